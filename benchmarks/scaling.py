@@ -13,7 +13,7 @@ from ours import random_actions
 from timing import rate
 
 import swarm_envs
-from swarm_agents.game import start_game
+from swarm_agents.playing.game import start_game
 from swarm_envs.engine.registry import BUILT_IN, find_model
 
 # For the envs whose interactions are local: n agents at the default density.
@@ -71,7 +71,7 @@ def rates():
 
 
 def growth():
-    from swarm_train.matchup import Matchup
+    from swarm_agents.playing.matchup import Matchup
 
     def cell(env, n):
         game = Matchup.of(find_model(env), AT_FIXED_DENSITY[env](n)).start([0], 0)

@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from swarm_agents import files
+from swarm_agents.policies import files
 from swarm_envs.engine.registry import BUILT_IN, find_model
 from swarm_train.cli import app
 

@@ -4,8 +4,8 @@ import sys
 
 import swarm_agents
 from swarm_envs.engine.registry import BUILT_IN, find_model
-from swarm_train import summary
-from swarm_train.intervals import interval
+from swarm_train.common import statistics
+from swarm_train.common.statistics import interval
 
 EPISODES = {"chase": 1000, "hunt": 1000, "forage": 1000, "leaders": 50, "moshpit": 20}
 OTHERWISE = 100
@@ -21,8 +21,8 @@ def row(model, team):
         f"{model.name} {team}",
         f"{role.wants} `{role.metric}`",
         f"{episodes:,}",
-        *(summary.number(values.mean()) for values in scores.values()),
-        *(summary.estimate(gap.mean(), interval(gap), "+") for gap in gaps),
+        *(statistics.number(values.mean()) for values in scores.values()),
+        *(statistics.estimate(gap.mean(), interval(gap), "+") for gap in gaps),
         f"`{start['spec']}`" if start else "none",
     ]
 

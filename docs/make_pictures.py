@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from swarm_envs.drawing.frame import Cast, Frame
+from swarm_agents.playing.matchup import Matchup
+from swarm_envs.drawing.frame import Frame, WorldInfo
 from swarm_envs.drawing.renderer import Renderer
 from swarm_envs.engine.registry import find_model
-from swarm_train.matchup import Matchup
 
 FOLDER = Path(__file__).parent / "pictures"
 # A moment that shows each model's point: its settings, and the tick.
@@ -29,7 +29,7 @@ SCENES = {
 def picture(env, size):
     settings, tick = SCENES[env]
     game = Matchup.of(find_model(env), settings).start([0], 0)
-    renderer, stride = Renderer(Cast.of(game.worlds), size, env), tick // 600 + 1
+    renderer, stride = Renderer(WorldInfo.of(game.worlds), size, env), tick // 600 + 1
     for left in reversed(range(tick // stride)):
         game.advance(stride)
         (renderer.observe if left > 15 else renderer.draw)(Frame.of(game.worlds))  # flashes fade

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from swarm_envs.engine.registry import BUILT_IN, find_model
-from swarm_train import catalogue
+from swarm_train.common import catalogue
 
 FOLDER = Path(__file__).parent / "envs"
 _MARKED = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

@@ -55,13 +55,13 @@ def settle(world, scratch):
 
 
 @inlined
-def observe(world, me, pen, scratch):
+def observe(world, me, obs, scratch):
     reach = world.params.sense_range
-    kit.put_nearest(pen, kit.within(world, me, PENGUIN, reach, scratch), SHOWN, reach, 0.2)
+    kit.put_nearest(obs, kit.within(world, me, PENGUIN, reach, scratch), SHOWN, reach, 0.2)
 
 
 @inlined
-def approach(world, me, mind, scratch) -> Vec:
+def approach(world, me, state, scratch) -> Vec:
     total = kit.ZERO
     for other in kit.nearest(world, me, PENGUIN, SHOWN, world.params.sense_range, scratch):
         total += other.offset
@@ -82,7 +82,7 @@ swarm_envs.register(
         settle=settle,
     )
 )
-rule = swarm_agents.Rule("scripted", "approach the three nearest", swarm_agents.Mind, approach)
+rule = swarm_agents.Rule("scripted", "approach the three nearest", swarm_agents.RuleState, approach)
 swarm_agents.register_rules("huddle", {"penguin": [rule]})
 
 if __name__ == "__main__":

@@ -1,20 +1,22 @@
 """What a model of your own is built from. These names are stable; the modules behind them are not."""
 
-from swarm_envs.drawing.scene import Box, Disc, Dots, Scenery
 from swarm_envs.engine.model import Metric, Model, Role
 from swarm_envs.engine.params import Settings, Space, WorldParams, param
+from swarm_envs.engine.scenery import Box, Disc, Dots, Scenery
 from swarm_envs.jit import ZERO, Span, Vec, dot, inlined, norm, unit
 from swarm_envs.parts.metrics import Average, polarisation, record
 from swarm_envs.parts.neighbours import Neighbours, nearest, within
 from swarm_envs.parts.noise import direction, gaussian, in_box, uniform
-from swarm_envs.parts.senses import Field, Pen, nearest_fields, put, put_nearest, put_vector
+from swarm_envs.parts.senses import Field, Observation, nearest_fields, put, put_nearest, put_vector
 from swarm_envs.parts.space import offset_to, wrapped
 from swarm_envs.parts.steering import accelerated, capped, turned, unit_or
 from swarm_envs.parts.world import Body, World, kill, members
 
+Pen = Observation  # its name in release 0.1
+
 __all__ = [
     "ZERO", "Average", "Body", "Box", "Disc", "Dots", "Field", "Metric", "Model", "Neighbours",
-    "Pen", "Role", "Scenery", "Settings", "Space", "Span", "Vec", "World", "WorldParams",
+    "Observation", "Pen", "Role", "Scenery", "Settings", "Space", "Span", "Vec", "World", "WorldParams",
     "accelerated", "capped", "direction", "dot", "gaussian", "in_box", "inlined", "kill", "members",
     "nearest", "nearest_fields", "norm", "offset_to", "param", "polarisation", "put", "put_nearest",
     "put_vector", "record", "turned", "uniform", "unit", "unit_or", "within", "wrapped",

@@ -14,7 +14,7 @@ import pytest
 
 import swarm_agents
 import swarm_envs
-from swarm_envs.engine import phases
+from swarm_envs.engine import schedule
 from swarm_envs.engine.program import Program, plain
 from swarm_envs.engine.registry import BUILT_IN, find_model
 from swarm_train.cli import main
@@ -45,8 +45,8 @@ def place(worlds, world=0, **fields):
         else:
             bodies[name] = values
     worlds.memory["stale"][world] = True
-    start = phases.schedule(worlds.model).start
-    Program(worlds.memory, plain(*start[start.index(phases.RESURVEY) :])).run()
+    start = schedule.schedule(worlds.model).start
+    Program(worlds.memory, plain(*start[start.index(schedule.RESURVEY) :])).run()
 
 
 def frames(worlds, world=0):

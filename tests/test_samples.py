@@ -9,8 +9,8 @@ import pytest
 
 import swarm_agents
 from support import swarm, swarm_json
-from swarm_train.study import results
-from swarm_train.watching.recorder import read_episode
+from swarm_agents.recording.recorder import read_episode
+from swarm_train.benchmarking import results
 from training import tiny
 
 SAMPLES = Path(__file__).parent / "samples"

@@ -2,15 +2,17 @@
 
 import gymnasium
 
-from swarm_agents.match import play
-from swarm_agents.policy import Policy
-from swarm_agents.rule import Rule
+from swarm_agents.playing.evaluation import play
+from swarm_agents.policies.controller import RuleState
+from swarm_agents.policies.policy import Policy
+from swarm_agents.policies.scripted import Rule
 from swarm_agents.rules import register_rules
-from swarm_agents.seats import Mind
 from swarm_agents.specs import load
 from swarm_envs.engine import registry
 
-__all__ = ["Mind", "Policy", "Rule", "load", "play", "register_rules"]
+Mind = RuleState  # its name in release 0.1
+
+__all__ = ["Mind", "Policy", "Rule", "RuleState", "load", "play", "register_rules"]
 
 
 def _register_with_gymnasium(model_id: str) -> None:
@@ -18,7 +20,7 @@ def _register_with_gymnasium(model_id: str) -> None:
     for team in registry.find_model(model_id).teams:
         gymnasium.register(
             f"swarm/{name}-{team}-v{version}",
-            "swarm_agents.gym:SoloEnv",
+            "swarm_agents.playing.gymnasium_env:SingleAgentEnv",
             kwargs={"env": model_id, "team": team},
         )
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from swarm_agents import files
-from swarm_agents.function import FunctionPolicy
-from swarm_agents.learned import LearnedPolicy
-from swarm_agents.mixed import MixedPolicy
-from swarm_agents.policy import Policy
-from swarm_agents.rule import Rule, RulePolicy
+from swarm_agents.policies import files
+from swarm_agents.policies.function import FunctionPolicy
+from swarm_agents.policies.learned import LearnedPolicy
+from swarm_agents.policies.mixed import MixedPolicy
+from swarm_agents.policies.policy import Policy
+from swarm_agents.policies.scripted import Rule, RulePolicy
 from swarm_agents.rules import rules_for
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model, import_users_module

@@ -6,9 +6,9 @@ import numpy as np
 
 from swarm_envs.chase_v0 import senses, world
 from swarm_envs.chase_v0.params import Params
-from swarm_envs.drawing.scene import Disc, Scenery
 from swarm_envs.engine.model import Metric, Model, Role
-from swarm_envs.views.zoo import constructors
+from swarm_envs.engine.scenery import Disc, Scenery
+from swarm_envs.views.pettingzoo_env import constructors
 
 __all__ = ["env", "parallel_env"]
 

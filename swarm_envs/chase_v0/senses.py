@@ -6,7 +6,7 @@ from swarm_envs.jit import inlined, norm
 from swarm_envs.parts.neighbours import Neighbours, ranked
 from swarm_envs.parts.senses import (
     Field,
-    Pen,
+    Observation,
     nearest_fields,
     put,
     put_ranked,
@@ -31,16 +31,16 @@ def fields(p: Params) -> list[Field]:
 
 
 @inlined
-def observe(world: Chase, me: Body, pen: Pen, scratch: Neighbours) -> None:
+def observe(world: Chase, me: Body, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
     centre = -me.position / (p.arena_radius + p.wall_width)
-    put_vector(pen, me.velocity / top_speed(p, me.team))
-    put_vector(pen, centre)
-    put(pen, norm(centre))
+    put_vector(obs, me.velocity / top_speed(p, me.team))
+    put_vector(obs, centre)
+    put(obs, norm(centre))
     reach = sight(p, me.team)
     scale = min(reach, world.size)
     predators = ranked(world, me, PREDATOR, PREDATORS_SHOWN, reach, scratch)
-    put_ranked(pen, predators, PREDATORS_SHOWN, scale, p.predator_speed)
-    put_summary(pen, predators, scale, p.predator_speed)
+    put_ranked(obs, predators, PREDATORS_SHOWN, scale, p.predator_speed)
+    put_summary(obs, predators, scale, p.predator_speed)
     prey = ranked(world, me, PREY, PREY_SHOWN, reach, scratch)
-    put_ranked(pen, prey, PREY_SHOWN, scale, p.prey_speed)
+    put_ranked(obs, prey, PREY_SHOWN, scale, p.prey_speed)

@@ -8,7 +8,7 @@ from swarm_envs.jit import ZERO, Vec, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, nearest, swap, within
 from swarm_envs.parts.senses import (
     Field,
-    Pen,
+    Observation,
     nearest_fields,
     put,
     put_nearest,
@@ -65,33 +65,33 @@ def _squashed(total: Vec) -> Vec:
 
 
 @inlined
-def observe_as_predator(world: Couzin, me: Animal, pen: Pen, scratch: Neighbours) -> None:
+def observe_as_predator(world: Couzin, me: Animal, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
     top_speed = p.prey_speed * (1 + p.speed_spread)
-    put_vector(pen, me.heading)
-    put(pen, max(me.busy_until - world.tick, 0) / max(p.handling_ticks, 1))
+    put_vector(obs, me.heading)
+    put(obs, max(me.busy_until - world.tick, 0) / max(p.handling_ticks, 1))
     prey = nearest(world, me, PREY, PREY_SHOWN, math.inf, scratch)
-    put_ranked(pen, prey, PREY_SHOWN, p.prey_range, top_speed)
-    put_summary(pen, within(world, me, PREY, p.prey_range, scratch), p.prey_range, top_speed)
+    put_ranked(obs, prey, PREY_SHOWN, p.prey_range, top_speed)
+    put_summary(obs, within(world, me, PREY, p.prey_range, scratch), p.prey_range, top_speed)
     others = nearest(world, me, PREDATOR, PREDATORS_SHOWN, math.inf, scratch)
-    put_ranked(pen, others, PREDATORS_SHOWN, p.prey_range, p.predator_speed)
+    put_ranked(obs, others, PREDATORS_SHOWN, p.prey_range, p.predator_speed)
 
 
 @inlined
-def observe_as_prey(world: Couzin, me: Animal, pen: Pen, scratch: Neighbours) -> None:
+def observe_as_prey(world: Couzin, me: Animal, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
     top_speed = p.prey_speed * (1 + p.speed_spread)
-    put(pen, me.speed / p.prey_speed - 1)
-    put(pen, me.quirk)
-    put_vector(pen, world.goal if me.informed else ZERO)
+    put(obs, me.speed / p.prey_speed - 1)
+    put(obs, me.quirk)
+    put_vector(obs, world.goal if me.informed else ZERO)
     mates = visible(p, me, within(world, me, PREY, p.prey_range, scratch))
     sums = zone_sums(me.heading, mates, p.inner_range, p.middle_range, p.view_cosine)
-    put(pen, 1 if sums.crowded else 0)
-    put_vector(pen, unit(sums.away))
-    put_vector(pen, _squashed(sums.headings))
-    put_vector(pen, _squashed(sums.toward))
-    put_vector(pen, unit(sums.headings + sums.toward))
-    put_nearest(pen, mates, PREY_SHOWN, p.prey_range, top_speed)
-    put_summary(pen, mates, p.prey_range, top_speed)
+    put(obs, 1 if sums.crowded else 0)
+    put_vector(obs, unit(sums.away))
+    put_vector(obs, _squashed(sums.headings))
+    put_vector(obs, _squashed(sums.toward))
+    put_vector(obs, unit(sums.headings + sums.toward))
+    put_nearest(obs, mates, PREY_SHOWN, p.prey_range, top_speed)
+    put_summary(obs, mates, p.prey_range, top_speed)
     predators = visible(p, me, within(world, me, PREDATOR, p.prey_range, scratch))
-    put_nearest(pen, predators, PREDATORS_SHOWN, p.prey_range, p.predator_speed)
+    put_nearest(obs, predators, PREDATORS_SHOWN, p.prey_range, p.predator_speed)

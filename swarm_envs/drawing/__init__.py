@@ -1,6 +1,8 @@
-"""Pictures of worlds. Only `scene` is imported until something is drawn."""
+"""Pictures of worlds."""
 
 import os
+
+RENDER_FPS = 30
 
 # pygame greets on standard output, where results go.
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")

@@ -6,7 +6,7 @@ import numpy as np
 
 from swarm_envs.drawing.camera import Camera
 from swarm_envs.drawing.canvas import Canvas
-from swarm_envs.drawing.frame import Array, Cast, Frame, lengths
+from swarm_envs.drawing.frame import Array, Frame, WorldInfo, lengths
 from swarm_envs.drawing.history import FLASH_FRAMES, History
 from swarm_envs.drawing.palette import MUTED, NIGHT, WHITE, YELLOW, faded
 
@@ -15,7 +15,9 @@ _DART = np.array([(1.25, 0), (-0.95, 0.72), (-0.5, 0), (-0.95, -0.72)])
 _CROSS = np.array([[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]])
 
 
-def draw_bodies(canvas: Canvas, camera: Camera, cast: Cast, frame: Frame, colours: Array) -> None:
+def draw_bodies(
+    canvas: Canvas, camera: Camera, cast: WorldInfo, frame: Frame, colours: Array
+) -> None:
     """Far ones first, smaller and dimmer; in a plane, the small teams on top."""
     radii, many = np.empty(cast.n_bodies), np.zeros(cast.n_bodies, bool)
     for group in cast.groups.values():
@@ -58,7 +60,7 @@ def _radius(camera: Camera, frame: Frame, count: int) -> float:
     return float(max(min(true, camera.size / 40), share * camera.size, 2.5))
 
 
-def _with_copies(cast: Cast, frame: Frame, shown: Array) -> tuple[Array, Array]:
+def _with_copies(cast: WorldInfo, frame: Frame, shown: Array) -> tuple[Array, Array]:
     """A disc that crosses a periodic edge shows on both sides."""
     positions = frame.position[shown]
     if not (cast.period and cast.dim == 2 and frame.scenery.round_bodies):

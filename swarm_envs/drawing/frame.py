@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from swarm_envs.drawing.scene import Scenery
+from swarm_envs.engine.scenery import Scenery
 from swarm_envs.engine.worlds import Worlds
 from swarm_envs.jit.structs import as_bytes
 
@@ -17,7 +17,7 @@ VECTORS = ("position", "velocity", "facing", "action")
 
 
 @dataclass(frozen=True)
-class Cast:
+class WorldInfo:
     """What stays the same throughout a run."""
 
     env: str
@@ -29,7 +29,7 @@ class Cast:
     sight: Mapping[str, float] = field(default_factory=dict)  # for teams whose range is limited
 
     @classmethod
-    def of(cls, worlds: Worlds) -> "Cast":
+    def of(cls, worlds: Worlds) -> "WorldInfo":
         params, space = worlds.params, worlds.params.space()
         return cls(
             worlds.model.id,

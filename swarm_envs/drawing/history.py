@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swarm_envs.drawing.camera import point
-from swarm_envs.drawing.frame import Array, Cast, Frame, lengths
+from swarm_envs.drawing.frame import Array, Frame, WorldInfo, lengths
 
 FLASH_FRAMES = 14
 _TRAIL_SEGMENTS = 5000  # in all, which bounds the time that they take to draw
@@ -22,7 +22,7 @@ class Flash:
 
 
 class History:
-    def __init__(self, cast: Cast, first: Frame) -> None:
+    def __init__(self, cast: WorldInfo, first: Frame) -> None:
         self.cast, self.frame = cast, first
         self.previous: Frame | None = None
         self.flashes: deque[Flash] = deque(maxlen=_MOST_FLASHES)

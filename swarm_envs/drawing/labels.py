@@ -6,10 +6,10 @@ import pygame
 from swarm_envs.drawing import palette
 from swarm_envs.drawing.camera import Camera
 from swarm_envs.drawing.canvas import lettering
-from swarm_envs.drawing.frame import Cast, Frame
+from swarm_envs.drawing.frame import Frame, WorldInfo
 from swarm_envs.drawing.palette import MUTED, TEXT, Colour
-from swarm_envs.drawing.scene import Tint
 from swarm_envs.drawing.shapes import round_length
+from swarm_envs.engine.scenery import Tint
 
 
 def text_height(size: int) -> int:
@@ -59,7 +59,7 @@ def draw_header(surface: pygame.Surface, title: str, frame: Frame) -> None:
     line.write(frame.scenery.caption, MUTED)
 
 
-def draw_footer(surface: pygame.Surface, cast: Cast, frame: Frame) -> None:
+def draw_footer(surface: pygame.Surface, cast: WorldInfo, frame: Frame) -> None:
     line, tint = Line(surface, surface.height - bar_height(surface.width)), frame.scenery.tint
     tinted = np.zeros(cast.n_bodies, bool)
     if tint:

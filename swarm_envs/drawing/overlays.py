@@ -8,7 +8,7 @@ import numpy as np
 from swarm_envs.drawing import palette
 from swarm_envs.drawing.camera import Camera
 from swarm_envs.drawing.canvas import Canvas
-from swarm_envs.drawing.frame import Array, Cast, Frame, lengths, own_axes
+from swarm_envs.drawing.frame import Array, Frame, WorldInfo, lengths, own_axes
 from swarm_envs.drawing.history import History
 from swarm_envs.drawing.shapes import draw_arrows, draw_range
 
@@ -45,14 +45,14 @@ class Overlays:
             at = camera.pixels(frame.position[self.focus])
             canvas.circles(at, camera.size / 36, (*palette.WHITE, 230), 1.5)
 
-    def _members(self, cast: Cast, frame: Frame, team: str) -> Array:
+    def _members(self, cast: WorldInfo, frame: Frame, team: str) -> Array:
         """The living, with the focus first."""
         group = cast.groups[team]
         living = group.start + np.flatnonzero(frame.alive[group])
         return np.asarray(living[np.argsort(living != self.focus, kind="stable")])
 
 
-def _images(cast: Cast, positions: Array) -> Array:
+def _images(cast: WorldInfo, positions: Array) -> Array:
     """In a plane that wraps, a range reaches in from the other sides too."""
     if not (cast.period and cast.dim == 2):
         return positions
@@ -60,7 +60,7 @@ def _images(cast: Cast, positions: Array) -> Array:
     return np.asarray(positions[:, None] + shifts).reshape(-1, 2)
 
 
-def target_offsets(cast: Cast, frame: Frame, team: str, seekers: Array) -> Array:
+def target_offsets(cast: WorldInfo, frame: Frame, team: str, seekers: Array) -> Array:
     """To each one's nearest opponent in sight, or nearest neighbour if no team opposes it; or NaN."""
     acting = sum(cast.teams.values())
     candidates = frame.alive & (np.arange(cast.n_bodies) < acting)

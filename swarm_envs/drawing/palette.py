@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swarm_envs.drawing.frame import Array, Cast
-from swarm_envs.drawing.scene import Tint
+from swarm_envs.drawing.frame import Array, WorldInfo
+from swarm_envs.engine.scenery import Tint
 
 Colour = tuple[int, ...]
 
@@ -30,7 +30,7 @@ _SCALES = {
 }
 
 
-def group_colours(cast: Cast) -> dict[str, Colour]:
+def group_colours(cast: WorldInfo) -> dict[str, Colour]:
     """Of two teams the first, which hunts or herds, is the warm one."""
     order = [SKY] if len(cast.teams) == 1 else [ORANGE, SKY, PINK, YELLOW, GREEN, VERMILION]
     teams = {team: order[i % len(order)] for i, team in enumerate(cast.teams)}
@@ -46,7 +46,7 @@ def along(scale: str, fractions: Array) -> Array:
     return np.asarray(table.astype(np.uint8)[(255 * fractions).astype(np.intp)])
 
 
-def body_colours(cast: Cast, tint: Tint | None) -> Array:
+def body_colours(cast: WorldInfo, tint: Tint | None) -> Array:
     """uint8[body, 3]."""
     counts = [*cast.teams.values(), *cast.crowd.values()]
     colours = np.repeat(np.array(list(group_colours(cast).values()), np.uint8), counts, 0)

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike, NDArray
 from swarm_envs.drawing import bodies, labels, palette, shapes
 from swarm_envs.drawing.camera import Camera, Perspective, Ring, point
 from swarm_envs.drawing.canvas import Canvas, to_array
-from swarm_envs.drawing.frame import Array, Cast, Frame
+from swarm_envs.drawing.frame import Array, Frame, WorldInfo
 from swarm_envs.drawing.history import History
 from swarm_envs.drawing.overlays import Overlays
-from swarm_envs.drawing.scene import Box, Shape
 from swarm_envs.drawing.spacetime import SpaceTime
+from swarm_envs.engine.scenery import Box, Shape
 from swarm_envs.errors import whole_number
 
 SIZE = 640
@@ -24,7 +24,7 @@ class Renderer:
     A picture is `size` wide, rounded up to an even number, with a bar of words above and below.
     """
 
-    def __init__(self, cast: Cast, size: int = SIZE, title: str | None = None) -> None:
+    def __init__(self, cast: WorldInfo, size: int = SIZE, title: str | None = None) -> None:
         self.cast, self.title = cast, cast.env if title is None else title
         self.size = (whole_number("size", size, 64, 2160) + 1) // 2 * 2
         self.top = labels.bar_height(self.size)  # where the world's square begins

@@ -12,7 +12,7 @@ from swarm_envs.drawing.camera import Camera, point
 from swarm_envs.drawing.canvas import Canvas
 from swarm_envs.drawing.frame import Array, lengths
 from swarm_envs.drawing.palette import FLOOR, GRID, ROLES, faded
-from swarm_envs.drawing.scene import Arrow, Box, Disc, Dots, Heatmap, Role, Shape
+from swarm_envs.engine.scenery import Arrow, Box, Disc, Dots, Heatmap, Role, Shape
 
 _CUBE = np.array(list(itertools.product((0, 1), repeat=3)))
 _EDGES = np.array([(a, b) for a, b in itertools.combinations(_CUBE, 2) if abs(a - b).sum() == 1])

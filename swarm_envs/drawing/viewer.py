@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from swarm_envs.drawing.frame import Cast, Frame
+from swarm_envs.drawing import RENDER_FPS
+from swarm_envs.drawing.frame import Frame, WorldInfo
 from swarm_envs.drawing.renderer import Renderer
 from swarm_envs.drawing.window import Window, has_display
 from swarm_envs.engine.worlds import Worlds
-from swarm_envs.views.drawn import RENDER_FPS
 
 
 class Viewer:
@@ -17,7 +17,7 @@ class Viewer:
 
     def __init__(self, worlds: Worlds, world: int, mode: str) -> None:
         self._worlds, self._world, self._mode = worlds, world, mode
-        self.renderer = Renderer(Cast.of(worlds))
+        self.renderer = Renderer(WorldInfo.of(worlds))
         self._window: Window | None = None
         if mode == "human" and has_display():
             self._window = Window(worlds.model.id, self.renderer.size, self.renderer.height)

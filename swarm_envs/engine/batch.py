@@ -8,13 +8,12 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from swarm_envs.engine import phases
+from swarm_envs.engine import schedule
 from swarm_envs.engine.actions import Floats, action_space, checked
 from swarm_envs.engine.model import Model
-from swarm_envs.engine.outcome import Outcome
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.program import Program, Stage
-from swarm_envs.engine.step import Step
+from swarm_envs.engine.step import Outcome, Step
 from swarm_envs.engine.worlds import Worlds
 from swarm_envs.errors import UsageError, unknown
 from swarm_envs.jit.structs import as_bytes
@@ -107,7 +106,7 @@ class Batch(Worlds):
         if self.n_worlds >= _WORTH_TAILORING:
             program.tailor()
         seen = map(self.observation_stage, self.teams)
-        restart = Program(self.memory, [(phases.RENEW, None), *self.start_stages(), *seen])
+        restart = Program(self.memory, [(schedule.RENEW, None), *self.start_stages(), *seen])
         renewal = np.array([self.n_worlds, self.memory.itemsize], np.uint64).view(np.uint8)
         restart.bind(0, np.append(renewal, as_bytes(self._blank)), shared=True)
         self.programs["restart"] = restart
@@ -117,7 +116,9 @@ class Batch(Worlds):
     def make_stepper(self) -> tuple[Program, Outcome]:
         """One tick. Its first stages take each team's actions; its last give their observations."""
         outcome = Outcome(*self.memory["bodies"].shape)
-        loads: list[Stage] = [(phases.load_actions(team), None) for team in range(len(self.teams))]
+        loads: list[Stage] = [
+            (schedule.load_actions(team), None) for team in range(len(self.teams))
+        ]
         results = [outcome.stage, *map(self.observation_stage, self.teams)]
         return Program(self.memory, loads, self.tick_stages(), results), outcome
 

@@ -1,20 +1,24 @@
 """A model: parameters, kernels, observation fields, metrics and scenery. The engine does the rest."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from numpy.typing import NDArray
 
-from swarm_envs.drawing.scene import Scenery
 from swarm_envs.engine.params import WorldParams
+from swarm_envs.engine.scenery import Scenery
 from swarm_envs.errors import unknown
 from swarm_envs.jit import Vec
-from swarm_envs.jit.structs import Memory, fields
+from swarm_envs.jit.structs import Memory
+from swarm_envs.jit.structs import fields as struct_fields
 from swarm_envs.parts.metrics import late_mean
 from swarm_envs.parts.neighbours import Neighbours
-from swarm_envs.parts.senses import Field, Pen
+from swarm_envs.parts.senses import Field, Observation
 from swarm_envs.parts.world import World
+
+Bounds = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,14 @@ class Metric:
     doc: str
     read: Callable[[Memory, Any], NDArray[Any]]
     yes_or_no: bool = False  # always 0 or 1, so its mean is a proportion
+    unit: str = ""  # such as "s", for axes and table headings
+    bounds: Bounds | Callable[[Any], Bounds] = (-math.inf, math.inf)  # or from the parameters
+
+    def limits(self, params: WorldParams) -> Bounds:
+        """The least and the most that it can be, in a world with these `params`."""
+        if self.yes_or_no:
+            return 0, 1
+        return self.bounds(params) if callable(self.bounds) else self.bounds
 
     @classmethod
     def averaged(cls, name: str, doc: str) -> "Metric":
@@ -37,7 +49,7 @@ class Role:
     """What one team senses, and what it is for."""
 
     fields: Callable[[Any], Sequence[Field]]  # from the parameters
-    observe: Callable[[Any, Any, Pen, Neighbours], None]  # (world, me, pen, scratch)
+    observe: Callable[[Any, Any, Observation, Neighbours], None]  # (world, me, obs, scratch)
     metric: str  # scores the team in benchmarks and selects its best policy
     wants: Literal["more", "less"]
 
@@ -75,14 +87,13 @@ class Model:
 
     @property
     def params(self) -> type[WorldParams]:
-        return fields(self.world)["params"]  # type: ignore[no-any-return]
+        return struct_fields(self.world)["params"]  # type: ignore[no-any-return]
+
+    def fields(self, team: str, params: WorldParams) -> Sequence[Field]:
+        """What a member of `team` observes in a world with these `params`, in order."""
+        return self.teams[team].fields(params)
 
     def team_index(self, team: str) -> int:
         if team not in self.teams:
             raise unknown(f"{self.name} team", team, self.teams)
         return list(self.teams).index(team)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from swarm_envs.engine.registry import find_model, origin
-
-        return find_model, (origin(self),)

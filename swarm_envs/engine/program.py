@@ -22,7 +22,7 @@ Indices = NDArray[np.int64]
 Stage = tuple[Phase, NDArray[Any] | None]
 
 _WORTH_THREADS = 4096  # body-ticks; fewer take less time than waking a thread
-_CREW, _CREW_BYTES = 32, 32_768  # what fits the first-level cache
+_BLOCK, _BLOCK_BYTES = 32, 32_768  # what fits the first-level cache
 _WORTH_SHARING = 20_000  # bodies in one world
 
 
@@ -55,10 +55,10 @@ class _Job(Struct):
 _JOB_WORDS = stored(_Job).itemsize // 8
 
 
-class _Crew(Struct):
+class _Block(Struct):
     """A few worlds that go through each phase together, so that the processor overlaps them."""
 
-    numbers: Annotated[Span[Int64], _CREW]
+    numbers: Annotated[Span[Int64], _BLOCK]
 
 
 @inlined
@@ -102,14 +102,14 @@ def _playing(job: _Job, numbers: Span[Int64], kept: Span[Int64]) -> Span[Int64]:
 
 @inlined
 def _take_through(job: _Job, start: int, stop: int, scratch: int) -> None:
-    """Take some of the job's worlds through the whole program, a crew at a time."""
-    crew, unfinished = local(_Crew), local(_Crew)
+    """Take some of the job's worlds through the whole program, a block at a time."""
+    block, unfinished = local(_Block), local(_Block)
     calls = span_at(_Call, address_of(job) + 8 * _JOB_WORDS, job.n_calls)
     before, after = calls[: job.first_tick_call], calls[job.first_last_call :]
     each_tick = calls[job.first_tick_call : job.first_last_call]
-    size, listed = max(1, min(_CREW, _CREW_BYTES // job.stride)), span_at(_Index, job.which, stop)
+    size, listed = max(1, min(_BLOCK, _BLOCK_BYTES // job.stride)), span_at(_Index, job.which, stop)
     for first in range(start, stop, size):
-        numbers = crew.numbers[: min(size, stop - first)]
+        numbers = block.numbers[: min(size, stop - first)]
         for n in range(len(numbers)):
             numbers[n] = listed[first + n].value if job.which else first + n
         _perform(job, before, numbers, scratch)

@@ -1,5 +1,6 @@
 """Finds models: the packages named like `chase_v0`, and those that users register."""
 
+import copyreg
 import functools
 import importlib
 import pkgutil
@@ -9,23 +10,21 @@ from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pettingzoo
 
+from swarm_envs.engine.model import Model
 from swarm_envs.errors import UsageError, unknown
-
-if TYPE_CHECKING:
-    from swarm_envs.engine.model import Model
 
 _ID = re.compile(r"([a-z][a-z0-9_]*)_v(\d+)")
 _PACKAGES = pkgutil.iter_modules([str(Path(__file__).parents[1])])
 BUILT_IN = sorted(package.name for package in _PACKAGES if _ID.fullmatch(package.name))
-_registered: dict[str, "Model"] = {}
+_registered: dict[str, Model] = {}
 _listeners: list[Callable[[str], None]] = []
 
 
-def register(model: "Model") -> None:
+def register(model: Model) -> None:
     """Make a model of your own known to `make_batch`, `pettingzoo.make` and the other layers."""
     if not _ID.fullmatch(model.id):
         raise UsageError(f"A model's name is lower-case letters, digits and _, not {model.name!r}.")
@@ -51,7 +50,9 @@ def register_with_pettingzoo(model_id: str) -> None:
 
 
 def _view(kind: str, model_id: str, **options: Any) -> Any:
-    return getattr(importlib.import_module("swarm_envs.views.zoo"), kind)(model_id, **options)
+    return getattr(importlib.import_module("swarm_envs.views.pettingzoo_env"), kind)(
+        model_id, **options
+    )
 
 
 def model_ids() -> list[str]:
@@ -60,7 +61,7 @@ def model_ids() -> list[str]:
     return [*BUILT_IN, *_registered]
 
 
-def find_model(env: "str | Model") -> "Model":
+def find_model(env: str | Model) -> Model:
     """The model called `chase_v0`, or `chase`, which always means its first version.
 
     `module:name` first imports the module that registers it.
@@ -81,9 +82,12 @@ def find_model(env: "str | Model") -> "Model":
     return importlib.import_module(f"swarm_envs.{model_id}").MODEL  # type: ignore[no-any-return]
 
 
-def origin(model: "Model") -> str:
+def origin(model: Model) -> str:
     """The name under which another process finds this model."""
     return model.id if model.id in BUILT_IN else f"{model.world.__module__}:{model.id}"
+
+
+copyreg.pickle(Model, lambda model: (find_model, (origin(model),)))
 
 
 def import_users_module(name: str) -> ModuleType:

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarm_envs.engine.actions import Floats
+from swarm_envs.engine.program import Stage
+from swarm_envs.engine.schedule import COLLECT
 
 Flags = NDArray[np.bool_]
 
@@ -45,3 +47,17 @@ class Step:
             int(world): {name: float(column[row]) for name, column in columns.items()}
             for row, world in enumerate(self._finished)
         }
+
+
+class Outcome:
+    """Views of one buffer, which every run that it is bound to overwrites."""
+
+    def __init__(self, n_worlds: int, n_bodies: int) -> None:
+        n = n_bodies
+        rows = np.empty((n_worlds, 4 * n + (n + 5) // 4 * 4), np.uint8)
+        self.rows = rows
+        self.stage: Stage = COLLECT, rows
+        self.rewards = rows[:, : 4 * n].view(np.float32)  # [world, body]
+        flags = rows[:, 4 * n :].view(np.bool_)
+        self.alive = flags[:, :n]  # [world, body]
+        self.terminated, self.truncated = flags[:, n], flags[:, n + 1]  # [world]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from swarm_envs.engine import phases
+from swarm_envs.engine import schedule
 from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.layout import blank_world, require_memory
 from swarm_envs.engine.model import Model
@@ -53,7 +53,7 @@ class Worlds:
         self.teams = {team: slice(firsts[i], firsts[i + 1]) for i, team in enumerate(model.teams)}
         self.counts = {team: counts[team] for team in model.teams}
         self.fields: dict[str, Sequence[Field]] = {
-            t: r.fields(params) for t, r in model.teams.items()
+            team: model.fields(team, params) for team in model.teams
         }
         self.sizes = {team: sum(f.size for f in fields) for team, fields in self.fields.items()}
         self._rewarded = rewarded
@@ -90,18 +90,18 @@ class Worlds:
 
     def start_stages(self) -> list[Stage]:
         """From a blank world that knows its seed and episode."""
-        return plain(*phases.schedule(self.model).start, *self._reward_phases())
+        return plain(*schedule.schedule(self.model).start, *self._reward_phases())
 
     def tick_stages(self) -> list[Stage]:
         """One tick, after every body's action has been set."""
-        return plain(*phases.schedule(self.model).tick, *self._reward_phases())
+        return plain(*schedule.schedule(self.model).tick, *self._reward_phases())
 
     def _reward_phases(self) -> tuple[Phase, ...]:
         needed = self._rewarded and (self.model.reward or self.params.shaping)
-        return phases.schedule(self.model).reward if needed else ()
+        return schedule.schedule(self.model).reward if needed else ()
 
     def observation_stage(self, team: str) -> Stage:
-        return phases.observe(self.model, team, self.dim, self.sizes[team]), None
+        return schedule.observe(self.model, team, self.dim, self.sizes[team]), None
 
     def empty_observations(self, *teams: str) -> dict[str, Floats]:
         """In one block, which the allocator reuses where it would map several afresh."""

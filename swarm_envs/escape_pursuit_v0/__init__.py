@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from swarm_envs.drawing.scene import Arrow, Box, Scenery, Tint
 from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.scenery import Arrow, Box, Scenery, Tint
 from swarm_envs.escape_pursuit_v0 import senses, world
 from swarm_envs.escape_pursuit_v0.params import Params
 from swarm_envs.jit.structs import Memory
-from swarm_envs.views.zoo import constructors
+from swarm_envs.views.pettingzoo_env import constructors
 
 __all__ = ["env", "parallel_env"]
 

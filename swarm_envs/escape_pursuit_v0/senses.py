@@ -6,7 +6,7 @@ from swarm_envs.jit import ZERO, Vec, dot, inlined, norm
 from swarm_envs.parts.neighbours import Neighbours, within
 from swarm_envs.parts.senses import (
     Field,
-    Pen,
+    Observation,
     nearest_fields,
     put,
     put_nearest,
@@ -48,13 +48,13 @@ def approach_and_retreat(me: Body, others: Neighbours) -> tuple[Vec, Vec]:
 
 
 @inlined
-def observe(world: EscapePursuit, me: Particle, pen: Pen, scratch: Neighbours) -> None:
+def observe(world: EscapePursuit, me: Particle, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
     others = within(world, me, PARTICLE, p.sense_range, scratch)
     approach, retreat = approach_and_retreat(me, others)
-    put(pen, norm(me.velocity) / p.sprint)
-    put(pen, me.chewing / p.chewing if p.chewing else 0)
-    put_vector(pen, approach / p.sprint)
-    put_vector(pen, retreat / p.sprint)
-    put_summary(pen, others, p.sense_range, p.sprint)
-    put_nearest(pen, others, SHOWN, p.sense_range, p.sprint)
+    put(obs, norm(me.velocity) / p.sprint)
+    put(obs, me.chewing / p.chewing if p.chewing else 0)
+    put_vector(obs, approach / p.sprint)
+    put_vector(obs, retreat / p.sprint)
+    put_summary(obs, others, p.sense_range, p.sprint)
+    put_nearest(obs, others, SHOWN, p.sense_range, p.sprint)

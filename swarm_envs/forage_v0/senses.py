@@ -8,7 +8,7 @@ from swarm_envs.jit import Vec, dot, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, closest, swap, within
 from swarm_envs.parts.senses import (
     Field,
-    Pen,
+    Observation,
     nearest_fields,
     put,
     put_nearest,
@@ -30,14 +30,14 @@ def _place_fields(name: str, what: str) -> list[Field]:
 
 
 @inlined
-def _put_place(pen: Pen, p: Params, toward: Vec, distance: float) -> None:
-    put_vector(pen, toward)
-    put(pen, 1 / (1 + distance / (_NEAR * p.half_size)))
+def _put_place(obs: Observation, p: Params, toward: Vec, distance: float) -> None:
+    put_vector(obs, toward)
+    put(obs, 1 / (1 + distance / (_NEAR * p.half_size)))
 
 
 @inlined
-def _put_offset(pen: Pen, p: Params, offset: Vec) -> None:
-    _put_place(pen, p, unit(offset), norm(offset))
+def _put_offset(obs: Observation, p: Params, offset: Vec) -> None:
+    _put_place(obs, p, unit(offset), norm(offset))
 
 
 def _common_fields() -> list[Field]:
@@ -54,21 +54,21 @@ def _common_fields() -> list[Field]:
 
 
 @inlined
-def _put_common(world: Forage, me: Body, pen: Pen) -> None:
+def _put_common(world: Forage, me: Body, obs: Observation) -> None:
     p, at = world.params, me.position
     fresh = p.predator_speed if me.team == PREDATOR else p.prey_speed
-    put_vector(pen, me.velocity / fresh)
-    put(pen, top_speed(world, me.team) / fresh)
+    put_vector(obs, me.velocity / fresh)
+    put(obs, top_speed(world, me.team) / fresh)
     speeds = max(world.predator_speed + world.prey_speed, 1e-30)
-    put(pen, 5 * (world.predator_speed - world.prey_speed) / speeds)
-    put(pen, 1 - world.food / p.n_food)
-    put(pen, 1 - world.caught / p.n_prey)
-    _put_offset(pen, p, world.nest - at)
+    put(obs, 5 * (world.predator_speed - world.prey_speed) / speeds)
+    put(obs, 1 - world.food / p.n_food)
+    put(obs, 1 - world.caught / p.n_prey)
+    _put_offset(obs, p, world.nest - at)
     first, second = Vec(math.copysign(1, at.x), 0, 0), Vec(0, math.copysign(1, at.y), 0)
     if abs(at.y) > abs(at.x):
         first, second = second, first
-    _put_place(pen, p, first, max(p.half_size - dot(at, first), 0.0))
-    _put_place(pen, p, second, max(p.half_size - dot(at, second), 0.0))
+    _put_place(obs, p, first, max(p.half_size - dot(at, first), 0.0))
+    _put_place(obs, p, second, max(p.half_size - dot(at, second), 0.0))
 
 
 def _item_fields(k: int) -> list[Field]:
@@ -108,21 +108,21 @@ def _next_item(world: Forage, me: Body, last: int) -> int:
 
 
 @inlined
-def _put_items(world: Forage, me: Body, pen: Pen, k: int) -> None:
+def _put_items(world: Forage, me: Body, obs: Observation, k: int) -> None:
     number = NOTHING
     for rank in range(k):
         number = _next_item(world, me, number)
         if number == NOTHING:
-            skip(pen, (k - rank) * _ITEM)
+            skip(obs, (k - rank) * _ITEM)
             return
         place = world.items[number].position
-        _put_offset(pen, world.params, place - me.position)
+        _put_offset(obs, world.params, place - me.position)
         rivals = _rivals(world, me, place)
-        put(pen, rivals / (rivals + 1))
+        put(obs, rivals / (rivals + 1))
 
 
 @inlined
-def _put_own_item(world: Forage, me: Body, pen: Pen) -> None:
+def _put_own_item(world: Forage, me: Body, obs: Observation) -> None:
     found, least = NOTHING, math.inf
     for number in range(len(world.items)):
         item = world.items[number]
@@ -130,9 +130,9 @@ def _put_own_item(world: Forage, me: Body, pen: Pen) -> None:
         if item.lying and gap < least and _rivals(world, me, item.position) == 0:
             found, least = number, gap
     if found == NOTHING:
-        skip(pen, _PLACE)
+        skip(obs, _PLACE)
     else:
-        _put_offset(pen, world.params, world.items[found].position - me.position)
+        _put_offset(obs, world.params, world.items[found].position - me.position)
 
 
 @inlined
@@ -163,19 +163,19 @@ def predator_fields(p: Params) -> list[Field]:
 
 
 @inlined
-def observe_as_predator(world: Forage, me: Body, pen: Pen, scratch: Neighbours) -> None:
+def observe_as_predator(world: Forage, me: Body, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
-    _put_common(world, me, pen)
+    _put_common(world, me, obs)
     prey = within(world, me, PREY, math.inf, scratch)
     for own in closest(_share(world, me, prey), 1):
-        _put_offset(pen, p, own.offset)
-        put_vector(pen, own.velocity / p.prey_speed)
+        _put_offset(obs, p, own.offset)
+        put_vector(obs, own.velocity / p.prey_speed)
     if len(prey) == 0:
-        skip(pen, _PLACE + 2)
-    put_nearest(pen, prey, OPPONENTS_SHOWN, p.half_size, p.prey_speed)
+        skip(obs, _PLACE + 2)
+    put_nearest(obs, prey, OPPONENTS_SHOWN, p.half_size, p.prey_speed)
     mates = within(world, me, PREDATOR, math.inf, scratch)
-    put_nearest(pen, mates, MATES_SHOWN, p.half_size, p.predator_speed)
-    _put_items(world, me, pen, 1)
+    put_nearest(obs, mates, MATES_SHOWN, p.half_size, p.predator_speed)
+    _put_items(world, me, obs, 1)
 
 
 def prey_fields(p: Params) -> list[Field]:
@@ -191,14 +191,14 @@ def prey_fields(p: Params) -> list[Field]:
 
 
 @inlined
-def observe_as_prey(world: Forage, me: Animal, pen: Pen, scratch: Neighbours) -> None:
+def observe_as_prey(world: Forage, me: Animal, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
-    _put_common(world, me, pen)
-    put(pen, in_nest(world, me.position))
-    put(pen, me.load != NOTHING)
+    _put_common(world, me, obs)
+    put(obs, in_nest(world, me.position))
+    put(obs, me.load != NOTHING)
     predators = within(world, me, PREDATOR, p.prey_range, scratch)
-    put_nearest(pen, predators, OPPONENTS_SHOWN, p.prey_range, p.predator_speed)
+    put_nearest(obs, predators, OPPONENTS_SHOWN, p.prey_range, p.predator_speed)
     mates = within(world, me, PREY, math.inf, scratch)
-    put_nearest(pen, mates, MATES_SHOWN, p.half_size, p.prey_speed)
-    _put_items(world, me, pen, ITEMS_SHOWN)
-    _put_own_item(world, me, pen)
+    put_nearest(obs, mates, MATES_SHOWN, p.half_size, p.prey_speed)
+    _put_items(world, me, obs, ITEMS_SHOWN)
+    _put_own_item(world, me, obs)

@@ -6,7 +6,7 @@ from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.senses import (
     Field,
-    Pen,
+    Observation,
     nearest_fields,
     put_nearest,
     put_summary,
@@ -36,13 +36,13 @@ def predator_fields(p: Params) -> list[Field]:
 
 
 @inlined
-def observe_as_predator(world: Hunt, me: Body, pen: Pen, scratch: Neighbours) -> None:
+def observe_as_predator(world: Hunt, me: Body, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
     prey = sensed(world, me, PREY, scratch)
-    put_nearest(pen, prey, TARGETS_SHOWN, p.predator_range, p.prey_speed)
-    put_summary(pen, prey, p.predator_range, p.prey_speed)
+    put_nearest(obs, prey, TARGETS_SHOWN, p.predator_range, p.prey_speed)
+    put_summary(obs, prey, p.predator_range, p.prey_speed)
     mates = sensed(world, me, PREDATOR, scratch)
-    put_nearest(pen, mates, PREDATORS_SHOWN, p.predator_range, p.predator_speed)
+    put_nearest(obs, mates, PREDATORS_SHOWN, p.predator_range, p.predator_speed)
 
 
 def prey_fields(p: Params) -> list[Field]:
@@ -55,11 +55,11 @@ def prey_fields(p: Params) -> list[Field]:
 
 
 @inlined
-def observe_as_prey(world: Hunt, me: Body, pen: Pen, scratch: Neighbours) -> None:
+def observe_as_prey(world: Hunt, me: Body, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
     predators = sensed(world, me, PREDATOR, scratch)
-    put_nearest(pen, predators, PREDATORS_SHOWN, p.prey_range, p.predator_speed)
+    put_nearest(obs, predators, PREDATORS_SHOWN, p.prey_range, p.predator_speed)
     mates = sensed(world, me, PREY, scratch)
-    put_nearest(pen, mates, MATES_SHOWN, p.prey_range, p.prey_speed)
-    put_summary(pen, mates, p.prey_range, p.prey_speed)
-    put_vector(pen, flock_heading(p, me, mates))
+    put_nearest(obs, mates, MATES_SHOWN, p.prey_range, p.prey_speed)
+    put_summary(obs, mates, p.prey_range, p.prey_speed)
+    put_vector(obs, flock_heading(p, me, mates))

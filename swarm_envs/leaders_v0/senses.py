@@ -18,7 +18,7 @@ from swarm_envs.leaders_v0.world import (
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.senses import (
     Field,
-    Pen,
+    Observation,
     nearest_fields,
     put,
     put_nearest,
@@ -87,20 +87,20 @@ def impression(world: Leaders, me: Particle, others: Neighbours) -> Impression:
 
 
 @inlined
-def observe(world: Leaders, me: Particle, pen: Pen, scratch: Neighbours) -> None:
+def observe(world: Leaders, me: Particle, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
     others = in_sight(world, me, scratch)
     leaders = impression(world, me, others)
-    put_vector(pen, me.velocity / p.speed)
-    put(pen, me.index < p.n_informed)
-    put(pen, norm(to_goal(world, me)) / p.size)
-    put_vector(pen, (centre(p) - me.position) / p.size)
-    put(pen, me.leader_factor)
-    put(pen, me.influence)
-    put(pen, me.weights.z)
-    put(pen, len(others) / max(p.n_particles - 1, 1))
-    put_vector(pen, leaders.velocity / p.speed)
-    put_vector(pen, leaders.pull / (p.size / 2))
-    put_vector(pen, leaders.offset_pull / p.attraction_radius)
-    put_summary(pen, others, p.attraction_radius, p.speed)
-    put_nearest(pen, others, SHOWN, p.attraction_radius, p.speed)
+    put_vector(obs, me.velocity / p.speed)
+    put(obs, me.index < p.n_informed)
+    put(obs, norm(to_goal(world, me)) / p.size)
+    put_vector(obs, (centre(p) - me.position) / p.size)
+    put(obs, me.leader_factor)
+    put(obs, me.influence)
+    put(obs, me.weights.z)
+    put(obs, len(others) / max(p.n_particles - 1, 1))
+    put_vector(obs, leaders.velocity / p.speed)
+    put_vector(obs, leaders.pull / (p.size / 2))
+    put_vector(obs, leaders.offset_pull / p.attraction_radius)
+    put_summary(obs, others, p.attraction_radius, p.speed)
+    put_nearest(obs, others, SHOWN, p.attraction_radius, p.speed)

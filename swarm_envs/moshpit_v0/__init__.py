@@ -6,7 +6,7 @@ from swarm_envs.engine.model import Metric, Model, Role
 from swarm_envs.moshpit_v0 import senses, world
 from swarm_envs.moshpit_v0.scenery import scenery
 from swarm_envs.parts.metrics import late_mean
-from swarm_envs.views.zoo import constructors
+from swarm_envs.views.pettingzoo_env import constructors
 
 __all__ = ["env", "parallel_env"]
 

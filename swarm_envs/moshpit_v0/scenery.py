@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from swarm_envs.drawing.scene import Box, Scenery, Tint
+from swarm_envs.engine.scenery import Box, Scenery, Tint
 from swarm_envs.moshpit_v0.params import Params
 
 _REACH = 6.0  # three bodies: any less shows jostling, not flow

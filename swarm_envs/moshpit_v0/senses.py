@@ -6,7 +6,7 @@ from swarm_envs.moshpit_v0.world import DANCER, PASSIVE, Moshpit
 from swarm_envs.parts.neighbours import Neighbours, within
 from swarm_envs.parts.senses import (
     Field,
-    Pen,
+    Observation,
     nearest_fields,
     put,
     put_nearest,
@@ -39,14 +39,14 @@ def flow(dancers: Neighbours) -> Vec:
 
 
 @inlined
-def observe(world: Moshpit, me: Body, pen: Pen, scratch: Neighbours) -> None:
+def observe(world: Moshpit, me: Body, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
     top_speed = p.speed + MAX_FORCE
     dancers = within(world, me, DANCER, p.sense_range, scratch)
-    put(pen, norm(me.velocity) / top_speed)
-    put_vector(pen, flow(dancers))
-    put_summary(pen, dancers, p.sense_range, top_speed)
-    put_nearest(pen, dancers, SHOWN, p.sense_range, top_speed)
+    put(obs, norm(me.velocity) / top_speed)
+    put_vector(obs, flow(dancers))
+    put_summary(obs, dancers, p.sense_range, top_speed)
+    put_nearest(obs, dancers, SHOWN, p.sense_range, top_speed)
     crowd = within(world, me, PASSIVE, p.sense_range, scratch)
-    put_summary(pen, crowd, p.sense_range, top_speed)
-    put_nearest(pen, crowd, SHOWN, p.sense_range, top_speed)
+    put_summary(obs, crowd, p.sense_range, top_speed)
+    put_nearest(obs, crowd, SHOWN, p.sense_range, top_speed)

@@ -29,7 +29,7 @@ class Field:
     doc: str
 
 
-class Pen(Struct):
+class Observation(Struct):
     """Writes one agent's observation, which starts as zeros. It never writes past `size`."""
 
     row: Int64  # an address
@@ -46,40 +46,40 @@ class _Vector(Struct):
 
 
 @inlined
-def begin(pen: Pen, row: int, size: int, dim: int, facing: Vec) -> None:
-    pen.row, pen.place, pen.size, pen.dim = row, 0, size, dim
+def begin(obs: Observation, row: int, size: int, dim: int, facing: Vec) -> None:
+    obs.row, obs.place, obs.size, obs.dim = row, 0, size, dim
     if dim < 3:
-        pen.east, pen.north = Vec(facing.x, -facing.y, 0), Vec(facing.y, facing.x, 0)
+        obs.east, obs.north = Vec(facing.x, -facing.y, 0), Vec(facing.y, facing.x, 0)
     else:
-        pen.east, pen.north, pen.up = inverse(frame_of(facing))
+        obs.east, obs.north, obs.up = inverse(frame_of(facing))
 
 
 @inlined
-def skip(pen: Pen, size: int) -> None:
-    pen.place += size
+def skip(obs: Observation, size: int) -> None:
+    obs.place += size
 
 
 @inlined
-def put(pen: Pen, value: float) -> None:
-    if pen.place < pen.size:
-        at(Entry, pen.row + 4 * pen.place).value = min(max(value, -_ONE), _ONE)
-    pen.place += 1
+def put(obs: Observation, value: float) -> None:
+    if obs.place < obs.size:
+        at(Entry, obs.row + 4 * obs.place).value = min(max(value, -_ONE), _ONE)
+    obs.place += 1
 
 
 @inlined
-def put_vector(pen: Pen, vector: Vec) -> None:
-    own = vector.x * pen.east + vector.y * pen.north
-    if pen.dim == 3:
-        own += vector.z * pen.up
-    if pen.place + 4 <= pen.size:  # all four lanes at once: the spare ones are zero
-        at(_Vector, pen.row + 4 * pen.place).value = minimum(maximum(own, -ONES), ONES)
-        pen.place += pen.dim
+def put_vector(obs: Observation, vector: Vec) -> None:
+    own = vector.x * obs.east + vector.y * obs.north
+    if obs.dim == 3:
+        own += vector.z * obs.up
+    if obs.place + 4 <= obs.size:  # all four lanes at once: the spare ones are zero
+        at(_Vector, obs.row + 4 * obs.place).value = minimum(maximum(own, -ONES), ONES)
+        obs.place += obs.dim
         return
-    put(pen, own.x)
-    if pen.dim > 1:
-        put(pen, own.y)
-    if pen.dim > 2:
-        put(pen, own.z)
+    put(obs, own.x)
+    if obs.dim > 1:
+        put(obs, own.y)
+    if obs.dim > 2:
+        put(obs, own.z)
 
 
 def nearest_fields(kind: str, k: int, dim: int) -> list[Field]:
@@ -95,22 +95,24 @@ def nearest_fields(kind: str, k: int, dim: int) -> list[Field]:
 
 
 @inlined
-def put_nearest(pen: Pen, found: Neighbours, k: int, sight: float, top_speed: float) -> None:
+def put_nearest(
+    obs: Observation, found: Neighbours, k: int, sight: float, top_speed: float
+) -> None:
     """The `k` nearest of `found`, nearest first."""
-    put_ranked(pen, closest(found, k), k, sight, top_speed)
+    put_ranked(obs, closest(found, k), k, sight, top_speed)
 
 
 @inlined
-def put_ranked(pen: Pen, found: Neighbours, k: int, sight: float, top_speed: float) -> None:
+def put_ranked(obs: Observation, found: Neighbours, k: int, sight: float, top_speed: float) -> None:
     """`put_nearest`, for neighbours that are already in order."""
     shown, per_speed = found[:k], _reciprocal(top_speed)
     for other in shown:
         distance = math.sqrt(other.distance_squared)
-        put(pen, 1)
-        put_vector(pen, other.offset * _reciprocal(distance))
-        put(pen, distance * _reciprocal(sight))
-        put_vector(pen, other.velocity * per_speed)
-    skip(pen, (k - len(shown)) * (2 + 2 * pen.dim))
+        put(obs, 1)
+        put_vector(obs, other.offset * _reciprocal(distance))
+        put(obs, distance * _reciprocal(sight))
+        put_vector(obs, other.velocity * per_speed)
+    skip(obs, (k - len(shown)) * (2 + 2 * obs.dim))
 
 
 @inlined
@@ -128,12 +130,12 @@ def summary_fields(kind: str, dim: int) -> list[Field]:
 
 
 @inlined
-def put_summary(pen: Pen, found: Neighbours, sight: float, top_speed: float) -> None:
+def put_summary(obs: Observation, found: Neighbours, sight: float, top_speed: float) -> None:
     offsets = velocities = ZERO
     for other in found:
         offsets += other.offset
         velocities += other.velocity
     n = len(found)
-    put(pen, n * _reciprocal(n + 4))
-    put_vector(pen, offsets * _reciprocal(n) * _reciprocal(sight))
-    put_vector(pen, velocities * _reciprocal(n) * _reciprocal(top_speed))
+    put(obs, n * _reciprocal(n + 4))
+    put_vector(obs, offsets * _reciprocal(n) * _reciprocal(sight))
+    put_vector(obs, velocities * _reciprocal(n) * _reciprocal(top_speed))

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from swarm_envs.drawing.scene import Scenery, Tint
 from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.scenery import Scenery, Tint
 from swarm_envs.ring_v0 import senses, world
 from swarm_envs.ring_v0.params import Params
-from swarm_envs.views.zoo import constructors
+from swarm_envs.views.pettingzoo_env import constructors
 
 __all__ = ["env", "parallel_env"]
 

@@ -4,7 +4,7 @@ from swarm_envs.jit import inlined
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.senses import (
     Field,
-    Pen,
+    Observation,
     nearest_fields,
     put,
     put_nearest,
@@ -29,10 +29,10 @@ def fields(p: Params) -> list[Field]:
 
 
 @inlined
-def observe(world: Ring, me: Body, pen: Pen, scratch: Neighbours) -> None:
+def observe(world: Ring, me: Body, obs: Observation, scratch: Neighbours) -> None:
     p, found = world.params, neighbours(world, me, scratch)
-    put(pen, abs(me.velocity.x) / p.top_speed)
-    put_summary(pen, found, p.radius, p.top_speed)
-    put(pen, me.facing.x * sign(mean_u(p, found)))
-    put(pen, me.facing.x * mean_side(found))
-    put_nearest(pen, found, SHOWN, p.radius, p.top_speed)
+    put(obs, abs(me.velocity.x) / p.top_speed)
+    put_summary(obs, found, p.radius, p.top_speed)
+    put(obs, me.facing.x * sign(mean_u(p, found)))
+    put(obs, me.facing.x * mean_side(found))
+    put_nearest(obs, found, SHOWN, p.radius, p.top_speed)

@@ -8,7 +8,7 @@ from swarm_envs.jit.access import local
 from swarm_envs.parts.neighbours import Neighbours, closest, nearest, within
 from swarm_envs.parts.senses import (
     Field,
-    Pen,
+    Observation,
     nearest_fields,
     put,
     put_nearest,
@@ -94,9 +94,9 @@ def _squashed(p: Params, distance: float) -> float:
 
 
 @inlined
-def _put_place(pen: Pen, p: Params, offset: Vec) -> None:
-    put_vector(pen, unit(offset))
-    put(pen, _squashed(p, norm(offset)))
+def _put_place(obs: Observation, p: Params, offset: Vec) -> None:
+    put_vector(obs, unit(offset))
+    put(obs, _squashed(p, norm(offset)))
 
 
 class _Sector(Struct):
@@ -118,7 +118,7 @@ def _sector_of(own: Vec) -> int:
 
 
 @inlined
-def _put_sectors(pen: Pen, p: Params, me: Animal, flock: Neighbours) -> None:
+def _put_sectors(obs: Observation, p: Params, me: Animal, flock: Neighbours) -> None:
     sectors, frame, alarmed = local(_Compass).sectors, frame_of(me.facing), 0
     for sector in sectors:
         sector.count, sector.nearest, sector.farthest = 0, math.inf, 0
@@ -128,64 +128,64 @@ def _put_sectors(pen: Pen, p: Params, me: Animal, flock: Neighbours) -> None:
         sector.nearest = min(sector.nearest, sheep.distance_squared)
         sector.farthest = max(sector.farthest, sheep.distance_squared)
         alarmed += sheep.distance_squared <= p.alarm_range**2
-    put(pen, alarmed / p.n_sheep)
+    put(obs, alarmed / p.n_sheep)
     for sector in sectors:
-        put(pen, sector.count / p.n_sheep)
+        put(obs, sector.count / p.n_sheep)
     for sector in sectors:
-        put(pen, 1 - _squashed(p, math.sqrt(sector.nearest)) if sector.count else 0)
+        put(obs, 1 - _squashed(p, math.sqrt(sector.nearest)) if sector.count else 0)
     for sector in sectors:
-        put(pen, _squashed(p, math.sqrt(sector.farthest)))
+        put(obs, _squashed(p, math.sqrt(sector.farthest)))
 
 
 @inlined
-def _put_stragglers(pen: Pen, p: Params, centre: Vec, flock: Neighbours) -> None:
+def _put_stragglers(obs: Observation, p: Params, centre: Vec, flock: Neighbours) -> None:
     """Spoils the distances in `flock`: they become a key that puts the farthest first."""
     for sheep in flock:
         sheep.distance_squared = -dot(sheep.offset - centre, sheep.offset - centre)
     shown = closest(flock, STRAGGLERS_SHOWN)
     for sheep in shown:
         outward = sheep.offset - centre
-        _put_place(pen, p, sheep.offset)
-        put_vector(pen, unit(outward) * _squashed(p, norm(outward)))
-    skip(pen, (STRAGGLERS_SHOWN - len(shown)) * (_PLACE_SIZE + 2))
+        _put_place(obs, p, sheep.offset)
+        put_vector(obs, unit(outward) * _squashed(p, norm(outward)))
+    skip(obs, (STRAGGLERS_SHOWN - len(shown)) * (_PLACE_SIZE + 2))
 
 
 @inlined
-def observe_as_dog(world: Shepherd, me: Animal, pen: Pen, scratch: Neighbours) -> None:
+def observe_as_dog(world: Shepherd, me: Animal, obs: Observation, scratch: Neighbours) -> None:
     p, centre = world.params, world.centre - me.position
     extent = norm(world.straggler - world.centre)
-    put(pen, world.tick / world.max_cycles)
-    _put_place(pen, p, -me.position)
-    _put_place(pen, p, centre)
-    put(pen, norm(world.centre) / (2 * p.size))
-    put_vector(pen, world.drift / p.sheep_speed)
-    put(pen, _squashed(p, world.spread))
-    put(pen, (extent - p.flock_radius) / (extent + p.flock_radius))
-    put(pen, 1 if world.scattered else 0)
-    _put_place(pen, p, collecting_point(world, p.personal_space) - me.position)
-    _put_place(pen, p, driving_point(world, p.driving_distance) - me.position)
+    put(obs, world.tick / world.max_cycles)
+    _put_place(obs, p, -me.position)
+    _put_place(obs, p, centre)
+    put(obs, norm(world.centre) / (2 * p.size))
+    put_vector(obs, world.drift / p.sheep_speed)
+    put(obs, _squashed(p, world.spread))
+    put(obs, (extent - p.flock_radius) / (extent + p.flock_radius))
+    put(obs, 1 if world.scattered else 0)
+    _put_place(obs, p, collecting_point(world, p.personal_space) - me.position)
+    _put_place(obs, p, driving_point(world, p.driving_distance) - me.position)
     flock = within(world, me, SHEEP, math.inf, scratch)
-    _put_sectors(pen, p, me, flock)
-    put(pen, 1 if closest(flock, 1)[0].distance_squared <= p.company_range**2 else 0)
-    put_nearest(pen, flock, SHEEP_SHOWN, p.alarm_range, p.sheep_speed)
-    _put_stragglers(pen, p, centre, flock)
-    put_ranked(pen, nearest(world, me, DOG, 1, math.inf, scratch), 1, p.size, p.dog_speed)
+    _put_sectors(obs, p, me, flock)
+    put(obs, 1 if closest(flock, 1)[0].distance_squared <= p.company_range**2 else 0)
+    put_nearest(obs, flock, SHEEP_SHOWN, p.alarm_range, p.sheep_speed)
+    _put_stragglers(obs, p, centre, flock)
+    put_ranked(obs, nearest(world, me, DOG, 1, math.inf, scratch), 1, p.size, p.dog_speed)
 
 
 @inlined
-def observe_as_sheep(world: Shepherd, me: Animal, pen: Pen, scratch: Neighbours) -> None:
+def observe_as_sheep(world: Shepherd, me: Animal, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
-    put_vector(pen, me.heading)
-    put(pen, 1 if on_grass(p, me) else 0)
-    _put_place(pen, p, Vec(p.size / 2, p.size / 2, 0) - me.position)
-    _put_place(pen, p, -me.position)
-    _put_place(pen, p, world.centre - me.position)
+    put_vector(obs, me.heading)
+    put(obs, 1 if on_grass(p, me) else 0)
+    _put_place(obs, p, Vec(p.size / 2, p.size / 2, 0) - me.position)
+    _put_place(obs, p, -me.position)
+    _put_place(obs, p, world.centre - me.position)
     dogs = within(world, me, DOG, p.alarm_range, scratch)
-    put_vector(pen, away_from(dogs))
-    put_nearest(pen, dogs, 1, p.alarm_range, p.dog_speed)
-    put_vector(pen, away_from(within(world, me, SHEEP, p.personal_space, scratch)))
+    put_vector(obs, away_from(dogs))
+    put_nearest(obs, dogs, 1, p.alarm_range, p.dog_speed)
+    put_vector(obs, away_from(within(world, me, SHEEP, p.personal_space, scratch)))
     put_summary(
-        pen, within(world, me, SHEEP, p.company_range, scratch), p.company_range, p.sheep_speed
+        obs, within(world, me, SHEEP, p.company_range, scratch), p.company_range, p.sheep_speed
     )
     others = nearest(world, me, SHEEP, SHEEP_SHOWN, p.alarm_range, scratch)
-    put_ranked(pen, others, SHEEP_SHOWN, p.alarm_range, p.sheep_speed)
+    put_ranked(obs, others, SHEEP_SHOWN, p.alarm_range, p.sheep_speed)

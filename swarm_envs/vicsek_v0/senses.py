@@ -5,7 +5,7 @@ from swarm_envs.jit.vector import ONES, maximum
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.senses import (
     Field,
-    Pen,
+    Observation,
     nearest_fields,
     put,
     put_nearest,
@@ -51,12 +51,12 @@ def _walls(p: Params, me: Body) -> Vec:
 
 
 @inlined
-def observe(world: Vicsek, me: Body, pen: Pen, scratch: Neighbours) -> None:
+def observe(world: Vicsek, me: Body, obs: Observation, scratch: Neighbours) -> None:
     p, found = world.params, neighbours(world, me, scratch)
-    put(pen, norm(me.velocity) / p.top_speed)
-    put_vector(pen, mean_heading(me, summed_headings(found)))
-    put_summary(pen, found, p.length_scale, p.top_speed)
-    put_vector(pen, mean_direction(found))
-    put_nearest(pen, found, SHOWN, p.length_scale, p.top_speed)
-    put_vector(pen, _walls(p, me))
-    put_vector(pen, scent(world, me))
+    put(obs, norm(me.velocity) / p.top_speed)
+    put_vector(obs, mean_heading(me, summed_headings(found)))
+    put_summary(obs, found, p.length_scale, p.top_speed)
+    put_vector(obs, mean_direction(found))
+    put_nearest(obs, found, SHOWN, p.length_scale, p.top_speed)
+    put_vector(obs, _walls(p, me))
+    put_vector(obs, scent(world, me))

@@ -5,12 +5,12 @@ import pytest
 
 import swarm_agents
 from support import killed, refusal, swarm_json
-from swarm_agents.match import VALIDATION_EPISODES
+from swarm_agents.playing.evaluation import VALIDATION_EPISODES
 from swarm_envs.hunt_v0 import MODEL
-from swarm_train import folders
-from swarm_train.evolution import exploitability, metagame
-from swarm_train.evolution.league import League
-from swarm_train.evolution.search import Search
+from swarm_train.coevolution import exploitability, metagame
+from swarm_train.coevolution.league import League
+from swarm_train.common import folders
+from swarm_train.common.cma_search import Search
 from training import tiny
 
 WORLD = {"n_prey": 6, "max_cycles": 30, "size": 0.5}

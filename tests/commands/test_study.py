@@ -7,12 +7,12 @@ from scipy import stats
 
 import swarm_agents
 from support import batch, place, refusal, swarm_json
-from swarm_agents import files
-from swarm_agents.game import Game
-from swarm_agents.seats import Seat
+from swarm_agents.playing.game import Game
+from swarm_agents.policies import files
+from swarm_agents.policies.controller import Controller
 from swarm_envs.jit.structs import allocate, block
-from swarm_train import intervals
-from swarm_train.study import behaviour, results
+from swarm_train.benchmarking import behaviour, results
+from swarm_train.common import statistics
 from training import tiny
 
 SHORT = {"max_cycles": 20}
@@ -40,7 +40,7 @@ def test_means_intervals_and_paired_differences_are_scipys(capsys):
 @pytest.mark.parametrize("successes", [0, 7, 20])
 def test_a_proportion_has_wilsons_interval(successes):
     expected = stats.binomtest(successes, 20).proportion_ci(method="wilson")
-    assert intervals.proportion_interval(np.arange(20) < successes) == pytest.approx(expected)
+    assert statistics.proportion_interval(np.arange(20) < successes) == pytest.approx(expected)
 
 
 def test_a_run_of_several_seeds_is_judged_by_all_of_them(tmp_path, capsys):
@@ -60,7 +60,7 @@ def test_behaviour_of_placed_animals():
     place(worlds, position=[[140, 30], [140, -10], [140, 0]], velocity=[[0, 6], [6, 0], [8, 0]])
     log = allocate(block(behaviour._Log, {"teams": 2, "velocities": 3}), 1)
     log["velocities"][0, :, :2], worlds.memory["tick"] = [1, 0], 1
-    Game(worlds, [Seat(log, [(behaviour._watcher(worlds.model), log)])]).advance(1)
+    Game(worlds, [Controller(log, [(behaviour._watcher(worlds.model), log)])]).advance(1)
     found = {name: values[0] for name, values in behaviour._read(worlds.model, log).items()}
     expected = {"encirclement": 1, "predator.spacing": 40, "predator.turning": 45}
     expected |= {"predator.polarisation": 0.5**0.5, "prey.turning": 0, "prey.at_wall": 1}

@@ -6,8 +6,8 @@ import pytest
 
 import swarm_agents
 from support import batch, python, random_actions
-from swarm_agents.rule import Rule
-from swarm_agents.seats import Mind
+from swarm_agents.policies.controller import RuleState
+from swarm_agents.policies.scripted import Rule
 from swarm_envs.jit import Vec, inlined
 
 
@@ -105,13 +105,13 @@ def test_kernels_tailored_to_a_population_change_no_result():
 
 
 @inlined
-def divide_by_zero(world, me, mind, scratch) -> Vec:
+def divide_by_zero(world, me, state, scratch) -> Vec:
     return me.velocity / (world.episode != 499)
 
 
 def test_an_error_in_any_thread_is_raised(monkeypatch):
     monkeypatch.setenv("SWARM_ENVS_THREADS", "3")
-    broken = Rule("broken", "", Mind, divide_by_zero)
+    broken = Rule("broken", "", RuleState, divide_by_zero)
     for _ in range(10):
         with pytest.raises(ValueError, match="not finite"):
             swarm_agents.play("chase", {"predator": broken}, 500, params={"n_predators": 9})
@@ -122,13 +122,13 @@ def test_an_error_in_any_thread_is_raised(monkeypatch):
 
 
 @inlined
-def misspelt(world, me, mind, scratch) -> Vec:
+def misspelt(world, me, state, scratch) -> Vec:
     return me.velocty
 
 
 def test_a_mistake_in_a_kernel_is_named_once():
     with pytest.raises(TypeError, match=r"(?s)misspelt cannot be compiled.*velocty") as raised:
-        swarm_agents.play("chase", {"predator": Rule("misspelt", "", Mind, misspelt)}, 1)
+        swarm_agents.play("chase", {"predator": Rule("misspelt", "", RuleState, misspelt)}, 1)
     assert len(str(raised.value)) < 1500
 
 

@@ -8,9 +8,9 @@ from pettingzoo.test.render_test import collect_render_results
 from PIL import Image
 
 from support import every_env, place, read, scripted_actions, sets, small, swarm, swarm_json
+from swarm_agents.recording.recorder import read_episode
 from swarm_envs.drawing import overlays
-from swarm_envs.views.zoo import parallel_env
-from swarm_train.watching.recorder import read_episode
+from swarm_envs.views.pettingzoo_env import parallel_env
 
 
 @pytest.fixture(autouse=True)

@@ -9,12 +9,12 @@ import pytest
 
 import swarm_agents
 from support import batch, every_env, random_actions, scripted_actions, small
-from swarm_agents.game import start_game
-from swarm_agents.gym import SoloEnv
+from swarm_agents.playing.game import start_game
+from swarm_agents.playing.gymnasium_env import SingleAgentEnv
 from swarm_envs import UsageError
 from swarm_envs.engine import program
 from swarm_envs.engine.registry import find_model
-from swarm_envs.views.zoo import aec_env, parallel_env
+from swarm_envs.views.pettingzoo_env import aec_env, parallel_env
 
 
 def final_states(env, episodes, seed=0, **params):
@@ -108,7 +108,7 @@ def test_a_copied_pickled_or_restored_env_goes_on_as_the_original(env):
 @every_env
 def test_a_copied_batch_or_gymnasium_env_goes_on_as_the_original(env):
     worlds, team = batch(env, 2, **small(env, max_cycles=3)), next(iter(find_model(env).teams))
-    solo = SoloEnv(env, team, dict.fromkeys(worlds.teams, "random"), **small(env))
+    solo = SingleAgentEnv(env, team, dict.fromkeys(worlds.teams, "random"), **small(env))
     actions = random_actions(worlds, np.random.default_rng(0))
     solo.reset(seed=0)
     for original, action in ((worlds, actions), (solo, actions[team][0, 0])):

@@ -4,7 +4,7 @@ import pytest
 
 import swarm_agents
 from support import every_team
-from swarm_agents import files
+from swarm_agents.policies import files
 from swarm_envs.engine.registry import find_model
 
 

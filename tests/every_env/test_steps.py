@@ -16,10 +16,10 @@ from support import (
     scripted_actions,
     small,
 )
-from swarm_agents.gym import SoloEnv
+from swarm_agents.playing.gymnasium_env import SingleAgentEnv
 from swarm_envs import UsageError
 from swarm_envs.engine.actions import moves
-from swarm_envs.views.zoo import aec_env, parallel_env
+from swarm_envs.views.pettingzoo_env import aec_env, parallel_env
 
 
 def arrays(step):
@@ -99,7 +99,7 @@ def test_a_time_limit_truncates(env):
 
 @every_env
 def test_an_ending_on_the_last_tick_terminates(env):
-    from swarm_agents.game import start_game
+    from swarm_agents.playing.game import start_game
 
     game = start_game(env, small(env, max_cycles=1500), episodes=range(4))
     game.advance(1500)
@@ -219,7 +219,9 @@ def test_actions_are_clipped_and_may_be_lists(env):
 
 @every_team
 def test_a_held_action_earns_the_sum_of_its_ticks(env, team):
-    held, single = (SoloEnv(env, team, interval=ticks, **small(env, shaping=1)) for ticks in (4, 1))
+    held, single = (
+        SingleAgentEnv(env, team, interval=ticks, **small(env, shaping=1)) for ticks in (4, 1)
+    )
     action = np.full(held.action_space.shape, 0.5, np.float32)
     held.reset(seed=1)
     single.reset(seed=1)

@@ -8,7 +8,7 @@ import torch
 
 import swarm_agents
 import swarm_envs
-from swarm_agents.match import TRAINING_EPISODES
+from swarm_agents.playing.evaluation import TRAINING_EPISODES
 from swarm_envs import UsageError
 from swarm_envs.engine.actions import moves
 from swarm_envs.engine.registry import find_model, model_ids

@@ -4,10 +4,10 @@ import pytest
 import swarm_agents
 from models import chase_oracle as oracle
 from support import batch, in_world_axes, observed, place, random_actions, read, still
-from swarm_agents.game import start_game
+from swarm_agents.playing.game import start_game
 from swarm_envs import UsageError, chase_v0
-from swarm_train.claims import chase as claims
-from swarm_train.lab import Lab, verdicts
+from swarm_train.reproduction.claims import chase as claims
+from swarm_train.reproduction.experiment import Conditions, verdicts
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -72,8 +72,8 @@ def test_rules_follow_the_oracle(dim, predator, prey, branches):
             )
             np.testing.assert_allclose(ours[i], expected, atol=2e-3)
         rule = policies["prey"].params
-        (seat,) = policies["prey"].seat_team(worlds)
-        for i, leg in zip((3, 4), seat.mind["memory"][0]):
+        (controller,) = policies["prey"].control_team(worlds)
+        for i, leg in zip((3, 4), controller.state["memory"][0]):
             offsets = x[:3] - x[i]
             threat = offsets[np.linalg.norm(offsets, axis=1).argmin()]
             zigzags = (
@@ -174,9 +174,10 @@ def test_it_takes_three_chasers(chasers, low, high):
 def test_a_broken_rule_fails_its_claim(experiment, fault):
     short = {"max_cycles": 8000}
     assert (
-        "not reproduced" not in verdicts(experiment, Lab(chase_v0.MODEL, settings=short)).values()
+        "not reproduced"
+        not in verdicts(experiment, Conditions(chase_v0.MODEL, settings=short)).values()
     )
     assert (
         "not reproduced"
-        in verdicts(experiment, Lab(chase_v0.MODEL, settings=short | fault)).values()
+        in verdicts(experiment, Conditions(chase_v0.MODEL, settings=short | fault)).values()
     )

@@ -4,10 +4,10 @@ import pytest
 import swarm_agents
 from models.couzin_oracle import order, social, turn
 from support import batch, frames, in_world_axes, place, random_actions, read, unit
-from swarm_agents.match import play
+from swarm_agents.playing.evaluation import play
 from swarm_envs.couzin_v0 import MODEL
-from swarm_train.claims import couzin as claims
-from swarm_train.lab import Lab, verdicts
+from swarm_train.reproduction.claims import couzin as claims
+from swarm_train.reproduction.experiment import Conditions, verdicts
 
 EAST, WEST = [1, 0], [-1, 0]
 
@@ -166,7 +166,7 @@ def test_the_default_game_is_one_for_both_sides():
 
 
 def test_the_states_fail_without_an_orientation_zone():
-    broken = Lab(MODEL, settings={"prey.orientation_width": 0, "max_cycles": 200})
+    broken = Conditions(MODEL, settings={"prey.orientation_width": 0, "max_cycles": 200})
     assert list(verdicts(claims.four_states, broken).values()) == [
         "reproduced",
         *["not reproduced"] * 3,
@@ -174,5 +174,5 @@ def test_the_states_fail_without_an_orientation_zone():
 
 
 def test_guidance_fails_without_the_preference():
-    broken = Lab(MODEL, settings={"prey.preference": 0, "max_cycles": 50})
+    broken = Conditions(MODEL, settings={"prey.preference": 0, "max_cycles": 50})
     assert list(verdicts(claims.informed, broken).values()) == ["not reproduced"]

@@ -4,11 +4,11 @@ import pytest
 import swarm_agents
 from models.escape_pursuit_oracle import offsets, social_force, step
 from support import batch, frames, in_world_axes, place, read
-from swarm_agents.match import play
+from swarm_agents.playing.evaluation import play
 from swarm_envs import UsageError
 from swarm_envs.escape_pursuit_v0 import MODEL
-from swarm_train.claims import escape_pursuit as claims
-from swarm_train.lab import Lab, verdicts
+from swarm_train.reproduction.claims import escape_pursuit as claims
+from swarm_train.reproduction.experiment import Conditions, verdicts
 
 ENV = "escape_pursuit"
 SLIPPERY = {"noise": 0, "friction": 1e-6, "friction_exponent": 1}
@@ -125,7 +125,7 @@ def test_payoff_tells_tactics_apart_in_a_mixed_team():
 
     def payoff(first):
         parts = [swarm_agents.load(ENV, "particle", spec) for spec in (first, "scripted")]
-        team = swarm_agents.mixed.MixedPolicy("mixed", list(zip(parts, (5, None))))
+        team = swarm_agents.policies.mixed.MixedPolicy("mixed", list(zip(parts, (5, None))))
         return play(ENV, {"particle": team}, 8, params={"max_cycles": 4000})["payoff"].mean()
 
     assert payoff("random") < payoff("scripted") < payoff(sprint)
@@ -136,11 +136,13 @@ def test_payoff_tells_tactics_apart_in_a_mixed_team():
     [(claims.lone_particle, {"noise": 0.07}), (claims.pairs, {"particle.escape": 0})],
 )
 def test_claims_fail_when_the_model_is_broken(experiment, settings):
-    assert set(verdicts(experiment, Lab(MODEL, settings=settings)).values()) == {"not reproduced"}
+    assert set(verdicts(experiment, Conditions(MODEL, settings=settings)).values()) == {
+        "not reproduced"
+    }
 
 
 def test_collective_claims_fail_without_the_social_force():
     idle = {"particle.escape": 0, "particle.pursuit": 0, "n_particles": 9}
-    found = verdicts(claims.densities, Lab(MODEL, settings={**idle, "max_cycles": 120_000}))
+    found = verdicts(claims.densities, Conditions(MODEL, settings={**idle, "max_cycles": 120_000}))
     held = [claim for claim, verdict in found.items() if verdict == "reproduced"]
     assert held == ["Escape alone stays homogeneous"]

@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose
 import swarm_agents
 from models import forage_oracle as oracle
 from support import batch, in_world_axes, place, random_actions, read, still
-from swarm_agents.game import start_game
+from swarm_agents.playing.game import start_game
 from swarm_envs.forage_v0 import MODEL
-from swarm_train.claims import forage as claims
-from swarm_train.lab import Lab, verdicts
+from swarm_train.reproduction.claims import forage as claims
+from swarm_train.reproduction.experiment import Conditions, verdicts
 
 POLICIES = [swarm_agents.load("forage", team) for team in ("predator", "prey")]
 
@@ -118,7 +118,7 @@ def test_the_calibration(speed, low, high):
 
 
 def test_predators_that_ignore_prey_fail_the_claims():
-    lab = Lab(MODEL, settings={"max_cycles": 300}, policies={"predator": "random"})
-    assert verdicts(claims.speeds, lab)["At a speed ratio of 1.075, predators win half"] == (
+    conditions = Conditions(MODEL, settings={"max_cycles": 300}, policies={"predator": "random"})
+    assert verdicts(claims.speeds, conditions)["At a speed ratio of 1.075, predators win half"] == (
         "not reproduced"
     )

@@ -7,8 +7,8 @@ import swarm_agents
 from models import hunt_oracle as oracle
 from support import batch, observed, place, read, still
 from swarm_envs.hunt_v0 import MODEL
-from swarm_train.claims import hunt as claims
-from swarm_train.lab import Lab, verdicts
+from swarm_train.reproduction.claims import hunt as claims
+from swarm_train.reproduction.experiment import Conditions, verdicts
 
 QUIET = {"predator_noise": 0, "prey_noise": 0}
 
@@ -97,5 +97,5 @@ def test_in_3d_a_predator_sees_a_cone(offset, seen):
     [(claims.clumping, {"prey": "independent"}), (claims.evasion, {"prey": "vicsek"})],
 )
 def test_a_broken_rule_fails_its_claim(experiment, fault):
-    assert set(verdicts(experiment, Lab(MODEL)).values()) == {"reproduced"}
-    assert "not reproduced" in verdicts(experiment, Lab(MODEL, policies=fault)).values()
+    assert set(verdicts(experiment, Conditions(MODEL)).values()) == {"reproduced"}
+    assert "not reproduced" in verdicts(experiment, Conditions(MODEL, policies=fault)).values()

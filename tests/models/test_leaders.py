@@ -4,11 +4,11 @@ import pytest
 import swarm_agents
 from models.leaders_oracle import social_terms, step
 from support import batch, in_world_axes, place, read
-from swarm_agents.match import play
+from swarm_agents.playing.evaluation import play
 from swarm_envs import UsageError
 from swarm_envs.leaders_v0 import MODEL
-from swarm_train.claims import leaders as claims
-from swarm_train.lab import Lab, verdicts
+from swarm_train.reproduction.claims import leaders as claims
+from swarm_train.reproduction.experiment import Conditions, verdicts
 
 ENV = "leaders"
 PRESETS = ["school", "ants", "bees", "patches"]
@@ -146,4 +146,6 @@ def test_guidance_tells_tactics_apart():
     ],
 )
 def test_claims_fail_when_the_rule_is_broken(experiment, broken):
-    assert set(verdicts(experiment, Lab(MODEL, settings=broken)).values()) == {"not reproduced"}
+    assert set(verdicts(experiment, Conditions(MODEL, settings=broken)).values()) == {
+        "not reproduced"
+    }

@@ -4,11 +4,11 @@ import pytest
 import swarm_agents
 from models import moshpit_oracle as oracle
 from support import batch, in_world_axes, place, read
-from swarm_agents.match import play
+from swarm_agents.playing.evaluation import play
 from swarm_envs.moshpit_v0 import MODEL
 from swarm_envs.moshpit_v0.params import MAX_FORCE
-from swarm_train.claims import moshpit as claims
-from swarm_train.lab import Lab, verdicts
+from swarm_train.reproduction.claims import moshpit as claims
+from swarm_train.reproduction.experiment import Conditions, verdicts
 
 ENV = "moshpit"
 SMALL = {"n_dancers": 32, "n_passive": 168}
@@ -108,5 +108,5 @@ def test_milling_tells_tactics_apart():
     ],
 )
 def test_claims_fail_when_the_model_is_broken(experiment, broken):
-    lab = Lab(MODEL, settings={"n_dancers": 24, "n_passive": 40, **broken})
-    assert set(verdicts(experiment, lab).values()) == {"not reproduced"}
+    conditions = Conditions(MODEL, settings={"n_dancers": 24, "n_passive": 40, **broken})
+    assert set(verdicts(experiment, conditions).values()) == {"not reproduced"}

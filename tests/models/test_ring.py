@@ -7,8 +7,8 @@ import swarm_agents
 from models import ring_oracle as oracle
 from support import batch, place, read
 from swarm_envs.ring_v0 import MODEL
-from swarm_train.claims import ring as claims
-from swarm_train.lab import Lab, verdicts
+from swarm_train.reproduction.claims import ring as claims
+from swarm_train.reproduction.experiment import Conditions, verdicts
 
 
 def placed(x, u, **params):
@@ -109,5 +109,5 @@ def test_aggregation_is_company_over_chance():
     ],
 )
 def test_claims_fail_when_the_model_is_broken(experiment, breakage, failures):
-    found = list(verdicts(experiment, Lab(MODEL, **breakage)).values())
+    found = list(verdicts(experiment, Conditions(MODEL, **breakage)).values())
     assert found.count("not reproduced") == failures

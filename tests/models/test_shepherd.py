@@ -6,8 +6,8 @@ from models.shepherd_oracle import dog_step, sheep_step
 from support import batch, frames, place, read, unit
 from swarm_envs import UsageError
 from swarm_envs.shepherd_v0 import MODEL
-from swarm_train.claims import shepherd as claims
-from swarm_train.lab import Lab, verdicts
+from swarm_train.reproduction.claims import shepherd as claims
+from swarm_train.reproduction.experiment import Conditions, verdicts
 
 QUIET = {"sheep_noise": 0, "dog_noise": 0}
 
@@ -169,4 +169,6 @@ def test_shaping_pays_the_dog_for_a_tighter_flock_and_a_nearer_one():
     ],
 )
 def test_claims_fail_when_a_rule_is_broken(experiment, settings):
-    assert set(verdicts(experiment, Lab(MODEL, settings=settings)).values()) == {"not reproduced"}
+    assert set(verdicts(experiment, Conditions(MODEL, settings=settings)).values()) == {
+        "not reproduced"
+    }

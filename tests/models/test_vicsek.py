@@ -9,8 +9,8 @@ from support import batch, in_world_axes, place, read, unit
 from swarm_envs.errors import UsageError
 from swarm_envs.vicsek_v0 import MODEL
 from swarm_envs.vicsek_v0.scores import SAMPLE_INTERVAL
-from swarm_train.claims import vicsek as claims
-from swarm_train.lab import Lab, verdicts
+from swarm_train.reproduction.claims import vicsek as claims
+from swarm_train.reproduction.experiment import Conditions, verdicts
 
 
 def placed(positions, headings=None, **params):
@@ -317,5 +317,7 @@ def test_what_cannot_be_done_exactly_is_refused(params, cause):
 
 
 def test_claims_fail_without_alignment():
-    lab = Lab(MODEL, settings={"n_particles": 50}, policies={"particle": "independent"})
-    assert set(verdicts(claims.ordering, lab).values()) == {"not reproduced"}
+    conditions = Conditions(
+        MODEL, settings={"n_particles": 50}, policies={"particle": "independent"}
+    )
+    assert set(verdicts(claims.ordering, conditions).values()) == {"not reproduced"}

@@ -11,7 +11,7 @@ import safetensors.numpy
 
 import swarm_agents
 from support import batch
-from swarm_agents import files
+from swarm_agents.policies import files
 from swarm_envs import UsageError
 from training import tiny
 
@@ -93,7 +93,7 @@ def test_an_episode_is_the_same_at_any_batch_size(recurrent, tmp_path):
     policy = load(tiny.random_policy(tmp_path / "p", interval=3, recurrent=recurrent))
 
     def positions(n_worlds):
-        game = swarm_agents.game.start_game(
+        game = swarm_agents.playing.game.start_game(
             "chase", {}, {"predator": policy}, range(n_worlds)[::-1]
         )
         game.advance(30)

@@ -12,12 +12,12 @@ import pytest
 
 import swarm_agents
 import swarm_train
-from swarm_agents.match import TRAINING_EPISODES, VALIDATION_EPISODES
+from swarm_agents.playing.evaluation import TRAINING_EPISODES, VALIDATION_EPISODES
 from swarm_envs import UsageError
 from swarm_envs.engine.worlds import Worlds
-from swarm_train import folders
 from swarm_train.cli import main
-from swarm_train.training import algorithms, record
+from swarm_train.common import folders
+from swarm_train.training import algorithms, run_state
 from swarm_train.training.vec_env import SwarmVecEnv
 from training import tiny
 
@@ -66,14 +66,14 @@ def test_whatever_dead_rows_hold_changes_nothing(algorithm, tmp_path, monkeypatc
     tiny.train(tmp_path / "poisoned", team="prey", algorithm=algorithm)
     clean, dirty = (tiny.last_checkpoint(tmp_path / name) for name in ("clean", "poisoned"))
     assert sum(poisoned) > 20 and tiny.same_weights(clean, dirty)
-    assert not tiny.same_weights(clean, record.checkpoint_path(tmp_path / "clean", 0))
+    assert not tiny.same_weights(clean, run_state.checkpoint_path(tmp_path / "clean", 0))
 
 
 def test_truncated_rows_are_valued_as_sb3_would(tmp_path, monkeypatch):
     tiny.train(tmp_path / "ours", steps=288)
     monkeypatch.setattr(algorithms.PPO, "after_step", lambda *_: None)
     tiny.train(tmp_path / "sb3", steps=288)
-    ours, theirs = (record.load(tmp_path / name)[1] for name in ("ours", "sb3"))
+    ours, theirs = (run_state.load(tmp_path / name)[1] for name in ("ours", "sb3"))
     for name in ours:
         np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-3, atol=1e-5)
 
@@ -82,9 +82,9 @@ def test_truncated_rows_are_valued_as_sb3_would(tmp_path, monkeypatch):
 def test_a_resume_restores_everything_and_replays_no_episode(algorithm, tmp_path, episodes):
     with pytest.raises(Killed):
         tiny.train(tmp_path, algorithm=algorithm, steps=1152, progress=kill_at(0.9))
-    (past, before), first = record.load(tmp_path), set(episodes)
+    (past, before), first = run_state.load(tmp_path), set(episodes)
     tiny.train(tmp_path, algorithm=algorithm, steps=past.steps, resume=True)
-    after = record.load(tmp_path)[1]
+    after = run_state.load(tmp_path)[1]
     assert past.steps and any("exp_avg" in name for name in before)
     assert before.keys() == after.keys() and all(np.array_equal(before[n], after[n]) for n in after)
 
@@ -122,14 +122,14 @@ def test_sigkill_and_resume_from_the_command_line(tmp_path, capsys):
     arguments = tiny.command(tmp_path, "--json")
     with subprocess.Popen([sys.executable, "-m", "swarm_train", *arguments, "--minutes=9"]) as run:
         try:
-            while not (tmp_path / record.CURVE).exists():
+            while not (tmp_path / run_state.CURVE).exists():
                 assert run.poll() is None
                 time.sleep(0.05)
             with pytest.raises(UsageError, match="in use"):
                 tiny.train(tmp_path, resume=True)
         finally:
             run.send_signal(signal.SIGKILL)
-    steps = record.load(tmp_path)[0].steps + 96
+    steps = run_state.load(tmp_path)[0].steps + 96
     with pytest.raises(SystemExit, match="0"):
         main([*arguments, "--resume", f"--steps={steps}"])
     result = json.loads(capsys.readouterr().out)
@@ -189,7 +189,7 @@ def test_a_budget_of_minutes_is_kept_across_a_resume(tmp_path, monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: clock[0])
     with pytest.raises(Killed):
         tiny.train(tmp_path, steps=None, minutes=0.2, progress=kill_at(0.6))
-    used, clock[0] = record.load(tmp_path)[0].seconds, 1000
+    used, clock[0] = run_state.load(tmp_path)[0].seconds, 1000
     result = tiny.train(tmp_path, steps=None, resume=True)
     assert used > 5 and 10 < result.seconds <= 12
     assert result.seconds == pytest.approx(used + clock[0] - 1000)

@@ -7,7 +7,7 @@ from stable_baselines3.common import vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 
 import swarm_agents
-from swarm_agents.match import TRAINING_EPISODES
+from swarm_agents.playing.evaluation import TRAINING_EPISODES
 from swarm_envs import UsageError
 from swarm_train import make_vec_env
 from training.tiny import DEADLY

@@ -3,10 +3,10 @@
 import numpy as np
 
 import swarm_train
-from swarm_agents import files
-from swarm_agents.network import Network
+from swarm_agents.policies import files
+from swarm_agents.policies.network import Network
 from swarm_envs.engine.registry import find_model
-from swarm_train.training.exporting import encode
+from swarm_train.training.export import encode
 
 ALGORITHMS = ["ppo", "sac", "td3", "dqn", "recurrent_ppo"]
 HYPER = {

@@ -7,8 +7,8 @@ import importlib
 import importlib.util
 from collections.abc import Mapping, Sequence
 
-from swarm_agents.rule import Rule
-from swarm_agents.seats import Mind, Recollection
+from swarm_agents.policies.controller import AgentMemory, RuleState
+from swarm_agents.policies.scripted import Rule
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
 from swarm_envs.jit import Span, Vec, inlined
@@ -20,13 +20,13 @@ from swarm_envs.parts.world import Body, World
 _registered: dict[str, Mapping[str, Sequence[Rule]]] = {}
 
 
-class _Gambler(Mind):
-    memory: Span[Recollection]
+class _Gambler(RuleState):
+    memory: Span[AgentMemory]
 
 
 @inlined
-def _gamble(world: World, me: Body, mind: _Gambler, scratch: Neighbours) -> Vec:
-    draw = in_box(mind.memory[me.index - mind.first].random, world.dim)
+def _gamble(world: World, me: Body, state: _Gambler, scratch: Neighbours) -> Vec:
+    draw = in_box(state.memory[me.index - state.first].random, world.dim)
     return to_world(frame_of(me.facing), 2 * draw - Vec(1, world.dim > 1, world.dim > 2))
 
 

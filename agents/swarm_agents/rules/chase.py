@@ -6,9 +6,9 @@ Terms are in units of top speed until `_as_action`.
 import math
 from typing import Literal
 
-from swarm_agents.rule import Rule
+from swarm_agents.policies.controller import AgentMemory, RuleState
+from swarm_agents.policies.scripted import Rule
 from swarm_agents.rules.terms import pursuit, repulsion
-from swarm_agents.seats import Mind, Recollection
 from swarm_envs.chase_v0.params import Params
 from swarm_envs.chase_v0.world import PREDATOR, PREY, Chase, soft_wall, top_speed
 from swarm_envs.engine.params import Settings, param
@@ -40,16 +40,16 @@ class EscaperParams(Settings):
     look_ahead: float = param(6.0, "seconds of the path along the wall that must be safe", gt=0)
 
 
-class Chaser(Mind):
+class Chaser(RuleState):
     params: ChaserParams
 
 
-class Leg(Recollection):
+class Leg(AgentMemory):
     direction: Vec
     until: int  # the tick at which it ends
 
 
-class Escaper(Mind):
+class Escaper(RuleState):
     params: EscaperParams
     memory: Span[Leg]
 
@@ -101,9 +101,9 @@ def _as_action(p: Params, me: Body, force: Vec) -> Vec:
 
 
 @inlined
-def chase(world: Chase, me: Body, mind: Chaser, scratch: Neighbours) -> Vec:
+def chase(world: Chase, me: Body, state: Chaser, scratch: Neighbours) -> Vec:
     """Eq. 13."""
-    p, rule = world.params, mind.params
+    p, rule = world.params, state.params
     mates = within(world, me, PREDATOR, math.inf, scratch)
     force = _wall(p, me) + avoid_collision(mates, p.capture_distance) + interaction(rule, me, mates)
     for prey in nearest(world, me, PREY, 1, math.inf, scratch):
@@ -188,9 +188,9 @@ def along_wall(p: Params, rule: EscaperParams, me: Body, force: Vec, chasers: Ne
 
 
 @inlined
-def escape(world: Chase, me: Body, mind: Escaper, scratch: Neighbours) -> Vec:
+def escape(world: Chase, me: Body, state: Escaper, scratch: Neighbours) -> Vec:
     """Eq. 22."""
-    p, rule, leg = world.params, mind.params, mind.memory[me.index - mind.first]
+    p, rule, leg = world.params, state.params, state.memory[me.index - state.first]
     chasers = within(world, me, PREDATOR, p.prey_range, scratch)
     closest(chasers, 2)
     mates = within(world, me, PREY, p.capture_distance, scratch)

@@ -3,9 +3,9 @@
 import math
 from typing import Literal
 
-from swarm_agents.rule import Rule
+from swarm_agents.policies.controller import RuleState
+from swarm_agents.policies.scripted import Rule
 from swarm_agents.rules.zones import zonal
-from swarm_agents.seats import Mind
 from swarm_envs.couzin_v0.senses import visible
 from swarm_envs.couzin_v0.world import PREDATOR, PREY, Animal, Couzin
 from swarm_envs.engine.params import Settings, param
@@ -38,22 +38,22 @@ class TwoZoneParams(GroupParams):
     social_radius: float = param(6.0, "ρ, within which it both aligns and approaches", ge=0)
 
 
-class Hunter(Mind):
+class Hunter(RuleState):
     params: HunterParams
 
 
-class ThreeZones(Mind):
+class ThreeZones(RuleState):
     params: ThreeZoneParams
 
 
-class TwoZones(Mind):
+class TwoZones(RuleState):
     params: TwoZoneParams
 
 
 @inlined
-def hunt(world: Couzin, me: Animal, mind: Hunter, scratch: Neighbours) -> Vec:
+def hunt(world: Couzin, me: Animal, state: Hunter, scratch: Neighbours) -> Vec:
     for prey in nearest(world, me, PREY, 1, math.inf, scratch):
-        lead = min(math.sqrt(prey.distance_squared) / me.speed, mind.params.prediction)
+        lead = min(math.sqrt(prey.distance_squared) / me.speed, state.params.prediction)
         return unit(prey.offset + lead * prey.velocity)
     return ZERO
 
@@ -83,8 +83,8 @@ def balanced(
 
 
 @inlined
-def three_zones(world: Couzin, me: Animal, mind: ThreeZones, scratch: Neighbours) -> Vec:
-    rule, view = mind.params, world.params.view_cosine
+def three_zones(world: Couzin, me: Animal, state: ThreeZones, scratch: Neighbours) -> Vec:
+    rule, view = state.params, world.params.view_cosine
     for predator in threat(world, me, rule.flight_distance, scratch):
         return -unit(predator.offset)
     scale = 1 + rule.zone_spread * me.quirk
@@ -99,8 +99,8 @@ def three_zones(world: Couzin, me: Animal, mind: ThreeZones, scratch: Neighbours
 
 
 @inlined
-def two_zones(world: Couzin, me: Animal, mind: TwoZones, scratch: Neighbours) -> Vec:
-    rule, view = mind.params, world.params.view_cosine
+def two_zones(world: Couzin, me: Animal, state: TwoZones, scratch: Neighbours) -> Vec:
+    rule, view = state.params, world.params.view_cosine
     for predator in threat(world, me, rule.flight_distance, scratch):
         return -unit(predator.offset)
     scale = 1 + rule.zone_spread * me.quirk

@@ -1,7 +1,7 @@
 """The social force of Romanczuk, Couzin and Schimansky-Geier (2009)."""
 
-from swarm_agents.rule import Rule
-from swarm_agents.seats import Mind
+from swarm_agents.policies.controller import RuleState
+from swarm_agents.policies.scripted import Rule
 from swarm_envs.engine.params import Settings, param
 from swarm_envs.escape_pursuit_v0.senses import approach_and_retreat
 from swarm_envs.escape_pursuit_v0.world import PARTICLE, EscapePursuit
@@ -15,14 +15,14 @@ class LocustParams(Settings):
     pursuit: float = param(10.0, "χ_p, the response to those drawing away in front", ge=0, le=1e4)
 
 
-class Locust(Mind):
+class Locust(RuleState):
     params: LocustParams
 
 
 @inlined
-def respond(world: EscapePursuit, me: Body, mind: Locust, scratch: Neighbours) -> Vec:
+def respond(world: EscapePursuit, me: Body, state: Locust, scratch: Neighbours) -> Vec:
     """Eq. 2."""
-    p, rule = world.params, mind.params
+    p, rule = world.params, state.params
     others = within(world, me, PARTICLE, p.sense_range, scratch)
     approach, retreat = approach_and_retreat(me, others)
     return (rule.escape * approach + rule.pursuit * retreat) / p.max_force

@@ -2,9 +2,9 @@
 
 import math
 
-from swarm_agents.rule import Rule
+from swarm_agents.policies.controller import AgentMemory, RuleState
+from swarm_agents.policies.scripted import Rule
 from swarm_agents.rules.terms import pursuit, repulsion
-from swarm_agents.seats import Mind, Recollection
 from swarm_envs.engine.params import Settings, param
 from swarm_envs.forage_v0.world import NOTHING, PREDATOR, PREY, Animal, Forage, in_nest
 from swarm_envs.jit import ZERO, Span, Vec, dot, inlined, unit
@@ -24,12 +24,12 @@ class ForagerParams(Settings):
     friction: float = param(1.1, "C'''_f of Eq. 14", ge=0)
 
 
-class Assignment(Recollection):
+class Assignment(AgentMemory):
     target: int  # a body's index or an item's number, or NOTHING
     planned: int  # one more than `world.events` when it was last reviewed; 0 if it never was
 
 
-class Planner(Mind):
+class Planner(RuleState):
     memory: Span[Assignment]
 
 
@@ -50,22 +50,22 @@ def _target(world: Forage, me: Body, number: int) -> tuple[Vec, bool]:
 
 
 @inlined
-def _is_taken(mind: Planner, number: int) -> bool:
+def _is_taken(state: Planner, number: int) -> bool:
     taken = False
-    for assignment in mind.memory:
+    for assignment in state.memory:
         taken |= assignment.target == number
     return taken
 
 
 @inlined
-def _nearest_free(world: Forage, me: Body, mind: Planner) -> int:
+def _nearest_free(world: Forage, me: Body, state: Planner) -> int:
     first = world.params.n_predators if me.team == PREDATOR else 0
     last = len(world.bodies) if me.team == PREDATOR else len(world.items)
     found, least = NOTHING, math.inf
     for number in range(first, last):
         position, there = _target(world, me, number)
         gap = dot(position - me.position, position - me.position)
-        if there and gap < least and not _is_taken(mind, number):
+        if there and gap < least and not _is_taken(state, number):
             found, least = number, gap
     return found
 
@@ -76,27 +76,27 @@ def _is_free_to_seek(me: Animal) -> bool:
 
 
 @inlined
-def assign(world: Forage, mind: Planner, scratch: Neighbours) -> None:
+def assign(world: Forage, state: Planner, scratch: Neighbours) -> None:
     """In turn, each member without a target takes the nearest that nobody has."""
-    if mind.memory[0].planned == world.events + 1:
+    if state.memory[0].planned == world.events + 1:
         return
-    for me in world.bodies[mind.first : mind.last]:
-        own = mind.memory[me.index - mind.first]
+    for me in world.bodies[state.first : state.last]:
+        own = state.memory[me.index - state.first]
         kept = own.planned > 0 and own.target != NOTHING and _is_free_to_seek(me)
         if not (kept and _target(world, me, own.target)[1]):
             own.target = NOTHING
         own.planned = world.events + 1
-    for me in world.bodies[mind.first : mind.last]:
-        own = mind.memory[me.index - mind.first]
+    for me in world.bodies[state.first : state.last]:
+        own = state.memory[me.index - state.first]
         if own.target == NOTHING and _is_free_to_seek(me):
-            own.target = _nearest_free(world, me, mind)
+            own.target = _nearest_free(world, me, state)
 
 
 @inlined
-def hunt(world: Forage, me: Body, mind: Hunter, scratch: Neighbours) -> Vec:
+def hunt(world: Forage, me: Body, state: Hunter, scratch: Neighbours) -> Vec:
     """Eq. 9, at my target or, without one, at the nearest prey."""
-    rule, found = mind.params, within(world, me, PREY, math.inf, scratch)
-    target = mind.memory[me.index - mind.first].target if rule.distinct else NOTHING
+    rule, found = state.params, within(world, me, PREY, math.inf, scratch)
+    target = state.memory[me.index - state.first].target if rule.distinct else NOTHING
     for prey in closest(found, 1) if target == NOTHING else found:
         if target == NOTHING or prey.index == target:
             arrival = math.sqrt(prey.distance_squared) / world.params.predator_speed
@@ -106,9 +106,9 @@ def hunt(world: Forage, me: Body, mind: Hunter, scratch: Neighbours) -> Vec:
 
 
 @inlined
-def forage(world: Forage, me: Body, mind: Forager, scratch: Neighbours) -> Vec:
+def forage(world: Forage, me: Body, state: Forager, scratch: Neighbours) -> Vec:
     """Toward my item (Eq. 24), or without one the nest, and away from predators (Eq. 14)."""
-    p, rule, target = world.params, mind.params, mind.memory[me.index - mind.first].target
+    p, rule, target = world.params, state.params, state.memory[me.index - state.first].target
     if target == NOTHING and in_nest(world, me.position):
         return capped((world.nest - me.position) / p.nest_radius, 1)
     goal = world.nest if target == NOTHING else world.items[target].position

@@ -2,9 +2,9 @@
 
 import math
 
-from swarm_agents.rule import Rule
+from swarm_agents.policies.controller import RuleState
+from swarm_agents.policies.scripted import Rule
 from swarm_agents.rules.zones import zonal
-from swarm_agents.seats import Mind
 from swarm_envs.engine.params import Settings, param
 from swarm_envs.hunt_v0.senses import flock_heading
 from swarm_envs.hunt_v0.world import PREDATOR, PREY, Hunt, sensed
@@ -39,22 +39,22 @@ class ZoneParams(WaryParams):
     view_angle: float = param(270.0, "degrees of view for those two zones", ge=0, le=360)
 
 
-class Hunter(Mind):
+class Hunter(RuleState):
     params: HunterParams
 
 
-class Boid(Mind):
+class Boid(RuleState):
     params: BoidParams
 
 
-class Zoner(Mind):
+class Zoner(RuleState):
     params: ZoneParams
 
 
 @inlined
-def hunt(world: Hunt, me: Body, mind: Hunter, scratch: Neighbours) -> Vec:
+def hunt(world: Hunt, me: Body, state: Hunter, scratch: Neighbours) -> Vec:
     """Toward the nearest prey that I sense (Eq. 4); with foresight, the soonest reached."""
-    p, rule, aim, soonest = world.params, mind.params, ZERO, math.inf
+    p, rule, aim, soonest = world.params, state.params, ZERO, math.inf
     for prey in sensed(world, me, PREY, scratch):
         closing = p.predator_speed - rule.foresight * dot(unit(prey.offset), prey.velocity)
         arrival = math.sqrt(prey.distance_squared) / max(closing, 0.01 * p.predator_speed)
@@ -89,9 +89,9 @@ def separation(mates: Neighbours, distance: float) -> Vec:
 
 
 @inlined
-def flock(world: Hunt, me: Body, mind: Boid, scratch: Neighbours) -> Vec:
+def flock(world: Hunt, me: Body, state: Boid, scratch: Neighbours) -> Vec:
     """Flight overrides Reynolds' three terms (§6). Alignment alone is Eq. 1."""
-    p, rule = world.params, mind.params
+    p, rule = world.params, state.params
     for predator in _threat(world, me, rule.flight, scratch):
         return -unit(predator.offset)
     if not (rule.alignment or rule.cohesion or rule.separation):
@@ -106,9 +106,9 @@ def flock(world: Hunt, me: Body, mind: Boid, scratch: Neighbours) -> Vec:
 
 
 @inlined
-def school(world: Hunt, me: Body, mind: Zoner, scratch: Neighbours) -> Vec:
+def school(world: Hunt, me: Body, state: Zoner, scratch: Neighbours) -> Vec:
     """Flight overrides the zones of Couzin et al. (2002), which end at `prey_range`."""
-    reach, rule = world.params.prey_range, mind.params
+    reach, rule = world.params.prey_range, state.params
     for predator in _threat(world, me, rule.flight, scratch):
         return -unit(predator.offset)
     mates, view = sensed(world, me, PREY, scratch), view_cosine(rule.view_angle)

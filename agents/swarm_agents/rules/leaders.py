@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from swarm_agents.rule import Rule
-from swarm_agents.seats import Mind
+from swarm_agents.policies.controller import RuleState
+from swarm_agents.policies.scripted import Rule
 from swarm_envs.engine.params import Settings, param
 from swarm_envs.jit import Vec, inlined, unit
 from swarm_envs.leaders_v0.params import Params
@@ -24,7 +24,7 @@ class FollowerParams(Settings):
     goal_pull: float = param(0.0, "acceleration of the informed toward the goal", ge=0, le=1e6)
 
 
-class Follower(Mind):
+class Follower(RuleState):
     params: FollowerParams
 
 
@@ -39,9 +39,9 @@ def preset_gains(p: Params) -> tuple[int, int]:
 
 
 @inlined
-def follow(world: Leaders, me: Particle, mind: Follower, scratch: Neighbours) -> Vec:
+def follow(world: Leaders, me: Particle, state: Follower, scratch: Neighbours) -> Vec:
     """Eqs. 2, 10 and 14."""
-    p, rule = world.params, mind.params
+    p, rule = world.params, state.params
     leaders = impression(world, me, in_sight(world, me, scratch))
     matching = (1 - rule.velocity_freedom * me.influence) * leaders.velocity
     pull = leaders.pull if rule.form == "printed" else leaders.offset_pull

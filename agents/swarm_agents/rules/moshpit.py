@@ -1,7 +1,7 @@
 """The flocking force of Silverberg et al. (2013)."""
 
-from swarm_agents.rule import Rule
-from swarm_agents.seats import Mind
+from swarm_agents.policies.controller import RuleState
+from swarm_agents.policies.scripted import Rule
 from swarm_envs.engine.params import Settings, param
 from swarm_envs.jit import Vec, inlined
 from swarm_envs.moshpit_v0.params import MAX_FORCE
@@ -15,14 +15,14 @@ class DancerParams(Settings):
     flocking: float = param(0.9, "α, the force along other dancers' flow", ge=0, le=MAX_FORCE)
 
 
-class Dancer(Mind):
+class Dancer(RuleState):
     params: DancerParams
 
 
 @inlined
-def flock(world: Moshpit, me: Body, mind: Dancer, scratch: Neighbours) -> Vec:
+def flock(world: Moshpit, me: Body, state: Dancer, scratch: Neighbours) -> Vec:
     dancers = within(world, me, DANCER, world.params.sense_range, scratch)
-    return flow(dancers) * (mind.params.flocking / MAX_FORCE)
+    return flow(dancers) * (state.params.flocking / MAX_FORCE)
 
 
 RULES = {

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from swarm_agents.rule import Rule
-from swarm_agents.seats import Mind
+from swarm_agents.policies.controller import RuleState
+from swarm_agents.policies.scripted import Rule
 from swarm_envs.engine.params import Settings, param
 from swarm_envs.jit import ZERO, Vec, inlined
 from swarm_envs.parts.neighbours import Neighbours
@@ -20,11 +20,11 @@ class AggregatorParams(Settings):
     sign: Literal["attract", "printed"] = param("attract", "as printed, the term repels")
 
 
-class Aligner(Mind):
+class Aligner(RuleState):
     params: AlignerParams
 
 
-class Aggregator(Mind):
+class Aggregator(RuleState):
     params: AggregatorParams
 
 
@@ -40,21 +40,21 @@ def toward_unit_speed(u: float) -> float:
 
 
 @inlined
-def align(world: Ring, me: Body, mind: Aligner, scratch: Neighbours) -> Vec:
-    rule, found = mind.params, neighbours(world, me, scratch)
+def align(world: Ring, me: Body, state: Aligner, scratch: Neighbours) -> Vec:
+    rule, found = state.params, neighbours(world, me, scratch)
     if len(found) == 0:
         return _as_action(world, rule.persistence * me.facing.x)
     return _as_action(world, rule.gain * toward_unit_speed(mean_u(world.params, found)))
 
 
 @inlined
-def aggregate(world: Ring, me: Body, mind: Aggregator, scratch: Neighbours) -> Vec:
+def aggregate(world: Ring, me: Body, state: Aggregator, scratch: Neighbours) -> Vec:
     side = mean_side(neighbours(world, me, scratch))
-    return _as_action(world, side if mind.params.sign == "attract" else -side)
+    return _as_action(world, side if state.params.sign == "attract" else -side)
 
 
 @inlined
-def walk(world: Ring, me: Body, mind: Mind, scratch: Neighbours) -> Vec:
+def walk(world: Ring, me: Body, state: RuleState, scratch: Neighbours) -> Vec:
     return ZERO
 
 
@@ -68,6 +68,6 @@ RULES = {
             tunable={"gain": (0, 6), "persistence": (0, 3)},
         ),
         Rule("aggregate", "go toward the side with more neighbours", Aggregator, aggregate),
-        Rule("walk", "ignore everyone: a random walk with inertia", Mind, walk),
+        Rule("walk", "ignore everyone: a random walk with inertia", RuleState, walk),
     ]
 }

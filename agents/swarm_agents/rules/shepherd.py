@@ -2,8 +2,8 @@
 
 import math
 
-from swarm_agents.rule import Rule
-from swarm_agents.seats import Mind, Recollection
+from swarm_agents.policies.controller import AgentMemory, RuleState
+from swarm_agents.policies.scripted import Rule
 from swarm_envs.engine.params import MAX_AGENTS, Settings, param
 from swarm_envs.jit import ZERO, Span, Vec, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, at_least, within
@@ -37,18 +37,18 @@ class SheepParams(Settings):
     restlessness: float = param(0.05, "p, the chance of a step while grazing", ge=0, le=1)
 
 
-class Dog(Mind):
+class Dog(RuleState):
     params: DogParams
 
 
-class Sheep(Mind):
+class Sheep(RuleState):
     params: SheepParams
-    memory: Span[Recollection]
+    memory: Span[AgentMemory]
 
 
 @inlined
-def herd(world: Shepherd, me: Animal, mind: Dog, scratch: Neighbours) -> Vec:
-    p, rule = world.params, mind.params
+def herd(world: Shepherd, me: Animal, state: Dog, scratch: Neighbours) -> Vec:
+    p, rule = world.params, state.params
     if len(within(world, me, SHEEP, rule.halt_distance * p.personal_space, scratch)):
         return ZERO
     straying = norm(world.straggler - world.centre) > rule.tolerance * p.flock_radius
@@ -69,12 +69,12 @@ def toward_nearest(world: Shepherd, me: Animal, n: int, scratch: Neighbours) -> 
 
 
 @inlined
-def flock(world: Shepherd, me: Animal, mind: Sheep, scratch: Neighbours) -> Vec:
+def flock(world: Shepherd, me: Animal, state: Sheep, scratch: Neighbours) -> Vec:
     """The world adds the last heading and the noise."""
-    p, rule = world.params, mind.params
+    p, rule = world.params, state.params
     dogs = within(world, me, DOG, p.alarm_range, scratch)
     if len(dogs) == 0:
-        random = mind.memory[me.index - mind.first].random
+        random = state.memory[me.index - state.first].random
         return direction(random, 2) if uniform(random) < rule.restlessness else ZERO
     urge = rule.fear * away_from(dogs)
     urge += rule.repulsion * away_from(within(world, me, SHEEP, p.personal_space, scratch))

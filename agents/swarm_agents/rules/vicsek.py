@@ -1,7 +1,7 @@
 """Vicsek's rule (Scott 2024, Eqs. 2 and 3), with the lecture's pair potential and trails."""
 
-from swarm_agents.rule import Rule
-from swarm_agents.seats import Mind
+from swarm_agents.policies.controller import RuleState
+from swarm_agents.policies.scripted import Rule
 from swarm_envs.engine.params import Settings, param
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbours
@@ -19,7 +19,7 @@ class FlockerParams(Settings):
     trail: float = param(1.0, "weight of the scent, in a world with `pheromone`", ge=0)
 
 
-class Flocker(Mind):
+class Flocker(RuleState):
     params: FlockerParams
 
 
@@ -33,9 +33,9 @@ def springs(found: Neighbours, spacing: float) -> Vec:
 
 
 @inlined
-def align(world: Vicsek, me: Body, mind: Flocker, scratch: Neighbours) -> Vec:
+def align(world: Vicsek, me: Body, state: Flocker, scratch: Neighbours) -> Vec:
     """Eq. 3 as a vector, which needs no arctangent."""
-    rule = mind.params
+    rule = state.params
     heading = rule.alignment * mean_heading(me, perceived_headings(world, me, scratch))
     heading += (1 - rule.alignment) * me.facing + rule.trail * scent(world, me)
     if rule.potential:

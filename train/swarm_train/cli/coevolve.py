@@ -43,15 +43,16 @@ def coevolve(
 ) -> None:
     """Train two teams against each other, generation by generation."""
     began = time.monotonic()
+    from swarm_agents.playing.matchup import world_settings
     from swarm_envs.engine.registry import find_model
     from swarm_envs.errors import UsageError, unknown
     from swarm_envs.jit.threads import thread_count
-    from swarm_train import folders, training
+    from swarm_train import training
     from swarm_train.cli.output import print_json, print_table, progress_bar, tell
-    from swarm_train.evolution.league import League
-    from swarm_train.evolution.metagame import Solver
-    from swarm_train.evolution.progress import Budget
-    from swarm_train.matchup import world_settings
+    from swarm_train.coevolution.league import League
+    from swarm_train.coevolution.metagame import Solver
+    from swarm_train.common import folders
+    from swarm_train.common.progress import Budget
 
     solvers = {solver: solver for solver in get_args(Solver)}
     if (solver := solvers.get(mixture.strip().lower())) is None:
@@ -61,8 +62,8 @@ def coevolve(
     settings = options.settings(sets, config)
     league = League(find_model(env), settings, options.spec_lists(policy), solver)
     training.require_libraries()
-    from swarm_train.evolution import report
-    from swarm_train.evolution.coevolution import MAX_GENERATIONS, Coevolution
+    from swarm_train.coevolution import report
+    from swarm_train.coevolution.psro import MAX_GENERATIONS, Coevolution
 
     budget = Budget.of(minutes, generations, MAX_GENERATIONS)
     jobs = min(thread_count(), 2) if jobs is None else jobs

@@ -21,11 +21,11 @@ def demo(
     """Train chasers, benchmark them against Janosov's, and write a report."""
     import swarm_agents
     import swarm_train
+    from swarm_agents.storage import write_atomically
     from swarm_envs.engine.registry import find_model
+    from swarm_train.benchmarking.demo import demo_page
+    from swarm_train.benchmarking.study import Study
     from swarm_train.cli.output import print_json, print_table, progress_bar, tell
-    from swarm_train.demo import demo_page
-    from swarm_train.folders import write_atomically
-    from swarm_train.study.study import Study
 
     model, train, out = find_model("chase"), swarm_train.train, out or options.fresh_folder("demo")
     Study("bench", model, {}, episodes, seed)  # refuses a bad --episodes before the wait

@@ -13,8 +13,8 @@ def list_(
 ) -> None:
     """List the envs, or one env's parameters, policies and metrics."""
     from swarm_envs.engine.registry import find_model, model_ids
-    from swarm_train import catalogue
     from swarm_train.cli.output import print_json, print_table
+    from swarm_train.common import catalogue
 
     if env is None:
         tables = {"envs": catalogue.envs([find_model(model_id) for model_id in model_ids()])}

@@ -70,6 +70,6 @@ def spec_lists(given: Sequence[str] | None) -> dict[str, list[str]]:
 
 def settings(sets: Sequence[str] | None, config: Path | None) -> dict[str, Any]:
     """World parameters and `TEAM.KEY`s. Values stay text until their parameter's type reads them."""
-    from swarm_train.config import read_config
+    from swarm_train.cli.config import read_config
 
     return {**(read_config(config) if config else {}), **pairs("--set", sets)}

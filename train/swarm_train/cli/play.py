@@ -14,12 +14,12 @@ def play(
     seed: Seed = 0,
 ) -> None:
     """Steer one animal yourself, by mouse or keys."""
-    from swarm_agents.match import episode_numbers
+    from swarm_agents.playing.evaluation import episode_numbers
+    from swarm_agents.playing.matchup import Matchup
+    from swarm_agents.recording.steering import steer
     from swarm_envs.engine.registry import find_model
     from swarm_train.cli.output import print_table, tell
-    from swarm_train.matchup import Matchup
-    from swarm_train.summary import number
-    from swarm_train.watching.steering import steer
+    from swarm_train.common.statistics import number
 
     model = find_model(env)
     matchup = Matchup.of(model, options.settings(sets, config), options.pairs("--policy", policy))

@@ -15,10 +15,10 @@ def replay(
     video: VideoFile = None,
 ) -> None:
     """Draw a recorded episode, in a window or as a video."""
+    from swarm_agents.recording.player import Player, Recorded, require_display
+    from swarm_agents.recording.recorder import read_episode
+    from swarm_agents.recording.video import Video
     from swarm_train.cli.output import tell
-    from swarm_train.watching.player import Player, Recorded, require_display
-    from swarm_train.watching.recorder import read_episode
-    from swarm_train.watching.video import Video
 
     if video:
         Video(video).save(read_episode(file, episode))

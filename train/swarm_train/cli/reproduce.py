@@ -28,12 +28,13 @@ def reproduce(
     json: Json = False,
 ) -> None:
     """Check the papers' claims, and redraw their figures. --policy and --set overrule the papers'."""
+    from swarm_agents.storage import write_atomically
     from swarm_envs.engine.registry import find_model, model_ids
     from swarm_envs.jit.threads import thread_count
-    from swarm_train import folders, parallel
-    from swarm_train import reproduce as reproduction
     from swarm_train.cli.output import print_json, print_table, progress_bar, tell
-    from swarm_train.lab import Lab
+    from swarm_train.common import folders, parallel
+    from swarm_train.reproduction import reproduce as reproduction
+    from swarm_train.reproduction.experiment import Conditions
 
     models = (
         map(find_model, envs)
@@ -41,14 +42,14 @@ def reproduce(
         else filter(reproduction.has_claims, map(find_model, model_ids()))
     )
     settings, policies = options.settings(sets, config), options.pairs("--policy", policy)
-    labs = [Lab(model, full, seed, settings, policies) for model in dict.fromkeys(models)]
+    labs = [Conditions(model, full, seed, settings, policies) for model in dict.fromkeys(models)]
     reproduction.check(labs)
     parallel.check(jobs, cluster)
     conditions = f"Seed {seed}, at {'the full' if full else 'the default'} sizes."
     if overruled := ", ".join(f"{key}={value}" for key, value in {**policies, **settings}.items()):
         conditions += f" Not the sources' conditions: overruled by {overruled}."
     out = out or options.fresh_folder("reproduce")
-    record = {"envs": [lab.model.id for lab in labs], "conditions": conditions}
+    record = {"envs": [conditions.model.id for conditions in labs], "conditions": conditions}
     with (
         folders.claim(out, "reproduce", record, resume=False),
         progress_bar("reproduce") as progress,
@@ -60,7 +61,7 @@ def reproduce(
             for claim in result.claims
         ]
         folders.write_json(out / "claims.json", {"claims": claims})
-        folders.write_atomically(out / "report.html", reproduction.report(results, conditions))
+        write_atomically(out / "report.html", reproduction.report(results, conditions))
     if json:
         print_json({"claims": claims, "conditions": conditions, "out": out})
     else:

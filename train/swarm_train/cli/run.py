@@ -9,8 +9,8 @@ from swarm_train.cli import options
 from swarm_train.cli.options import Config, Env, Episodes, Json, Policies, Seed, Sets
 
 if TYPE_CHECKING:
-    from swarm_agents.match import Metrics
-    from swarm_train.matchup import Matchup
+    from swarm_agents.playing.evaluation import Metrics
+    from swarm_agents.playing.matchup import Matchup
 
 VideoFile = Annotated[
     Path | None, Option(metavar="FILE", help="Film one episode as .mp4, .gif or .webp.")
@@ -33,10 +33,10 @@ def run(
     every: Annotated[int, Option(metavar="N", help="With --record, keep one tick in N.")] = 1,
 ) -> None:
     """Play episodes and print their metrics."""
+    from swarm_agents.playing.matchup import Matchup
     from swarm_envs.engine.registry import find_model
     from swarm_envs.errors import UsageError
     from swarm_train.cli.output import progress_bar, tell
-    from swarm_train.matchup import Matchup
 
     if every != 1 and not record:
         raise UsageError("--every needs --record.")
@@ -47,7 +47,7 @@ def run(
             metrics = matchup.play(episodes, seed, progress)
         _print_results(matchup, metrics, episodes, seed, json)
         return
-    from swarm_train.watching.run import ObservedRun
+    from swarm_agents.recording.run import ObservedRun
 
     observed = ObservedRun(
         matchup, episodes, seed, watch=watch, video=video, record=record, every=every
@@ -61,11 +61,11 @@ def run(
 def _print_results(
     matchup: "Matchup", metrics: "Metrics", episodes: int, seed: int, json: bool
 ) -> None:
-    from swarm_train import summary
     from swarm_train.cli.output import print_json, print_table
+    from swarm_train.common import statistics
 
     model = matchup.model
-    means, intervals = summary.means(metrics), summary.intervals(model, metrics)
+    means, intervals = statistics.means(metrics), statistics.intervals(model, metrics)
     if json:
         rows = [dict(zip(metrics, row)) for row in zip(*metrics.values())]
         about = {"env": model.name, "version": model.version, "params": matchup.settings}
@@ -78,9 +78,9 @@ def _print_results(
         [
             [
                 name,
-                summary.estimate(means[name], intervals[name])
+                statistics.estimate(means[name], intervals[name])
                 if episodes > 1
-                else summary.number(means[name]),
+                else statistics.number(means[name]),
             ]
             for name in metrics
         ],

@@ -9,7 +9,7 @@ from swarm_train.cli import options
 from swarm_train.cli.options import Cluster, Config, Env, Episodes, Jobs, Json, Resume, Seed, Sets
 
 if TYPE_CHECKING:
-    from swarm_train.study.study import Study
+    from swarm_train.benchmarking.study import Study
 
 Contenders = Annotated[
     list[str] | None,
@@ -75,8 +75,8 @@ def _design(
     seed: int,
 ) -> "Study":
     from swarm_envs.engine.registry import find_model
-    from swarm_train.grid import values_of
-    from swarm_train.study.study import Study
+    from swarm_train.benchmarking.study import Study
+    from swarm_train.common.grid import values_of
 
     model = find_model(env)
     grid = {key: values_of(model, key, text) for key, text in options.pairs("--vary", vary).items()}

@@ -62,7 +62,7 @@ def train(
     """Train a team with Stable-Baselines3."""
     import swarm_train
     from swarm_train.cli.output import print_json, print_table, progress_bar, tell
-    from swarm_train.summary import number
+    from swarm_train.common.statistics import number
 
     opponents = options.pairs("--policy", policy)
     with progress_bar(env) as progress:

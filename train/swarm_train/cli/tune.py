@@ -38,10 +38,10 @@ def tune(
     from swarm_envs.engine.registry import find_model
     from swarm_envs.errors import UsageError
     from swarm_train.cli.output import print_json, print_table, progress_bar, tell
-    from swarm_train.evolution.progress import Budget
-    from swarm_train.evolution.tuning import MAX_GENERATIONS, Tuning
-    from swarm_train.summary import number
-    from swarm_train.training.variants import team_of
+    from swarm_train.common.progress import Budget
+    from swarm_train.common.statistics import number
+    from swarm_train.common.worlds import team_of
+    from swarm_train.tuning.tune import MAX_GENERATIONS, Tuning
 
     if resume and not out:
         raise UsageError("--resume needs the --out of the work to go on with.")

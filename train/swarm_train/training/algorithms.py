@@ -12,7 +12,11 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from swarm_train.training.layers import actor
-from swarm_train.training.living import LivingReplay, LivingRollouts, LivingSequences
+from swarm_train.training.masking import (
+    MaskedRecurrentBuffer,
+    MaskedReplayBuffer,
+    MaskedRolloutBuffer,
+)
 
 _STEPS_IN_A_ROUND = 32  # of an off-policy algorithm, between looks at the clock
 
@@ -40,10 +44,10 @@ class _OnPolicy(Learner, OnPolicyAlgorithm):
         self.round_steps = self.n_steps * self.n_envs
         spaces, state = (self.observation_space, self.action_space), self.rollout_buffer
         shared: Any = self.device, self.gae_lambda, self.gamma, self.n_envs
-        self.rollout_buffer: LivingRollouts | LivingSequences = (
-            LivingSequences(self.n_steps, *spaces, state.hidden_state_shape, *shared)
+        self.rollout_buffer: MaskedRolloutBuffer | MaskedRecurrentBuffer = (
+            MaskedRecurrentBuffer(self.n_steps, *spaces, state.hidden_state_shape, *shared)
             if hasattr(state, "hidden_state_shape")
-            else LivingRollouts(self.n_steps, *spaces, *shared)
+            else MaskedRolloutBuffer(self.n_steps, *spaces, *shared)
         )
         self.rollout_buffer.rows = self.env.unwrapped  # type: ignore[assignment, union-attr]
 
@@ -54,7 +58,7 @@ class _OnPolicy(Learner, OnPolicyAlgorithm):
 
 class _OffPolicy(Learner, OffPolicyAlgorithm):
     def _setup_model(self) -> None:
-        self.replay_buffer_class = LivingReplay
+        self.replay_buffer_class = MaskedReplayBuffer
         super()._setup_model()
         self.round_steps = _STEPS_IN_A_ROUND * self.n_envs
         self.replay_buffer.rows = self.env.unwrapped  # type: ignore[union-attr]

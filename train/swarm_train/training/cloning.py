@@ -10,7 +10,7 @@ import torch
 from numpy.typing import NDArray
 from torch import nn
 
-from swarm_agents.policy import Policy
+from swarm_agents.policies.policy import Policy
 from swarm_envs.engine.actions import Floats, moves
 from swarm_envs.engine.layout import require_memory
 from swarm_envs.engine.step import Flags
@@ -22,7 +22,7 @@ _BATCH, _LEARNING_RATE = 512, 5e-3
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Demonstrations:
     """Arrays start with [step, row]."""
 
     observations: Floats
@@ -44,7 +44,7 @@ def watch(
     noise: float,
     rng: np.random.Generator,
     hurry: Callable[[], bool],
-) -> Lesson:
+) -> Demonstrations:
     """The teacher plays with noise, so that it also shows how to recover from mistakes."""
     observations, starts, steps = rows.reset(), np.ones(rows.num_envs, bool), []
     require_memory(4 * samples * observations[0].nbytes, f"{samples:,} samples to clone from")
@@ -61,21 +61,26 @@ def watch(
         starts = dones | ~rows.acted
         if hurry():
             break
-    return Lesson(*map(np.stack, zip(*steps)))
+    return Demonstrations(*map(np.stack, zip(*steps)))
 
 
 def imitate(
     policy: Any,
-    lesson: Lesson,
+    demonstrations: Demonstrations,
     normalise: Callable[[Floats], Any],
     epochs: int,
     hurry: Callable[[], bool],
 ) -> None:
-    """Fit the actor to the lesson: a recurrent one by whole rows, any other by single steps."""
+    """Fit the actor to the demonstrations: a recurrent one by whole rows, any other by single steps."""
     modules = nn.ModuleList(actor(policy))
-    arrays = [normalise(lesson.observations), lesson.actions, lesson.alive, lesson.starts]
+    arrays = [
+        normalise(demonstrations.observations),
+        demonstrations.actions,
+        demonstrations.alive,
+        demonstrations.starts,
+    ]
     if not isinstance(modules[0], nn.LSTM):
-        arrays = [array[lesson.alive][None] for array in arrays]
+        arrays = [array[demonstrations.alive][None] for array in arrays]
     seen, wanted, alive, starts = map(torch.as_tensor, arrays)
     length, count = alive.shape
     size = max(_BATCH // length, 32)

@@ -12,7 +12,7 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import nn
 
-from swarm_agents.network import Network
+from swarm_agents.policies.network import Network
 from swarm_envs.errors import UsageError
 
 ACTIVATIONS: dict[str, type[nn.Module]] = {

@@ -15,9 +15,9 @@ from swarm_envs.engine.batch import Batch
 from swarm_envs.engine.layout import require_memory
 from swarm_envs.errors import UsageError
 from swarm_train.training.algorithms import CLASSES, Learner
-from swarm_train.training.living import LivingNormalize
+from swarm_train.training.masking import MaskedVecNormalize
 from swarm_train.training.plan import Plan
-from swarm_train.training.record import Tensors
+from swarm_train.training.run_state import Tensors
 from swarm_train.training.vec_env import SwarmVecEnv
 
 
@@ -35,9 +35,9 @@ def make_rows(plan: Plan, stage: int, first_episode: int) -> SwarmVecEnv:
 
 def make_learner(
     plan: Plan, rows: SwarmVecEnv, most_steps: int | None, spent: Callable[[], float]
-) -> tuple[Learner, LivingNormalize]:
+) -> tuple[Learner, MaskedVecNormalize]:
     options, kind, given = plan.options, CLASSES[plan.algorithm], dict(plan.hyper.algorithm)
-    env = LivingNormalize(rows, options.normalise_rewards, given["gamma"])
+    env = MaskedVecNormalize(rows, options.normalise_rewards, given["gamma"])
     if not callable(rate := given["learning_rate"]):
         given["learning_rate"] = functools.partial(_falling, rate, options.final_learning_rate)
     if "n_steps" in given:
@@ -66,7 +66,7 @@ def _falling(first: float, final: float, remaining: float) -> float:
     return first * (final + (1 - final) * remaining)
 
 
-def get_state(learner: Any, env: LivingNormalize) -> Tensors:
+def get_state(learner: Any, env: MaskedVecNormalize) -> Tensors:
     """Weights, optimisers' moments and normalisation. A replay buffer is not kept."""
     state = {f"weights/{name}": tensor for name, tensor in _weights(learner).items()}
     for name, optimiser in _optimisers(learner):
@@ -78,7 +78,7 @@ def get_state(learner: Any, env: LivingNormalize) -> Tensors:
     return {**arrays, "observations": np.stack([seen.mean, seen.var]), "scales": np.array(returns)}
 
 
-def set_state(learner: Any, env: LivingNormalize, state: Tensors) -> None:
+def set_state(learner: Any, env: MaskedVecNormalize, state: Tensors) -> None:
     with torch.no_grad():
         for name, tensor in _weights(learner).items():
             tensor.copy_(torch.tensor(state[f"weights/{name}"]))

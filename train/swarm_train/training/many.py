@@ -6,8 +6,9 @@ import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from swarm_train import folders, parallel
-from swarm_train.training import record, trainer
+from swarm_agents.storage import write_atomically
+from swarm_train.common import folders, parallel
+from swarm_train.training import run_state, trainer
 from swarm_train.training.plan import Budget, Plan
 
 # A Dask worker's threads share the generators that SB3 draws from.
@@ -26,8 +27,8 @@ def run_many(
         results = parallel.run_jobs(_in_place, tasks, jobs, None)
     for index, contents in results:
         # The config first and the state last, so that a kill here leaves a run to resume.
-        for name in sorted(contents, key=lambda n: (n != folders.CONFIG, n == record.STATE)):
-            folders.write_atomically(runs[index][1] / name, contents[name])
+        for name in sorted(contents, key=lambda n: (n != folders.CONFIG, n == run_state.STATE)):
+            write_atomically(runs[index][1] / name, contents[name])
         yield index
 
 
@@ -39,6 +40,6 @@ def _in_place(plan: Plan, budget: Budget | None, folder: Path) -> dict[str, byte
 def _far_away(plan: Plan, budget: Budget | None, contents: dict[str, bytes]) -> dict[str, bytes]:
     with tempfile.TemporaryDirectory() as scratch, _ONE_AT_A_TIME:
         for name, content in contents.items():
-            folders.write_atomically(Path(scratch, name), content)
+            write_atomically(Path(scratch, name), content)
         _in_place(plan, budget, Path(scratch))
         return folders.contents(Path(scratch))

@@ -6,18 +6,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from swarm_agents.policy import Policy
+from swarm_agents.playing.matchup import described, rule_settings, world_settings
+from swarm_agents.playing.team_env import mixture
+from swarm_agents.policies.policy import Policy
 from swarm_agents.rules import rules_for
-from swarm_agents.sparring import mixture
 from swarm_agents.specs import load_all
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError, whole_number
-from swarm_train.grid import cells, values_of
-from swarm_train.matchup import described, rule_settings, world_settings
+from swarm_train.common.grid import cells, values_of
+from swarm_train.common.worlds import MAX_VARIANTS, require_one_layout, variants
 from swarm_train.training.hyper import Hyper, parse_hyper
 from swarm_train.training.recipe import Options, recipe
-from swarm_train.training.variants import MAX_VARIANTS, require_one_layout, variants
 
 Opponents = dict[str, list[tuple[Policy, float]]]
 _NONE: Mapping[str, Any] = {}

@@ -10,7 +10,7 @@ from swarm_envs.engine.params import Settings, param
 from swarm_envs.errors import unknown
 
 ALGORITHMS = "ppo", "sac", "td3", "dqn", "recurrent_ppo"
-RECIPES = Path(__file__).parents[1] / "recipes"
+RECIPES = Path(__file__).parent / "recipes"
 
 
 class Options(Settings):

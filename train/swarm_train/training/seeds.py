@@ -3,12 +3,13 @@
 import dataclasses
 from pathlib import Path
 
-from swarm_agents import files
-from swarm_train import folders
-from swarm_train.training import record, trainer
+from swarm_agents.policies import files
+from swarm_agents.storage import write_atomically
+from swarm_train.common import folders
+from swarm_train.training import run_state, trainer
 from swarm_train.training.many import run_many
 from swarm_train.training.plan import Budget, Plan
-from swarm_train.training.record import Trained
+from swarm_train.training.run_state import Trained
 
 
 def run_seeds(
@@ -35,11 +36,11 @@ def run_seeds(
         for done, _ in enumerate(run_many(list(zip(plans, places)), budget, jobs, cluster), 1):
             progress(done / count, f"{done} of {count} seeds")
         runs = tuple(
-            Trained.of(place, record.load(place)[0], role.metric, p.seed)
+            Trained.of(place, run_state.load(place)[0], role.metric, p.seed)
             for p, place in zip(plans, places)
         )
         best = (max if role.wants == "more" else min)(runs, key=lambda run: run.score)
         curves = [{"seed": run.seed, **row} for run in runs for row in run.curve]
-        folders.write_atomically(folder / record.CURVE, record.as_csv(curves))
-        folders.write_atomically(folder / files.BEST, files.read(best.policy))
+        write_atomically(folder / run_state.CURVE, run_state.as_csv(curves))
+        write_atomically(folder / files.BEST, files.read(best.policy))
     return dataclasses.replace(best, policy=folder / files.BEST, seeds=runs)

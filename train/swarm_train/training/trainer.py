@@ -12,16 +12,17 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import set_random_seed
 
 import swarm_agents
-from swarm_agents.learned import LearnedPolicy
-from swarm_agents.match import TRAINING_EPISODES
+from swarm_agents.playing.evaluation import TRAINING_EPISODES
+from swarm_agents.policies.learned import LearnedPolicy
+from swarm_agents.storage import write_atomically
 from swarm_envs.errors import UsageError
-from swarm_train import folders
-from swarm_train.summary import number
-from swarm_train.training import cloning, layers, record
-from swarm_train.training.exporting import encode
+from swarm_train.common import folders
+from swarm_train.common.statistics import number
+from swarm_train.training import cloning, layers, run_state
+from swarm_train.training.export import encode
 from swarm_train.training.learner import get_state, make_learner, make_rows, set_state
 from swarm_train.training.plan import Budget, Plan
-from swarm_train.training.record import Record, Trained
+from swarm_train.training.run_state import Record, Trained
 from swarm_train.training.validation import Validation
 
 Progress = Callable[[float, str], None]
@@ -83,12 +84,12 @@ class _Trainer:
         self._policy_file()
 
     def train(self, budget: Budget | None) -> Trained:
-        self.record, state = record.load(self.folder)
+        self.record, state = run_state.load(self.folder)
         past = self.record
         stored = Budget.of(past.minutes_allowed, past.steps_allowed)
         budget = budget or stored or self.plan.default_budget
         if past.finished and budget == stored:
-            record.publish(self.folder, past)
+            run_state.publish(self.folder, past)
         else:
             past.minutes_allowed, past.steps_allowed = budget.minutes, budget.steps
             past.finished, past.sittings = False, past.sittings + 1
@@ -100,22 +101,22 @@ class _Trainer:
         self.progress(1, self._note())
         return Trained.of(self.folder, self.record, self.role.metric, self.plan.seed)
 
-    def _begin(self, state: record.Tensors) -> None:
+    def _begin(self, state: run_state.Tensors) -> None:
         sitting = self.record.sittings
         set_random_seed(int(np.random.SeedSequence([self.plan.seed, sitting]).generate_state(1)[0]))
         first_episode = TRAINING_EPISODES + (sitting - 1) * _EPISODES_IN_A_SITTING
         self._build(self._stage_due() if state else 0, first_episode)
-        kept = {record.checkpoint_path(self.folder, row["steps"]) for row in self.record.curve}
-        for unrecorded in set(self.folder.glob(f"{record.CHECKPOINTS}/{'[0-9]' * 12}.*")) - kept:
+        kept = {run_state.checkpoint_path(self.folder, row["steps"]) for row in self.record.curve}
+        for unrecorded in set(self.folder.glob(f"{run_state.CHECKPOINTS}/{'[0-9]' * 12}.*")) - kept:
             unrecorded.unlink()
         if state:
             try:
                 set_state(self.learner, self.env, state)
             except (KeyError, ValueError, RuntimeError):
-                raise UsageError(f"{self.folder / record.STATE} is not of this run.") from None
+                raise UsageError(f"{self.folder / run_state.STATE} is not of this run.") from None
             self._save(state)
         else:
-            record.save(self.folder, self.record, {})  # so that a resume knows the budget
+            run_state.save(self.folder, self.record, {})  # so that a resume knows the budget
             self._warm_start()
             self._validate()
 
@@ -141,15 +142,19 @@ class _Trainer:
 
         teacher = start or swarm_agents.load(plan.model, plan.team, "random")
         rng = np.random.default_rng(plan.seed)
-        lesson = cloning.watch(
+        demonstrations = cloning.watch(
             self.rows, teacher, options.clone_samples, options.clone_noise, rng, hurry
         )
         if options.normalise_observations:
-            self.env.fix(*lesson.spread())
+            self.env.fix(*demonstrations.spread())
         if start:
             deadline = time.monotonic() + _CLONING_SHARE * self._seconds_left()
             cloning.imitate(
-                self.learner.policy, lesson, self.env.normalize_obs, options.clone_epochs, hurry
+                self.learner.policy,
+                demonstrations,
+                self.env.normalize_obs,
+                options.clone_epochs,
+                hurry,
             )
             self.record.warm_start = "cloned"
 
@@ -213,8 +218,8 @@ class _Trainer:
         )
         score = means[self.role.metric]
         scored = {"metric": self.role.metric, "score": score, "episodes": self.validation.episodes}
-        path = record.checkpoint_path(self.folder, past.steps)
-        folders.write_atomically(path, self._policy_file(validation=scored))
+        path = run_state.checkpoint_path(self.folder, past.steps)
+        write_atomically(path, self._policy_file(validation=scored))
         seconds = round(time.monotonic() - self.began, 2)
         past.curve.append({"steps": past.steps, "seconds": seconds, "score": score, **means})
         best = past.curve[past.best]["score"]
@@ -239,10 +244,10 @@ class _Trainer:
             {**training, "versions": folders.versions()},
         )
 
-    def _save(self, state: record.Tensors) -> None:
+    def _save(self, state: run_state.Tensors) -> None:
         self.saved = time.monotonic()
         self.record.seconds = self.saved - self.began
-        record.save(self.folder, self.record, state)
+        run_state.save(self.folder, self.record, state)
 
     def _spent(self) -> float:
         """The fraction of the budget."""

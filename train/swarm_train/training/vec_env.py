@@ -8,16 +8,17 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from swarm_agents.match import TRAINING_EPISODES
-from swarm_agents.policy import Policy
-from swarm_agents.sparring import Sparring
+from swarm_agents.playing.evaluation import TRAINING_EPISODES
+from swarm_agents.playing.team_env import TeamEnv
+from swarm_agents.policies.policy import Policy
+from swarm_envs.drawing import RENDER_FPS
 from swarm_envs.engine.actions import Floats, checked
 from swarm_envs.engine.batch import Batch
 from swarm_envs.engine.registry import find_model
 from swarm_envs.engine.step import Flags
 from swarm_envs.errors import UsageError, whole_number
-from swarm_envs.views.drawn import RENDER_FPS, RENDER_MODES, Screen
-from swarm_train.training.variants import share_out, team_of, variants
+from swarm_envs.views.rendering import RENDER_MODES, Screen
+from swarm_train.common.worlds import share_out, team_of, variants
 
 Infos = list[dict[str, Any]]
 
@@ -68,9 +69,9 @@ class SwarmVecEnv(VecEnv):
         first_episode: int = TRAINING_EPISODES,
     ) -> None:
         self.batches, self.team, self.render_mode = batches, team, render_mode
-        self._sparrings = [Sparring(b, team, opponents, n_agents, interval) for b in batches]
-        self.interval = self._sparrings[0].interval
-        edges = np.cumsum([0, *(s.worlds.n_worlds * s.n_agents for s in self._sparrings)]).tolist()
+        self._team_envs = [TeamEnv(b, team, opponents, n_agents, interval) for b in batches]
+        self.interval = self._team_envs[0].interval
+        edges = np.cumsum([0, *(s.worlds.n_worlds * s.n_agents for s in self._team_envs)]).tolist()
         self._rows = list(map(slice, edges, edges[1:]))
         self._screen = Screen(batches[0], render_mode)
         super().__init__(
@@ -93,8 +94,8 @@ class SwarmVecEnv(VecEnv):
             for batch in self.batches:
                 batch.reseed(self._new_seed)
             self._new_seed, self.next_episode = None, self._first_episode
-        seen = [_flat(s.start(self._episodes(s.worlds.n_worlds))) for s in self._sparrings]
-        self.alive = np.concatenate([_flat(_living(s)) for s in self._sparrings])
+        seen = [_flat(s.start(self._episodes(s.worlds.n_worlds))) for s in self._team_envs]
+        self.alive = np.concatenate([_flat(_living(s)) for s in self._team_envs])
         self._returns[:], self._lengths[:] = 0, 0
         self._screen.refresh()
         return np.concatenate(seen)
@@ -109,7 +110,7 @@ class SwarmVecEnv(VecEnv):
     def step_wait(self) -> tuple[Floats, Floats, Flags, Infos]:
         infos: Infos = [{} for _ in range(self.num_envs)]
         self.acted = self.alive
-        parts = [self._step(s, rows, infos[rows]) for s, rows in zip(self._sparrings, self._rows)]
+        parts = [self._step(s, rows, infos[rows]) for s, rows in zip(self._team_envs, self._rows)]
         observations, rewards, dones, self.alive = map(np.concatenate, zip(*parts))
         self._returns += rewards
         self._lengths += self.acted
@@ -119,14 +120,14 @@ class SwarmVecEnv(VecEnv):
         self._screen.refresh()
         return observations, rewards, dones, infos
 
-    def _step(self, sparring: Sparring, rows: slice, infos: Infos) -> list[NDArray[Any]]:
+    def _step(self, team_env: TeamEnv, rows: slice, infos: Infos) -> list[NDArray[Any]]:
         """One batch's observations, rewards, dones and lives. Fills in its `infos`."""
-        worlds, n = sparring.worlds, sparring.n_agents
+        worlds, n = team_env.worlds, team_env.n_agents
         actions, acted = (
             self._actions[rows].reshape(-1, n, worlds.dim),
             self.acted[rows].reshape(-1, n),
         )
-        observations, rewards, alive, terminated, truncated = sparring.step(actions)
+        observations, rewards, alive, terminated, truncated = team_env.step(actions)
         ended = terminated | truncated
         dones = acted & (ended[:, None] | ~alive)
         for world, agent in np.argwhere(dones).tolist():
@@ -137,8 +138,8 @@ class SwarmVecEnv(VecEnv):
             metrics = worlds.metrics()
             for world in which.tolist():
                 infos[world * n]["metrics"] = {k: float(v[world]) for k, v in metrics.items()}
-            observations[which] = sparring.start(self._episodes(len(which)), which)
-            alive = _living(sparring)
+            observations[which] = team_env.start(self._episodes(len(which)), which)
+            alive = _living(team_env)
         return [_flat(part) for part in (observations, rewards * acted, dones, alive)]
 
     def _episodes(self, count: int) -> NDArray[np.uint64]:
@@ -146,9 +147,9 @@ class SwarmVecEnv(VecEnv):
         return np.arange(self.next_episode - count, self.next_episode, dtype=np.uint64)
 
     def _whose(self, *row: int) -> str:
-        for sparring, rows in zip(self._sparrings, self._rows):
+        for team_env, rows in zip(self._team_envs, self._rows):
             if row and row[0] < rows.stop:
-                return f"{self.team}_{(row[0] - rows.start) % sparring.n_agents} in row {row[0]}"
+                return f"{self.team}_{(row[0] - rows.start) % team_env.n_agents} in row {row[0]}"
         return f"the team {self.team}"
 
     @property
@@ -162,7 +163,7 @@ class SwarmVecEnv(VecEnv):
         """A team's array[world, agent, ...] in the form that `step` takes."""
         if team != self.team:
             raise UsageError(f"This env steers the team {self.team}, not {team}.")
-        return _flat(actions[:, : self._sparrings[batch].n_agents])
+        return _flat(actions[:, : self._team_envs[batch].n_agents])
 
     def actions_of(self, policy: Policy) -> NDArray[Any]:
         """What a policy would do now in every row."""
@@ -197,8 +198,8 @@ class SwarmVecEnv(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
 
-def _living(sparring: Sparring) -> Flags:
-    return sparring.worlds.living(sparring.team)[:, : sparring.n_agents]
+def _living(team_env: TeamEnv) -> Flags:
+    return team_env.worlds.living(team_env.team)[:, : team_env.n_agents]
 
 
 def _flat(by_agent: NDArray[Any]) -> NDArray[Any]:

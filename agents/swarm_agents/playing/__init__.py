@@ -1,0 +1,1 @@
+"""Policies playing episodes, against each other or against a learner."""

@@ -1,0 +1,84 @@
+"""Whole episodes, chosen beforehand, and their metrics."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swarm_agents.playing.game import Game, line_up, start_game
+from swarm_envs.engine.model import Model
+from swarm_envs.engine.params import WorldParams
+from swarm_envs.engine.registry import find_model
+from swarm_envs.errors import UsageError, whole_number
+
+Metrics = dict[str, NDArray[np.float64]]
+
+MAX_EPISODES = 10_000_000
+# Benchmarks count episodes from 0, so under any seed they never meet one of these.
+TRAINING_EPISODES, VALIDATION_EPISODES = 2**40, 2**50
+_BODIES_AT_ONCE = 100_000
+_SLICE_SECONDS = 0.2  # how long a kernel may keep Ctrl-C and the progress bar waiting
+
+
+def play(
+    env: str | Model,
+    policies: Mapping[str, Any] | None = None,
+    episodes: int | Sequence[int] = 100,
+    seed: int = 0,
+    params: WorldParams | Mapping[str, Any] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Metrics:
+    """`{metric: float64[episode]}` for the first `episodes` of `seed`, or for those listed.
+
+    Teams without a policy or spec in `policies` are `scripted`. `progress` is told the fraction done.
+    """
+    done, results = 0, []
+    numbers = episode_numbers(episodes)
+    for game in games(env, policies, numbers, seed, params):
+        for fraction in play_out(game):
+            if progress:
+                progress((done + fraction * game.worlds.n_worlds) / len(numbers))
+        done += game.worlds.n_worlds
+        results.append(game.worlds.metrics())
+    return {name: np.concatenate([result[name] for result in results]) for name in results[0]}
+
+
+def episode_numbers(episodes: int | Sequence[int]) -> Sequence[int]:
+    if not hasattr(episodes, "__len__"):
+        return range(whole_number("episodes", episodes, 1, MAX_EPISODES))
+    assert not isinstance(episodes, int)
+    if not 1 <= len(episodes) <= MAX_EPISODES:
+        raise UsageError(f"episodes must list from 1 to {MAX_EPISODES:,}, not {len(episodes):,}.")
+    return episodes
+
+
+def games(
+    env: str | Model,
+    policies: Mapping[str, Any] | None,
+    episodes: Sequence[int],
+    seed: int,
+    params: WorldParams | Mapping[str, Any] | None,
+) -> Iterator[Game]:
+    """Started games that between them hold these episodes, in order, each of a modest size."""
+    model = find_model(env)
+    parsed = params if isinstance(params, WorldParams) else model.params.parse(params or {})
+    players = line_up(model, policies)
+    at_once = max(1, _BODIES_AT_ONCE // sum(parsed.population().values()))
+    for first in range(0, len(episodes), at_once):
+        yield start_game(model, parsed, players, episodes[first : first + at_once], seed)
+
+
+def play_out(game: Game) -> Iterator[float]:
+    """Play every episode to its end, yielding the fraction done a few times a second."""
+    worlds, ticks = game.worlds, 1
+    while not worlds.finished().all():
+        began = time.perf_counter()
+        game.advance(ticks)
+        ticks = max(
+            1, min(4 * ticks, int(ticks * _SLICE_SECONDS / (time.perf_counter() - began + 1e-9)))
+        )
+        yield float(
+            np.where(worlds.finished(), 1, worlds.memory["tick"] / worlds.params.max_cycles).mean()
+        )

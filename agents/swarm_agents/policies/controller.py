@@ -1,0 +1,113 @@
+"""A controller is a policy in control of some agents, in every world of a batch."""
+
+import functools
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from swarm_envs.engine.actions import Floats
+from swarm_envs.engine.phase import ENGINE, Phase
+from swarm_envs.engine.program import Indices, Stage
+from swarm_envs.engine.step import Flags
+from swarm_envs.engine.worlds import Worlds
+from swarm_envs.jit import Int64, Span, Struct, Vec, inlined
+from swarm_envs.jit.access import at
+from swarm_envs.jit.structs import Memory, allocate, block
+from swarm_envs.parts.neighbours import Neighbours
+from swarm_envs.parts.world import Random, World
+
+
+class AgentMemory(Struct):
+    """What one agent remembers. It is zeroed when an episode starts."""
+
+    action: Vec
+    random: Random
+
+
+class RuleState(Struct):
+    """A controller's state in one world."""
+
+    resting: bool  # another policy plays these agents in this episode
+    deciding: bool  # false when asked again within a tick
+    first: int  # its agents are `world.bodies[first:last]`
+    last: int
+    tick: int  # of its last decision,
+    serial: Int64  # and which of the world's episodes that was in
+    memory: Span[AgentMemory]
+
+
+@dataclass(frozen=True)
+class Group:
+    """Some members of a team. Seats with different owners never share a state."""
+
+    worlds: Worlds
+    team: str
+    agents: range
+    owner: Hashable = None
+
+    @property
+    def members(self) -> slice:
+        return slice(self.agents.start, self.agents.stop)
+
+    def notes(self, key: Hashable, dtype: np.dtype[Any]) -> Memory:
+        """One record for each world, zero at first, that the worlds keep under `key`."""
+        key = (key, self.owner, self.team, self.agents)
+        if key not in self.worlds.notes:
+            self.worlds.notes[key] = np.zeros((self.worlds.n_worlds, dtype.itemsize), np.uint8)
+        return self.worlds.notes[key].view(dtype)[:, 0]
+
+    def state(
+        self, key: Hashable, kind: type[RuleState] = RuleState, remembers: bool = True
+    ) -> Memory:
+        dtype = block(kind, {"memory": len(self.agents) if remembers else 0})
+        state, first = self.notes(key, dtype), self.worlds.teams[self.team].start
+        state["_memory"] = allocate(dtype, 1)["_memory"]
+        state["first"], state["last"] = first + self.agents.start, first + self.agents.stop
+        return state
+
+
+@dataclass
+class Controller:
+    state: Memory
+    stages: list[Stage]  # run before each tick, to set the agents' actions
+    interval: int | None = None  # ticks between calls of `think`, if Python has a part
+    think: Callable[[], None] = lambda: None
+
+
+@inlined
+def _hold(world: World, data: int, scratch: Neighbours, part: int, parts: int) -> None:
+    state = at(RuleState, data)
+    if not state.resting:
+        for index in range(state.first, state.last):
+            world.bodies[index].action = state.memory[index - state.first].action
+
+
+HOLD = Phase(World, _hold, ENGINE)
+
+#: `choose(which, starting)`: float32[world, agent, dim] for the worlds `which`, of which those
+#: flagged in `starting` have begun an episode since they were last asked.
+Chooser = Callable[[Indices, Flags], Floats]
+
+
+def held_controller(group: Group, key: Hashable, interval: int, choose: Chooser) -> Controller:
+    """A controller whose actions Python chooses every `interval` ticks."""
+    state = group.state(key)
+    return Controller(
+        state,
+        [(HOLD, state)],
+        interval,
+        functools.partial(_think, group.worlds, state, interval, choose),
+    )
+
+
+def _think(worlds: Worlds, state: Any, interval: int, choose: Chooser) -> None:
+    ticks, serials = worlds.memory["tick"], worlds.memory["serial"]
+    starting = state["serial"] != serials
+    due = (starting | (ticks >= state["tick"] + interval)) & ~state["resting"] & ~worlds.finished()
+    if len(which := np.flatnonzero(due)):
+        state["memory"]["action"][which, :, : worlds.dim] = choose(which, starting[which]).clip(
+            -1, 1
+        )
+        state["tick"][which], state["serial"][which] = ticks[which], serials[which]

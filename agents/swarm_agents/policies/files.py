@@ -1,0 +1,147 @@
+"""The files that hold policies. They are data: nothing that they name is imported or run."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import safetensors
+import safetensors.numpy
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from swarm_agents.policies.network import Network
+from swarm_envs.engine.actions import moves
+from swarm_envs.engine.model import Model
+from swarm_envs.errors import UsageError
+
+FORMAT = 1
+MAX_BYTES = 64_000_000
+BEST, TUNED = "best.safetensors", "tuned.json"  # what a run folder stands for
+SHIPPED = Path(__file__).with_name("shipped")
+_KEY = "swarm_policy"
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    format: int = FORMAT
+    env: str  # with its version, as in chase_v0
+    team: str
+
+
+class About(_Record):
+    """A policy file's metadata."""
+
+    params: dict[str, Any]
+    observation: list[tuple[str, int]]
+    dim: Literal[1, 2, 3]
+    discrete: bool
+    interval: int = Field(ge=1, le=10**9)
+    layers: list[str] = Field(max_length=1000)
+    training: dict[str, Any]
+
+
+class Tuned(_Record):
+    """A rule, by name, and values for its parameters."""
+
+    rule: str
+    params: dict[str, Any]
+    tuning: dict[str, Any] = {}  # how they were found
+
+    def text(self) -> str:
+        return self.model_dump_json(indent=2) + "\n"
+
+
+_R = TypeVar("_R", bound=_Record)
+
+
+def pack(tensors: Mapping[str, NDArray[Any]], key: str, text: str) -> bytes:
+    """A safetensors file with one entry of metadata."""
+    return safetensors.numpy.save({n: t.copy("C") for n, t in tensors.items()}, {key: text})
+
+
+def unpack(content: bytes, key: str, name: object) -> tuple[dict[str, NDArray[Any]], str]:
+    """The reverse of `pack`."""
+    if content[8:9] != b"{":
+        pickled = content.startswith((b"PK", b"\x80"))
+        raise UsageError(
+            f"{name} is a zip or a pickle, which can run code and is never loaded. If you trust it, "
+            "load it with SB3 and convert it with swarm_train.export."
+            if pickled
+            else f"{name} is not a file of swarm-envs: it is not in the safetensors format."
+        )
+    try:
+        header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+        text = (header.get("__metadata__") or {}).get(key)
+        tensors = {} if text is None else safetensors.numpy.load(content)
+    except (ValueError, KeyError, AttributeError, RecursionError, safetensors.SafetensorError):
+        raise UsageError(f"{name} is truncated or damaged.") from None
+    if text is None:
+        raise UsageError(f"{name} holds tensors, but not a {key.replace('_', ' ')}.")
+    return tensors, text
+
+
+def encode_policy(about: About, network: Network) -> bytes:
+    return pack(network.tensors, _KEY, about.model_dump_json())
+
+
+def decode_policy(content: bytes, name: object) -> tuple[About, Network]:
+    tensors, text = unpack(content, _KEY, name)
+    about = _parse(About, text, name)
+    network = Network(about.layers, tensors)
+    try:
+        outputs = network.output_size(sum(size for _, size in about.observation))
+        if outputs != (len(moves(about.dim)) if about.discrete else about.dim):
+            raise ValueError("its outputs do not fit its actions")
+    except ValueError as error:
+        raise UsageError(f"{name} is damaged: {error}.") from None
+    return about, network
+
+
+def decode_tuned(content: bytes, name: object) -> Tuned:
+    return _parse(Tuned, content, name)
+
+
+def read(path: Path) -> bytes:
+    if not path.is_file():
+        raise UsageError(f"{path} is not a file." if path.exists() else f"There is no {path}.")
+    if (size := path.stat().st_size) > MAX_BYTES:
+        raise UsageError(
+            f"{path} has {size / 1e6:,.0f} MB; a policy's limit is {MAX_BYTES / 1e6:.0f} MB."
+        )
+    return path.read_bytes()
+
+
+def policy_in(folder: Path) -> Path:
+    for name in (BEST, TUNED):
+        if (folder / name).exists():
+            return folder / name
+    raise UsageError(f"The folder {folder} holds no policy: neither {BEST} nor {TUNED}.")
+
+
+def require_for(spec: str, env: str, its_team: str, model: Model, team: str) -> None:
+    if (env, its_team) != (model.id, team):
+        raise UsageError(f"{spec} is a policy for {env} {its_team}, not {model.id} {team}.")
+
+
+def _parse(kind: type[_R], text: str | bytes, name: object) -> _R:
+    try:
+        found = json.loads(text)
+    except (ValueError, RecursionError):
+        raise UsageError(f"{name} is truncated or damaged: its JSON cannot be read.") from None
+    version = found.get("format") if isinstance(found, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise UsageError(f"{name} is not a policy of swarm-envs: it states no format version.")
+    if version > FORMAT:
+        raise UsageError(
+            f"{name} has format {version}, and this release reads up to {FORMAT}. "
+            "Upgrade swarm-envs."
+        )
+    try:
+        return kind.model_validate(found)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise UsageError(
+            f"{name} is damaged or not a policy: {first['loc'][0]}: {first['msg'].lower()}."
+        ) from None

@@ -1,0 +1,151 @@
+"""A window that plays episodes, with keys to pause, step, change speed and show overlays."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+import pygame
+
+from swarm_agents.playing.game import Game
+from swarm_agents.recording.reel import Reel
+from swarm_envs.drawing import labels, overlays
+from swarm_envs.drawing.frame import Frame, WorldInfo
+from swarm_envs.drawing.palette import MUTED, NIGHT, TEXT, YELLOW
+from swarm_envs.drawing.renderer import Renderer
+from swarm_envs.drawing.window import Window, has_display
+from swarm_envs.errors import UsageError
+
+FPS = 30
+_SIZE = 580  # the whole window fits a small laptop's screen
+_END_PICTURES = 45
+_SLOWEST, _FASTEST = 1 / 16, 256
+_MOST_LOOKS = 4  # frames taken in for each picture
+_OVERLAY_KEYS = {str(number): name for number, name in enumerate(overlays.NAMES, 1)}
+
+
+def require_display(instead: str = "") -> None:
+    if not has_display():
+        raise UsageError(f"There is no display to open a window on. {instead}".strip())
+
+
+class Source(Protocol):
+    stride: int  # ticks in a step
+
+    def frame(self) -> Frame: ...
+    def finished(self) -> bool: ...
+    def advance(self, steps: int) -> None: ...
+
+
+class Live:
+    """The first world of a game."""
+
+    stride = 1
+
+    def __init__(self, game: Game) -> None:
+        self._game = game
+
+    def frame(self) -> Frame:
+        return Frame.of(self._game.worlds)
+
+    def finished(self) -> bool:
+        return bool(self._game.worlds.finished()[0])
+
+    def advance(self, steps: int) -> None:
+        self._game.advance(steps)
+
+
+class Recorded:
+    def __init__(self, reel: Reel) -> None:
+        self._frames, self.stride, self._index = reel.frames, reel.stride, 0
+
+    def frame(self) -> Frame:
+        return self._frames[self._index]
+
+    def finished(self) -> bool:
+        return self._index == len(self._frames) - 1
+
+    def advance(self, steps: int) -> None:
+        self._index = min(self._index + steps, len(self._frames) - 1)
+
+
+class Player:
+    """At ×1 it plays 30 ticks a second, or real time if that is faster."""
+
+    lead_in = 0  # pictures for which an episode's first moment is held
+
+    def __init__(self, cast: WorldInfo, zones: Mapping[str, Sequence[float]]) -> None:
+        self.renderer = Renderer(cast, _SIZE)
+        self.renderer.overlays.zones = zones
+        self.paused, self.speed, self.quitting = False, 1.0, False
+        self._owed, self._skipping = 0.0, False
+        self._bar = labels.bar_height(_SIZE)
+        self.window = Window(cast.env, _SIZE, self.renderer.height + 2 * self._bar)
+
+    def close(self) -> None:
+        self.window.close()
+
+    def show(self, source: Source, label: str) -> None:
+        """Until the episode has ended and been held a moment, or the watcher leaves it."""
+        self._owed, self._skipping = 0.0, False
+        frame, waiting, ending = source.frame(), self.lead_in, _END_PICTURES
+        while ending > 0 and not (self.quitting or self._skipping):
+            picture = self.renderer.draw(frame, linger=not self.paused)
+            self._draw_controls(f"{label}, ended" if source.finished() else label)
+            self.window.show(picture, FPS)
+            for event in pygame.event.get():
+                self.handle(event)
+            if self.paused:
+                pass
+            elif source.finished():
+                ending -= 1
+            elif waiting:
+                waiting -= 1
+            else:
+                self._owed += (
+                    self.speed * max(1, 1 / (FPS * (frame.scenery.dt or 1))) / source.stride
+                )
+            steps, self._owed = divmod(self._owed, 1)
+            frame = self._advance(source, int(steps)) if steps else frame
+
+    def _advance(self, source: Source, steps: int) -> Frame:
+        """The last step is taken alone, since actions are drawn from the frame before."""
+        looks = min(steps - 1, _MOST_LOOKS)
+        for look in range(looks):
+            source.advance((steps - 1 + look) // looks)
+            self.renderer.observe(source.frame())
+        source.advance(1)
+        return source.frame()
+
+    def handle(self, event: pygame.Event) -> None:
+        if event.type in (pygame.QUIT, pygame.WINDOWCLOSE):
+            self.quitting = True
+        elif event.type == pygame.KEYDOWN:
+            self._press(event.key, event.unicode.lower())
+
+    def _press(self, key: int, letter: str) -> None:
+        if key == pygame.K_ESCAPE or letter == "q":
+            self.quitting = True
+        elif letter == " ":
+            self.paused = not self.paused
+        elif letter == ".":
+            self.paused, self._owed = True, int(self._owed) + 1
+        elif letter in ("+", "="):
+            self.speed = min(2 * self.speed, _FASTEST)
+        elif letter == "-":
+            self.speed = max(self.speed / 2, _SLOWEST)
+        elif letter == "n":
+            self._skipping = True
+        elif letter in _OVERLAY_KEYS:
+            self.renderer.overlays.shown ^= {_OVERLAY_KEYS[letter]}
+
+    def _draw_controls(self, label: str) -> None:
+        surface, top = self.window.surface, self.renderer.height
+        surface.fill(NIGHT)
+        first, second = labels.Line(surface, top), labels.Line(surface, top + self._bar)
+        for key, name in _OVERLAY_KEYS.items():
+            first.write(f"{key} {name}", YELLOW if name in self.renderer.overlays.shown else MUTED)
+        first.write(label, TEXT, "right")
+        second.write(
+            "space resume" if self.paused else "space pause", YELLOW if self.paused else MUTED
+        )
+        for hint in (". step", f"+ − speed ×{self.speed:g}", "n next", "q quit"):
+            second.write(hint, MUTED)

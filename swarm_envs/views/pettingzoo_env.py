@@ -1,0 +1,241 @@
+"""PettingZoo's Parallel and AEC interfaces, over a batch of one world."""
+
+import functools
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+from pettingzoo import ParallelEnv
+from pettingzoo.utils import AgentSelector
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+
+from swarm_envs import make_batch
+from swarm_envs.drawing import RENDER_FPS
+from swarm_envs.engine.actions import Floats, checked
+from swarm_envs.engine.program import Program
+from swarm_envs.engine.step import Outcome
+from swarm_envs.engine.worlds import Snapshot
+from swarm_envs.errors import UsageError, unknown
+from swarm_envs.views.rendering import RENDER_MODES, Screen
+
+Infos = dict[str, dict[str, Any]]
+
+
+class SwarmEnv(ParallelEnv[str, Floats, Any]):
+    """Agents are `<team>_<i>`, and a step is one tick.
+
+    With `fixed_roster`, a dead agent stays listed until the episode ends. It sees zeros, earns
+    nothing, and its info has `alive` false.
+    """
+
+    def __init__(
+        self, env: str, *, render_mode: str | None = None, fixed_roster: bool = False, **params: Any
+    ) -> None:
+        self.worlds = worlds = make_batch(env, 1, None, **params)
+        self.metadata = {
+            "name": worlds.model.id,
+            "render_modes": RENDER_MODES,
+            "render_fps": RENDER_FPS,
+        }
+        self.render_mode, self.fixed_roster = render_mode, fixed_roster
+        self._screen = Screen(worlds, render_mode)
+        self._teams = {f"{team}_{i}": team for team, n in worlds.counts.items() for i in range(n)}
+        self.possible_agents = list(self._teams)
+        self.agents = list(self._teams)
+        self._listed = np.ones(len(self.agents), bool)
+        self.state_space = worlds.state_space
+        seen: dict[str, spaces.Space[Any]] = {
+            team: worlds.observation_space(team) for team in worlds.teams
+        }
+        self.observation_spaces = {agent: seen[team] for agent, team in self._teams.items()}
+        # One each, so that each can be seeded.
+        self.action_spaces = {
+            agent: worlds.action_space(team) for agent, team in self._teams.items()
+        }
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Floats], Infos]:
+        """Start episode 0 of `seed`, or without one the next episode."""
+        self.worlds.start(self.worlds.next_episodes(seed))
+        self._list_agents()
+        self._screen.refresh()
+        return self.glance()
+
+    def glance(self) -> tuple[dict[str, Floats], Infos]:
+        """The listed agents' observations and infos as they are now."""
+        rows = (row for team in self.worlds.teams for row in self.worlds.observe(team)[0])
+        return dict(zip(self.agents, itertools.compress(rows, self._listed))), self._infos(
+            self.agents
+        )
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[dict[str, Floats], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        agents = self.agents
+        program, outcome, inputs, outputs = self.worlds.programs.get("zoo") or self._prepare()
+        if not agents:
+            raise UsageError("The episode is over. Call reset().")
+        everyone = len(agents) == len(inputs)
+        inputs[slice(None) if everyone else self._listed] = self._stacked(actions)
+        program.run()
+
+        observations = [row for team in outputs for row in team.copy()]
+        rewards, alive = outcome.rewards[0].tolist(), outcome.alive[0].tolist()
+        if not everyone:
+            observations, rewards, alive = (
+                list(itertools.compress(values, self._listed))
+                for values in (observations, rewards, alive)
+            )
+        terminated, truncated = bool(outcome.terminated[0]), bool(outcome.truncated[0])
+        infos, over = self._infos(agents), terminated or truncated
+        if over or not (self.fixed_roster or all(alive)):
+            self._list_agents()
+            terminations = {agent: terminated or not lives for agent, lives in zip(agents, alive)}
+            truncations = {agent: truncated and not ended for agent, ended in terminations.items()}
+        else:
+            terminations, truncations = dict.fromkeys(agents, False), dict.fromkeys(agents, False)
+        self._screen.refresh()
+        return (
+            dict(zip(agents, observations)),
+            dict(zip(agents, rewards)),
+            terminations,
+            truncations,
+            infos,
+        )
+
+    def metrics(self) -> dict[str, float]:
+        """The episode's metrics so far. Not in the infos, whose keys TorchRL needs fixed."""
+        return {name: float(values[0]) for name, values in self.worlds.metrics().items()}
+
+    def state(self) -> Floats:
+        return np.asarray(self.worlds.state()[0])
+
+    def snapshot(self) -> Snapshot:
+        return self.worlds.snapshot()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.worlds.restore(snapshot)
+        self._list_agents()
+
+    def render(self) -> NDArray[np.uint8] | None:
+        return self._screen.render()
+
+    def close(self) -> None:
+        self._screen.close()
+
+    def as_actions(self, team: str, actions: NDArray[Any]) -> dict[str, Any]:
+        """A team's array[world, agent, ...] in the form that `step` takes."""
+        bodies = self.worlds.teams[team]
+        pairs = zip(self.possible_agents[bodies], actions[0])
+        return dict(itertools.compress(pairs, self._listed[bodies]))
+
+    def check_action(self, agent: str, action: Any) -> None:
+        checked(action, (), self.worlds.dim, self.worlds.continuous_actions, lambda: agent)
+
+    def _stacked(self, actions: Mapping[str, Any]) -> Floats:
+        agents, dim, continuous = self.agents, self.worlds.dim, self.worlds.continuous_actions
+        if not isinstance(actions, Mapping):
+            raise UsageError("step takes a dict of actions by agent.")
+        try:
+            if len(actions) == len(agents):
+                return checked(
+                    [actions[agent] for agent in agents], (len(agents),), dim, continuous, _anyone
+                )
+        except (KeyError, UsageError):
+            pass  # go through them one by one, to name the agent
+        for agent in actions:
+            if agent not in self._teams:
+                raise unknown("agent", agent, self.possible_agents[:20])
+        for agent in agents:
+            if agent not in actions:
+                raise UsageError(f"There is no action for {agent}.")
+        return np.array([checked(actions[a], (), dim, continuous, a.__str__) for a in agents])
+
+    def _prepare(self) -> tuple[Program, Outcome, Floats, list[Floats]]:
+        """A stepper bound to buffers of our own, since binding new ones costs more than copying."""
+        worlds = self.worlds
+        worlds.require_started()
+        program, outcome = worlds.make_stepper()
+        inputs, outputs = np.zeros((len(self._teams), worlds.dim), np.float32), []
+        for number, (team, bodies) in enumerate(worlds.teams.items()):
+            outputs.append(worlds.empty_observations(team)[team][0])
+            program.bind(number, inputs[bodies])
+            program.bind(number - len(worlds.teams), outputs[-1])
+        worlds.programs["zoo"] = program, outcome, inputs, outputs
+        return program, outcome, inputs, outputs
+
+    def _alive(self) -> NDArray[np.bool_]:
+        return np.asarray(self.worlds.memory["bodies"]["alive"][0, : len(self._teams)])
+
+    def _list_agents(self) -> None:
+        self._listed = (self._alive() | self.fixed_roster) & ~self.worlds.finished()[0]
+        self.agents = list(itertools.compress(self.possible_agents, self._listed))
+
+    def _infos(self, agents: list[str]) -> Infos:
+        if self.fixed_roster:
+            return {agent: {"alive": lives} for agent, lives in zip(agents, self._alive().tolist())}
+        return {agent: {} for agent in agents}
+
+
+def _anyone(*_: int) -> str:
+    return "an agent"
+
+
+class SwarmAECEnv(parallel_to_aec_wrapper[str, Floats, Any]):
+    """Agents choose in turn, and the world ticks when the last one has."""
+
+    env: SwarmEnv
+
+    def __init__(self, env: SwarmEnv) -> None:
+        super().__init__(env)
+        self.agents = list(env.agents)
+
+    def step(self, action: Any) -> None:
+        self.env.worlds.require_started()
+        if not self.agents:
+            raise UsageError("The episode is over. Call reset().")
+        agent = self.agent_selection
+        if not (self.terminations[agent] or self.truncations[agent]):
+            self.env.check_action(agent, action)  # now, while it is still this agent's turn
+            action = np.array(action)
+        super().step(action)
+
+    def snapshot(self) -> Snapshot:
+        """Of the world: choices made so far in this round are not in it."""
+        return self.env.snapshot()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go back to a snapshot, and begin a new round of choices."""
+        self.env.restore(snapshot)
+        self.agents = list(self.env.agents)
+        self._observations, self.infos = self.env.glance()
+        self._actions = dict.fromkeys(self.agents)
+        self.rewards, self._cumulative_rewards = (dict.fromkeys(self.agents, 0.0) for _ in range(2))
+        self.terminations, self.truncations = (dict.fromkeys(self.agents, False) for _ in range(2))
+        self._skip_agent_selection = None  # type: ignore[assignment]
+        if self.agents:
+            self._agent_selector = AgentSelector(list(self.agents))
+            self.agent_selection = self._agent_selector.reset()
+
+
+def parallel_env(env: str, **options: Any) -> SwarmEnv:
+    return SwarmEnv(env, **options)
+
+
+def aec_env(env: str, **options: Any) -> SwarmAECEnv:
+    return SwarmAECEnv(SwarmEnv(env, **options))
+
+
+def constructors(env: str) -> tuple[Callable[..., SwarmEnv], Callable[..., SwarmAECEnv]]:
+    """`parallel_env` and `env`, for a model's package."""
+    return functools.partial(parallel_env, env), functools.partial(aec_env, env)

@@ -1,0 +1,103 @@
+"""A study's rows as a figure: dots for pairings, lines for one varied key, maps for two."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from swarm_train.benchmarking.results import Row
+from swarm_train.common.plots import COLOURS, band, heatmap, literal, panels
+from swarm_train.common.statistics import number
+
+_MOST_MAPS = 12
+
+
+def chart(rows: Sequence[Row], metrics: Sequence[str]) -> Figure:
+    keys = [key for key in rows[0]["varied"] if len({row["varied"][key] for row in rows}) > 1]
+    if len(keys) >= 2 and len(_groups(rows, keys[:2])) * len(metrics) <= _MOST_MAPS:
+        return _maps(rows, metrics, keys[0], keys[1])
+    size = (5.2, 3.6) if keys else (5.6, 1.1 + 0.36 * min(len(rows), 100))
+    columns = min(len(metrics), 2)
+    figure, axes = panels(columns, math.ceil(len(metrics) / columns), size)
+    for ax, metric in zip(axes, metrics):
+        if keys:
+            _lines(ax, rows, metric, keys[0])
+        else:
+            _dots(ax, rows, metric)
+    for ax in axes[len(metrics) :]:
+        ax.remove()
+    return figure
+
+
+def _groups(rows: Sequence[Row], across: Sequence[str]) -> dict[str, list[Row]]:
+    """Rows that differ only in the keys `across`, under a label of what sets them apart."""
+    traits = [{**row["policies"], **row["varied"]} for row in rows]
+    telling = [key for key in traits[0] if key not in across and len({t[key] for t in traits}) > 1]
+    groups: dict[str, list[Row]] = {}
+    for row, trait in zip(rows, traits):
+        groups.setdefault(literal(", ".join(f"{key}={trait[key]}" for key in telling)), []).append(
+            row
+        )
+    return groups
+
+
+def _dots(ax: Axes, rows: Sequence[Row], metric: str) -> None:
+    for place, row in enumerate(rows):
+        ax.plot(row["interval"][metric], [place] * 2, color=COLOURS[0], linewidth=2)
+        ax.plot(row["mean"][metric], place, "o", color=COLOURS[0], markersize=5)
+    ax.set_yticks(
+        range(len(rows)),
+        [literal(" v ".join(s[-28:] for s in row["policies"].values())) for row in rows],
+    )
+    ax.set(xlabel=metric, ylim=(len(rows) - 0.5, -0.5), title=" v ".join(rows[0]["policies"]))
+    ax.update_datalim([(0, 0)], updatey=False)
+    ax.grid(axis="x", alpha=0.3)
+
+
+def _lines(ax: Axes, rows: Sequence[Row], metric: str, key: str) -> None:
+    numeric = type(rows[0]["varied"][key]) in (int, float)
+    for label, group in _groups(rows, [key]).items():
+        line = sorted(group, key=lambda row: row["varied"][key]) if numeric else group
+        x = [row["varied"][key] if numeric else str(row["varied"][key]) for row in line]
+        band(
+            ax,
+            x,
+            [row["mean"][metric] for row in line],
+            [row["interval"][metric] for row in line],
+            label,
+        )
+    ax.set(xlabel=key, ylabel=metric)
+
+
+def _maps(rows: Sequence[Row], metrics: Sequence[str], across: str, up: str) -> Figure:
+    groups = _groups(rows, [across, up])
+    xs, ys = (list(dict.fromkeys(row["varied"][key] for row in rows)) for key in (across, up))
+    count = len(groups) * len(metrics)
+    columns = min(count, 2)
+    figure, axes = panels(columns, math.ceil(count / columns), (5.2, 3.9))
+    for metric in metrics:
+        limits = {
+            "vmin": min(r["mean"][metric] for r in rows),
+            "vmax": max(r["mean"][metric] for r in rows),
+        }
+        for label, group in groups.items():
+            found = {(row["varied"][across], row["varied"][up]): row for row in group}
+            means = [[found[x, y]["mean"][metric] for x in xs] for y in ys]
+            notes = [[_with_margin(found[x, y], metric) for x in xs] for y in ys]
+            ax = axes.pop(0)
+            heatmap(ax, xs, ys, means, metric, notes, **limits)
+            ax.set(xlabel=across, ylabel=up, title=label)
+    for ax in axes:
+        ax.remove()
+    return figure
+
+
+def _with_margin(row: Row, metric: str) -> str:
+    mean: Any = row["mean"][metric]
+    margin = np.abs(np.subtract(row["interval"][metric], mean)).max()
+    return (
+        number(mean) if math.isnan(margin) else f"{number(mean)}\n±{number(float(f'{margin:.2g}'))}"
+    )

@@ -1,0 +1,1 @@
+"""Training two teams against each other."""

@@ -1,0 +1,97 @@
+"""Two pools of policies, and how each of one has fared against each of the other."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swarm_agents.playing.matchup import Matchup, contenders
+from swarm_agents.policies.policy import Policy
+from swarm_agents.rules import RANDOM, rules_for
+from swarm_envs.engine.model import Model
+from swarm_envs.errors import UsageError
+from swarm_train.coevolution import metagame
+from swarm_train.coevolution.metagame import Solver, Weights
+from swarm_train.common.scoring import sign
+
+Scores = dict[str, dict[str, float]]  # each metric's mean, under "row,column"
+
+
+class League:
+    """A pool holds the documented rules, any guests, and then one policy from each generation."""
+
+    def __init__(
+        self,
+        model: Model,
+        settings: Mapping[str, Any],
+        guests: Mapping[str, Sequence[Any]],
+        solver: Solver,
+    ) -> None:
+        if len(model.teams) != 2:
+            raise UsageError(f"Co-evolution needs two teams, and {model.name} does not have two.")
+        specs = {t: [*_documented(model, t), *guests.get(t, ())] for t in {**model.teams, **guests}}
+        self.model, self.solver, self.teams = model, solver, list(model.teams)
+        self.params, listed = contenders(model, settings, specs)
+        self.pools = {team: _distinct(policies) for team, policies in listed.items()}
+        self.founders = {team: len(pool) for team, pool in self.pools.items()}
+        self.metric = model.teams[self.teams[0]].metric
+        self.scores: Scores = {}
+        for team in self.teams:
+            if not self.params.population()[team]:
+                raise UsageError(f"The team {team} has no agents with these parameters.")
+        for matchup in self.unplayed().values():
+            matchup.start([0], 0)  # refuses a guest that does not fit these worlds
+
+    @property
+    def generations(self) -> int:
+        return len(self.pools[self.teams[0]]) - self.founders[self.teams[0]]
+
+    def rival(self, team: str) -> str:
+        return self.teams[1 - self.teams.index(team)]
+
+    def matchup(self, *policies: Policy) -> Matchup:
+        by_team = {policy.team: policy for policy in policies}
+        return Matchup(self.params, {team: by_team[team] for team in self.teams}, self.model)
+
+    def unplayed(self) -> dict[str, Matchup]:
+        pairs = itertools.product(*map(enumerate, self.pools.values()))
+        every = {f"{row},{column}": (a, b) for (row, a), (column, b) in pairs}
+        return {key: self.matchup(*pair) for key, pair in every.items() if key not in self.scores}
+
+    def crossplay(self, metric: str, generation: int) -> NDArray[np.float64]:
+        """[first team's policy, second's], for the pools as they were after a generation."""
+        rows, columns = (range(count + generation) for count in self.founders.values())
+        return np.array([[self.scores[f"{r},{c}"][metric] for c in columns] for r in rows])
+
+    def mixtures(self, generation: int) -> dict[str, Weights]:
+        """Before the first generation, each side plays its documented default."""
+        if generation == 0:
+            return {team: np.eye(count)[0] for team, count in self.founders.items()}
+        roles = self.model.teams.values()
+        game = metagame.margin(*(sign(r) * self.crossplay(r.metric, generation) for r in roles))
+        solved = metagame.solve(self.solver, game), metagame.solve(self.solver, -game.T)
+        return dict(zip(self.teams, solved))
+
+    def mixture(self, team: str) -> list[tuple[Policy, float]]:
+        """The policies that a team plays now, with their weights."""
+        weights = self.mixtures(self.generations)[team].tolist()
+        return [(policy, weight) for policy, weight in zip(self.pools[team], weights) if weight]
+
+    def favourite(self, team: str) -> Policy:
+        """The most weighted; the latest of equals."""
+        return max(reversed(self.mixture(team)), key=lambda pair: pair[1])[0]
+
+
+def _documented(model: Model, team: str) -> list[str]:
+    return [name for name, rule in rules_for(model, team).items() if rule is not RANDOM] or [
+        RANDOM.name
+    ]
+
+
+def _distinct(policies: Sequence[Policy]) -> list[Policy]:
+    first: dict[Any, Policy] = {}
+    for policy in policies:
+        first.setdefault(policy.key, policy)
+    return list(first.values())

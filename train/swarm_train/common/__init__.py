@@ -1,0 +1,1 @@
+"""What the experiments share: run folders, workers, statistics, tables, plots and pages."""

@@ -1,0 +1,114 @@
+"""Folders of results that survive a kill at any moment, and that two runs never share."""
+
+import contextlib
+import json
+import platform
+from collections.abc import Iterator, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from swarm_agents.storage import PARTIAL, write_atomically
+from swarm_envs.errors import UsageError
+
+FORMAT = 1
+CONFIG = "config.json"
+_LOCK = ".lock"
+_LOCK_SECONDS = 2  # a killed process may take a moment to let go
+_PACKAGES = "swarm-envs", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_atomically(path, json.dumps(value, indent=2, ensure_ascii=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        found = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise UsageError(f"{path} is damaged: {error}.") from None
+    if not isinstance(found, dict):
+        raise UsageError(f"{path} is damaged: it should hold a JSON object.")
+    return found
+
+
+@contextlib.contextmanager
+def claim(folder: Path, command: str, config: Mapping[str, Any], resume: bool) -> Iterator[bool]:
+    """Hold `folder` for one run of `command`. Gives whether that run had already begun.
+
+    A new or empty folder is taken. One in use is refused, and so is any other unless `resume` is
+    set and it was begun with the same `config`. The stored config is only ever compared, so
+    nothing that a folder names is loaded or run.
+    """
+    config = json.loads(json.dumps(config))
+    if folder.exists() and not folder.is_dir():
+        raise UsageError(f"{folder} is a file, not a folder.")
+    if _occupied(folder) and not (folder / CONFIG).is_file():
+        raise UsageError(f"{folder} holds other files. Choose a new or empty folder.")
+    if _occupied(folder):  # before a lock file is left in what may be a stranger's folder
+        _require_same(folder, command, config, resume)
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / _LOCK)
+    try:
+        lock.acquire(timeout=_LOCK_SECONDS)
+    except filelock.Timeout:
+        raise UsageError(f"{folder} is in use by another process.") from None
+    try:
+        if begun := _occupied(folder):
+            _require_same(folder, command, config, resume)
+        else:
+            record = {"format": FORMAT, "command": command, "config": config}
+            write_json(folder / CONFIG, {**record, "versions": versions()})
+        for leftover in folder.rglob(f".*{PARTIAL}"):
+            leftover.unlink(missing_ok=True)
+        yield begun
+    finally:
+        lock.release()
+
+
+def versions() -> dict[str, str]:
+    """Of Python, and of the installed packages that can change a result."""
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def contents(folder: Path) -> dict[str, bytes]:
+    """Every finished file by its relative path, to send to a machine that shares no disk."""
+    files = (path for path in sorted(folder.rglob("*")) if path.is_file() and _lasting(path))
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def _lasting(path: Path) -> bool:
+    return path.name != _LOCK and not (path.name.startswith(".") and path.suffix == PARTIAL)
+
+
+def _occupied(folder: Path) -> bool:
+    return folder.is_dir() and any(map(_lasting, folder.iterdir()))
+
+
+def _require_same(folder: Path, command: str, config: dict[str, Any], resume: bool) -> None:
+    stored = read_json(folder / CONFIG)
+    if stored.get("command") != command or not isinstance(stored.get("config"), dict):
+        raise UsageError(f"{folder} holds something other than a run of swarm {command}.")
+    if not resume:
+        raise UsageError(f"{folder} already holds a run. Add --resume, or choose another --out.")
+    if stored.get("format") != FORMAT:
+        raise UsageError(f"{folder} was written by another release of swarm-envs. Upgrade.")
+    if changes := list(_changes(stored["config"], config, "")):
+        raise UsageError(
+            f"{folder} was begun with other options: {'; '.join(changes[:5])}. "
+            "Repeat the first command with --resume, or choose another --out."
+        )
+
+
+def _changes(old: Any, new: Any, name: str) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in {**old, **new}:
+            yield from _changes(old.get(key), new.get(key), f"{name}.{key}" if name else key)
+    elif old != new:
+        yield f"{name} was {old!r:.200} and is now {new!r:.200}"

@@ -1,1 +1,0 @@
-"""Tuning a rule's parameters, and co-evolving two teams."""

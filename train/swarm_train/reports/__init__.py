@@ -1,1 +1,0 @@
-"""Plots, tables and self-contained HTML pages."""

@@ -1,0 +1,312 @@
+"""Couzin et al. (2002 and 2005). Every claim is second-hand."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
+from scipy.stats import spearmanr
+
+from swarm_agents.playing.game import Game
+from swarm_envs.engine.worlds import Worlds
+from swarm_train.common.plots import heatmap, line, panels
+from swarm_train.common.statistics import interval
+from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot, listed
+
+Array = NDArray[Any]
+
+UNHUNTED = {"n_predators": 0}
+ORDER = "polarisation", "milling"
+LOW, HIGH, FULL = 0.35, 0.65, 0.9  # of an order parameter
+
+
+def _zones(orientation: float, attraction: float) -> dict[str, float]:
+    return {"prey.orientation_width": orientation, "prey.attraction_width": attraction}
+
+
+def _whole(worlds: Worlds, reach: float) -> Array:
+    """Whether each world's animals are still one group, linked by steps of at most `reach`."""
+    places = worlds.memory["bodies"]["position"]
+    return np.array([connected_components(cdist(x, x) <= reach)[0] == 1 for x in places])
+
+
+def _played(
+    conditions: Conditions, runs: int, settings: Mapping[str, Any], **policies: Any
+) -> Worlds:
+    game = conditions.start(runs, {**UNHUNTED, **settings}, **policies)
+    game.advance(game.worlds.params.max_cycles)
+    return game.worlds
+
+
+def _order(
+    conditions: Conditions, runs: int, ticks: int, orientation: float, attraction: float
+) -> Array:
+    """[polarisation, milling] over the runs that stay whole; NaN if most do not."""
+    worlds = _played(conditions, runs, {**_zones(orientation, attraction), "max_cycles": ticks})
+    whole, metrics = _whole(worlds, 1 + orientation + attraction), worlds.metrics()
+    if whole.mean() <= 0.5:
+        return np.full(2, np.nan)
+    return np.array([metrics[name][whole].mean() for name in ORDER])
+
+
+def four_states(conditions: Conditions) -> Findings:
+    runs, ticks = conditions.size((10, 2000), (30, 5000))
+
+    def at(orientation: float) -> tuple[float, float, str]:
+        polarisation, milling = _order(conditions, runs, ticks, orientation, 14)
+        return polarisation, milling, f"polarisation {polarisation:.3f}, milling {milling:.3f}"
+
+    polarisation, milling, measured = at(0)
+    yield Claim(
+        "With no orientation zone the group is a swarm",
+        f"one group, both under {LOW}, at widths 0 and 14",
+        measured,
+        polarisation < LOW and milling < LOW,
+    )
+    polarisation, milling, measured = at(2)
+    yield Claim(
+        "With a narrow orientation zone and a wide attraction zone it is a torus",
+        f"one group, polarisation under {LOW} and milling over 0.5, at widths 2 and 14",
+        measured,
+        polarisation < LOW and milling > 0.5,
+    )
+    dynamic, milling, measured = at(5)
+    yield Claim(
+        "With a wider orientation zone it is a dynamic parallel group",
+        f"one group, polarisation over {HIGH} and milling under {LOW}, at widths 5 and 14",
+        measured,
+        dynamic > HIGH and milling < LOW,
+    )
+    polarisation, milling, measured = at(13)
+    yield Claim(
+        "With a wider one still it is highly parallel",
+        "one group, polarisation over 0.99 and higher than at width 5, at widths 13 and 14",
+        f"polarisation {polarisation:.4f} against {dynamic:.4f}",
+        polarisation > 0.99 and polarisation > dynamic,
+        note="Polarisation barely tells the two parallel states apart.",
+    )
+
+
+def phase_diagram(conditions: Conditions) -> Findings:
+    runs, ticks = conditions.size((3, 1000), (30, 5000))
+    orientations = conditions.size([0, 1, 2, 3, 4, 6, 9, 12, 15], list(range(16)))
+    attractions = conditions.size([0, 3, 6, 9, 12, 15], list(range(16)))
+    grid = np.array(
+        [[_order(conditions, runs, ticks, o, a) for o in orientations] for a in attractions]
+    )
+    polarisation, milling = grid[..., 0], grid[..., 1]
+    rows, columns = np.nonzero((milling > 0.5) & (polarisation < LOW))
+    tori = [(orientations[c], attractions[r]) for r, c in zip(rows, columns, strict=True)]
+    yield Claim(
+        "Over widths 0-15, tori form only where attraction is much wider than orientation",
+        "there are tori, and in each such cell it is at least twice as wide",
+        f"tori at (orientation, attraction) {', '.join(map(str, tori)) or 'nowhere'}",
+        bool(tori) and all(attraction >= 2 * orientation for orientation, attraction in tori),
+    )
+    figure, axes = panels(2, size=(5.6, 3.6))
+    for ax, name, values in zip(axes, ORDER, (polarisation, milling), strict=True):
+        notes = [["split" if np.isnan(v) else f"{v:.2f}" for v in row] for row in values]
+        heatmap(ax, orientations, attractions, values, name, notes, vmin=0, vmax=1)
+        ax.set(xlabel="orientation width", ylabel="attraction width")
+    yield Plot(
+        f"Couzin et al. (2002): the phase diagram, over {runs} runs of {ticks} ticks. "
+        "In blank cells, half or more of the groups split.",
+        figure,
+    )
+
+
+def _tallies(worlds: Worlds) -> Array:
+    """[sum or count, order parameter, world] of every sample so far."""
+    memory = worlds.memory
+    return np.array([[memory[n][part].sum(axis=1) for n in ORDER] for part in ("sums", "counts")])
+
+
+@dataclass(frozen=True)
+class _Loop:
+    """[radius, order parameter, run] in each stage's second half, for the runs that stay whole."""
+
+    radii: Array
+    growing: Array
+    shrinking: Array
+    caption: str
+
+    def means(self) -> tuple[Array, Array]:
+        kept = self.growing.shape[-1] or np.nan
+        return self.growing.sum(axis=-1) / kept, self.shrinking.sum(axis=-1) / kept
+
+    def plot(self) -> Plot:
+        figure, axes = panels(2)
+        for number, (ax, name) in enumerate(zip(axes, ORDER, strict=True)):
+            line(ax, self.radii, list(self.growing[:, number]), "growing")
+            line(ax, self.radii, list(self.shrinking[:, number]), "shrinking", linestyle="--")
+            ax.set(xlabel="orientation radius", ylabel=name, ylim=(0, 1.02))
+        return Plot(self.caption, figure)
+
+
+def _loop(conditions: Conditions, runs: int, radii: Array, ticks: int, weighting: str) -> _Loop:
+    there_and_back = np.concatenate([radii, radii[-2::-1]])
+    settings = {**UNHUNTED, "max_cycles": ticks * len(there_and_back), "prey.weighting": weighting}
+    worlds, whole, stages = conditions.start(runs, settings).worlds, np.ones(runs, bool), []
+    for radius in there_and_back:
+        policies = conditions.matchup({**settings, **_zones(radius - 1, 14 - radius)}).policies
+        game = Game.between(worlds, policies)
+        game.advance(ticks // 2)
+        before = _tallies(worlds)
+        game.advance(ticks - ticks // 2)
+        sums, counts = _tallies(worlds) - before
+        stages.append(sums / counts)
+        whole &= _whole(worlds, 14)
+    kept = np.array(stages)[..., whole]
+    caption = (
+        f"Couzin et al. (2002): hysteresis with prey.weighting={weighting}, an attraction "
+        f"radius of 14 and {ticks} ticks a step, in the {whole.sum()} of {runs} groups that "
+        "stayed whole."
+    )
+    return _Loop(radii, kept[: len(radii)], kept[len(radii) - 1 :][::-1], caption)
+
+
+def collective_memory(conditions: Conditions) -> Findings:
+    """The default rule, out to a radius of 6, since its torus outlasts the source's 4."""
+    runs, step, ticks = conditions.size((24, 0.5, 1000), (60, 0.25, 2000))
+    loop = _loop(conditions, runs, np.arange(1, 6.01, step), ticks, "summed")
+    up, down = loop.means()
+    gap = down[:, 0] - up[:, 0]
+    yield Claim(
+        "The group's state depends on its history",
+        "at some radius, polarisation is over 0.5 higher coming down than going up",
+        f"{gap.max():.2f} higher at a radius of {loop.radii[gap.argmax()]}",
+        gap.max() > 0.5,
+    )
+    first = loop.radii[up[:, 0] > HIGH].min(initial=np.inf)
+    last = loop.radii[down[:, 0] > HIGH].min(initial=np.inf)
+    yield Claim(
+        "With the zones' sums added as they are, the loop spans orientation radii 1.5 to 3.25",
+        f"polarisation over {HIGH} from 3.25 going up and until 1.5 coming down, within 0.5",
+        f"from {first} going up and until {last} coming down",
+        abs(first - 3.25) <= 0.5 and abs(last - 1.5) <= 0.5,
+        note="Counting an animal's own heading did not move the loop, and normalising each zone's "
+        "sum kept the torus up to 4. Both together are prey.weighting=equal.",
+    )
+    yield loop.plot()
+
+
+def hysteresis(conditions: Conditions) -> Findings:
+    radii = np.arange(1, 4.01, 0.25)
+    loop = _loop(conditions, 15, radii, 2000, "equal")
+    up, down = loop.means()
+    claim = functools.partial(
+        Claim,
+        fitted=True,
+        note="With prey.weighting=equal, the closest of four readings of the rule: each zone's sum "
+        "normalised or not, and own heading counted or not. An error of 0.05 on each axis, rather "
+        "than in all, changed little.",
+    )
+    band = (radii >= 1.5) & (radii <= 2.5)
+    torus = (up[:, 1] > 0.5) & (up[:, 0] < LOW)
+    yield claim(
+        "As the orientation radius grows, a torus forms from 1.5 to 2.5",
+        f"milling over 0.5 and polarisation under {LOW} at 4 or more of those 5 radii",
+        f"milling {listed(up[band, 1])}",
+        torus[band].sum() >= 4,
+    )
+    yield claim(
+        "As it grows further, the group is fully parallel from 3.25",
+        f"polarisation over {FULL} from 3.5, one step later",
+        f"{listed(up[radii >= 3.25, 0])} at 3.25 to 4",
+        (up[radii >= 3.5, 0] > FULL).all(),
+    )
+    yield claim(
+        "As it shrinks, the group stays parallel until 1.5",
+        f"polarisation over {HIGH} down to 1.75, and under {LOW} at 1",
+        f"{listed(down[radii <= 2.5, 0])} at 1 to 2.5",
+        (down[radii >= 1.75, 0] > HIGH).all() and down[0, 0] < LOW,
+    )
+    yield claim(
+        "As it shrinks, no torus forms",
+        "milling under 0.5 at every radius",
+        f"{down[:, 1].max():.2f} at {radii[down[:, 1].argmax()]}; "
+        f"at most {down[band, 1].max():.2f} from 1.5 to 2.5",
+        (down[:, 1] < 0.5).all(),
+    )
+    yield loop.plot()
+
+
+def _speed_against_lead(conditions: Conditions, runs: int, spread: float) -> Array:
+    """In each whole group, the rank correlation of speed with distance ahead."""
+    worlds = _played(
+        conditions, runs, {"speed_spread": spread, "max_cycles": conditions.size(1000, 5000)}
+    )
+    groups = worlds.memory["bodies"][_whole(worlds, 20)]
+    return np.array(
+        [spearmanr(g["speed"], g["position"] @ g["velocity"].mean(axis=0))[0] for g in groups]
+    )
+
+
+def sorting(conditions: Conditions) -> Findings:
+    runs, spreads = conditions.size(10, 100), [0.002, 0.01, 0.03, 0.1]
+    samples = [_speed_against_lead(conditions, runs, spread) for spread in spreads]
+    widest = samples[-1]
+    low, high = interval(widest)
+    yield Claim(
+        "Faster animals sort to the front",
+        "with speeds within ±10%, speed and distance ahead have a rank correlation over 0.3",
+        f"{low:.2f} to {high:.2f} (95%), in {len(widest)} whole groups of {runs}",
+        low > 0.3,
+    )
+    figure, (ax,) = panels()
+    line(ax, spreads, samples)
+    ax.set(xlabel="speed_spread", ylabel="rank correlation with distance ahead", xscale="log")
+    yield Plot("Couzin et al. (2002): sorting by speed.", figure)
+
+
+#: The world of the 2005 paper. Its turning rate is 2 radians a second.
+GUIDED = {
+    "dim": 2,
+    "view": 360,
+    "prey_speed": 1,
+    "dt": 0.2,
+    "turning_rate": 114.6,
+    "noise": 0.01,
+    "spacing": 0.7,
+    "prey_range": 6,
+}
+
+
+def _first_reaching(x: Array, y: Array, level: float) -> float:
+    """Where the line through these points first rises to `level`; NaN if it does not."""
+    for i in np.flatnonzero((y[:-1] < level) & (y[1:] >= level))[:1]:
+        return float(np.interp(level, y[i : i + 2], x[i : i + 2]))
+    return np.nan
+
+
+def informed(conditions: Conditions) -> Findings:
+    runs, ticks = conditions.size((12, 1000), (400, 2500))
+    sizes = conditions.size([10, 30, 100], [10, 30, 50, 100, 200])
+    figure, (ax,) = panels()
+    needed = []
+    for size in sizes:
+        fractions = np.array([n for n in (0, 1, 2, 3, 5, 8, 12, 20, 40) if n <= size]) / size
+        world = {**UNHUNTED, **GUIDED, "n_prey": size, "max_cycles": ticks}
+        samples = [
+            conditions.play(
+                max(runs, 1200 // size), {**world, "informed_fraction": fraction}, prey="two_zones"
+            )["accuracy"]
+            for fraction in fractions
+        ]
+        needed.append(_first_reaching(fractions, np.mean(samples, axis=1), 0.9))
+        line(ax, fractions, samples, f"{size} animals")
+    yield Claim(
+        "The larger the group, the smaller the informed fraction that it needs",
+        "the fraction at which accuracy reaches 0.9 falls with each size",
+        ", ".join(f"{share:.1%} of {size}" for share, size in zip(needed, sizes, strict=True)),
+        (np.diff(needed) < 0).all(),
+    )
+    ax.set(xlabel="informed fraction", ylabel="accuracy (cosine)", xlim=(-0.01, 0.51))
+    yield Plot("Couzin et al. (2005): accuracy against the informed fraction.", figure)
+
+
+EXPERIMENTS = [four_states, phase_diagram, collective_memory, hysteresis, sorting, informed]

@@ -1,0 +1,121 @@
+"""Scott (2024), §4.3 and Fig. 7. The speed sweep was used for calibration; the heatmap was not."""
+
+import numpy as np
+
+from swarm_agents.playing.evaluation import Metrics
+from swarm_train.common.plots import COLOURS, heatmap, line, panels
+from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot
+
+RATIOS = [1, 1.025, 1.05, 1.062, 1.075, 1.1, 1.125, 3.5 / 3, 1.25, 4 / 3]
+SIZES = range(1, 6)
+CALIBRATED = "The prey's range and fear, a_max, dt and the distances were chosen to make this hold."
+
+
+def _times(run: Metrics, winner: str) -> np.ndarray:
+    return np.extract(run[winner], run["time"])
+
+
+def _mean_time(run: Metrics, winner: str, fewest: int = 5) -> float:
+    times = _times(run, winner)
+    return float(times.mean()) if len(times) >= fewest else np.nan
+
+
+def speeds(conditions: Conditions) -> Findings:
+    episodes = conditions.size(400, 2000)
+    runs = {ratio: conditions.play(episodes, {"predator_speed": 3 * ratio}) for ratio in RATIOS}
+    wins = {ratio: run["predator_win"].mean() for ratio, run in runs.items()}
+    for claim, ratio, low, high in (
+        ("At equal speed, predators never win", 1, 0, 0.05),
+        ("At a speed ratio of 1.075, predators win half", 1.075, 0.3, 0.7),
+        ("At a ratio of 3.5 / 3, predators nearly always win", 3.5 / 3, 0.8, 1),
+    ):
+        measured = f"{wins[ratio]:.0%}"
+        holds = low <= wins[ratio] <= high
+        yield Claim(claim, f"{low:.0%} to {high:.0%}", measured, holds, True, CALIBRATED)
+    yield Claim(
+        "Predators begin to win at a ratio of 1.062",
+        "under 15% at 1.05, and 5% to 45% at 1.062",
+        f"{wins[1.05]:.0%} and {wins[1.062]:.0%}",
+        wins[1.05] < 0.15 and 0.05 <= wins[1.062] <= 0.45,
+        fitted=True,
+        note="It follows from the calibration at 1 and 1.075.",
+    )
+    kills = [_mean_time(runs[ratio], "predator_win") for ratio in RATIOS[4:]]
+    yield Claim(
+        "The predators' wins get quicker with their speed",
+        "at each step from 1.075 to 1.33",
+        ", ".join(f"{time:.0f}" for time in kills) + " s",
+        (np.diff(kills) < 0).all(),
+    )
+    meals = [_mean_time(runs[ratio], "prey_win") for ratio in RATIOS[:5:2]]
+    yield Claim(
+        "The prey's wins get slower with the predators' speed",
+        "from 1 to 1.05 to 1.075",
+        ", ".join(f"{time:.0f}" for time in meals) + " s",
+        (np.diff(meals) > 0).all(),
+        note="Faster predators win the long games, which leaves the prey their quick ones. Of twelve "
+        "promising choices of the omitted values, the one in which it kept rising missed the "
+        "calibration.",
+    )
+    figure, (times, share) = panels(2)
+    for winner, colour in (("prey_win", COLOURS[2]), ("predator_win", COLOURS[1])):
+        samples = [_times(run, winner) for run in runs.values()]
+        line(times, RATIOS, [s if len(s) >= 5 else [] for s in samples], winner, color=colour)
+    line(share, RATIOS, [run["predator_win"] for run in runs.values()], color=COLOURS[1])
+    times.set(xlabel="predators' speed / prey's", ylabel="seconds", ylim=(0, None))
+    share.set(xlabel="predators' speed / prey's", ylabel="share won by predators", ylim=(0, 1))
+    yield Plot(f"Scott's Fig. 7b, and who wins: 3 against 5, over {episodes} episodes.", figure)
+
+
+def populations(conditions: Conditions) -> Findings:
+    episodes = conditions.size(400, 2000)
+    runs = [
+        [
+            conditions.play(
+                episodes, {"predator_speed": 3.5, "n_predators": hunters, "n_prey": prey}
+            )
+            for hunters in SIZES
+        ]
+        for prey in SIZES
+    ]
+    time = np.array([[_mean_time(run, "predator_win") for run in row] for row in runs])
+    # Each is [prey - 1, predators - 1], for the cell that the step leaves.
+    more_predators, more_prey = np.diff(time, axis=1), np.diff(time, axis=0)
+    both = time[1:, 1:] - time[:-1, :-1]
+    prey, hunters = np.indices(both.shape)
+    for claim, where, rises in (
+        ("Extinction comes sooner with more predators", "steps", -more_predators),
+        ("Extinction comes later with more prey", "steps", more_prey),
+        (
+            "Adding one of each shortens it while predators are few",
+            "diagonal steps from fewer predators than prey",
+            -both[hunters < prey],
+        ),
+        (
+            "Adding one of each lengthens it once predators outnumber the prey",
+            "diagonal steps from more predators than prey",
+            both[hunters > prey],
+        ),
+    ):
+        known = rises[~np.isnan(rises)]
+        yield Claim(
+            claim,
+            f"at 80% or more of the {where}",
+            f"{(known > 0).sum()} of {len(known)}",
+            len(known) > 0 and (known > 0).mean() >= 0.8,
+        )
+    alone = runs[4][0]["prey_win"].mean()
+    yield Claim(
+        "Five prey always beat one predator",
+        "at least 90%",
+        f"{alone:.0%}; the predator wins {runs[4][0]['predator_win'].mean():.0%}",
+        alone >= 0.9,
+        note="The heatmap is the test of the calibration, so nothing was refitted to it.",
+    )
+    figure, (ax,) = panels(size=(5.2, 3.8))
+    heatmap(ax, SIZES, SIZES, time, "seconds to extinction")
+    ax.set(xlabel="predators", ylabel="prey")
+    yield Plot(f"Scott's Fig. 7a: those of {episodes} episodes that predators won.", figure)
+
+
+EXPERIMENTS = [speeds, populations]

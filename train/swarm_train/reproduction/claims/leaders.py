@@ -1,0 +1,166 @@
+"""Foster (2022), Fig. 5: four patterns, with Eq. 11 as printed and on offsets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarm_train.common.plots import panels
+from swarm_train.reproduction.claims._groups import (
+    Array,
+    from_centre,
+    largest_group,
+    plane,
+    spacing,
+)
+from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot
+
+SIZE = 20.0
+SAMPLE_EVERY = 20  # ticks: too few for a pack to turn half a circle unseen
+FORMS = {"printed": "as printed", "offset": "on offsets"}
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """Means over the second half of each run, and over runs."""
+
+    polarisation: float
+    local_alignment: float
+    largest: float  # the largest group's share
+    spacing: float  # 1 for particles placed at random
+    radius: float  # distance from the box's centre
+    turns: float  # net full turns of the mean heading
+    lead: float  # how far influence lies ahead of the centre, along the mean heading
+    last: Array  # the bodies of the first run, at its end
+
+
+def _measure(world: Array, reach: float) -> list[float]:
+    position, heading = plane(world, "position"), plane(world, "velocity").mean(axis=0)
+    ahead = from_centre(position, SIZE) @ heading / np.linalg.norm(heading)
+    influence = world["bodies"]["influence"]
+    return [
+        largest_group(position, SIZE, reach).mean(),
+        spacing(position, SIZE),
+        np.linalg.norm(position - SIZE / 2, axis=1).mean(),
+        ahead @ influence / max(influence.sum(), 1e-30),
+        np.arctan2(heading[1], heading[0]),
+    ]
+
+
+def _pattern(conditions: Conditions, preset: str, form: str) -> Pattern:
+    episodes, ticks = conditions.size((6, 3000), (30, 6000))
+    game = conditions.start(
+        episodes, {"preset": preset, "particle.form": form, "max_cycles": ticks}
+    )
+    memory, samples = game.worlds.memory, []
+    reach = game.worlds.params.sight("particle")
+    game.advance(ticks // 2)
+    for _ in range(ticks // 2 // SAMPLE_EVERY):
+        game.advance(SAMPLE_EVERY)
+        samples.append([_measure(world, reach) for world in memory])
+    largest, spaced, radius, lead, angle = np.transpose(samples)  # each [episode, sample]
+    turns = np.abs(np.unwrap(angle)[:, -1] - angle[:, 0]) / (2 * np.pi)
+    metrics = game.worlds.metrics()
+    return Pattern(
+        polarisation=metrics["polarisation"].mean(),
+        local_alignment=metrics["local_alignment"].mean(),
+        largest=largest.mean(),
+        spacing=spaced.mean(),
+        radius=radius.mean(),
+        turns=turns.mean(),
+        lead=lead.mean(),
+        last=memory["bodies"][0].copy(),
+    )
+
+
+def _judge(
+    conditions: Conditions,
+    preset: str,
+    claim: str,
+    expected: str,
+    holds: Callable[[Pattern], bool],
+    describe: Callable[[Pattern], str],
+) -> Findings:
+    found = {form: _pattern(conditions, preset, form) for form in FORMS}
+    printed, offset = found.values()
+    yield Claim(
+        claim,
+        expected,
+        f"{describe(printed)}. On offsets it {'holds too' if holds(offset) else 'fails'}: "
+        f"{describe(offset)}",
+        holds(printed),
+    )
+    figure, axes = panels(2, size=(3.9, 3.6))
+    for ax, (form, pattern) in zip(axes, found.items()):
+        position, velocity = (pattern.last[name][:, :2] for name in ("position", "velocity"))
+        arrows = ax.quiver(
+            *(position - SIZE / 2).T, *velocity.T, pattern.last["influence"], clim=(0, 1), scale=120
+        )
+        title = f"{FORMS[form]}: {pattern.radius:.1f} from the origin on average"
+        ax.set(xlim=(-SIZE / 2, SIZE / 2), ylim=(-SIZE / 2, SIZE / 2), aspect=1)
+        ax.set_title(title, fontsize="medium")
+    figure.colorbar(arrows, ax=axes, label="influence, Λ^α", shrink=0.8)
+    yield Plot(f"Foster's Fig. 5, `{preset}`, with both forms of Eq. 11.", figure)
+
+
+def school(conditions: Conditions) -> Findings:
+    return _judge(
+        conditions,
+        "school",
+        "`school` is one dense aligned pack that circles, leaders in front",
+        "90% in one group, spacing under 0.5 of random, polarisation over 0.8, "
+        "a full turn or more, and influence ahead of the centre",
+        lambda p: (
+            p.largest >= 0.9
+            and p.spacing < 0.5
+            and p.polarisation > 0.8
+            and p.turns >= 1
+            and p.lead > 0
+        ),
+        lambda p: (
+            f"{p.largest:.0%}, spacing {p.spacing:.2f}, polarisation {p.polarisation:.2f}, "
+            f"{p.turns:.1f} turns, {p.lead:.2f} ahead"
+        ),
+    )
+
+
+def ants(conditions: Conditions) -> Findings:
+    return _judge(
+        conditions,
+        "ants",
+        "`ants` is loose and uncorrelated",
+        "spacing over 0.5 of random; polarisation and local alignment under 0.2",
+        lambda p: p.spacing > 0.5 and max(p.polarisation, p.local_alignment) < 0.2,
+        lambda p: (
+            f"spacing {p.spacing:.2f}, polarisation {p.polarisation:.2f}, "
+            f"local alignment {p.local_alignment:.2f}"
+        ),
+    )
+
+
+def bees(conditions: Conditions) -> Findings:
+    return _judge(
+        conditions,
+        "bees",
+        "`bees` is one dense disordered swarm",
+        "90% in one group, spacing under 0.5 of random, polarisation under 0.5",
+        lambda p: p.largest >= 0.9 and p.spacing < 0.5 and p.polarisation < 0.5,
+        lambda p: f"{p.largest:.0%}, spacing {p.spacing:.2f}, polarisation {p.polarisation:.2f}",
+    )
+
+
+def patches(conditions: Conditions) -> Findings:
+    return _judge(
+        conditions,
+        "patches",
+        "`patches` is small groups, each aligned",
+        "under 50% in the largest group, local alignment over 0.7, polarisation under 0.5",
+        lambda p: p.largest < 0.5 and p.local_alignment > 0.7 and p.polarisation < 0.5,
+        lambda p: (
+            f"{p.largest:.0%}, local alignment {p.local_alignment:.2f}, "
+            f"polarisation {p.polarisation:.2f}"
+        ),
+    )
+
+
+EXPERIMENTS = [school, ants, bees, patches]

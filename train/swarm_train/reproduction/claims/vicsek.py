@@ -1,0 +1,138 @@
+"""Scott (2024), §2.2 and Figs. 3-4; sizes and density are second-hand, from Vicsek et al. (1995)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swarm_train.common.plots import line, panels
+from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot, listed
+
+BOXES = {40: 3.1, 100: 5.0, 400: 10.0, 4000: 31.6, 10_000: 50.0}
+NOISES = [1.0, 2.0, 3.0, 4.0, 5.0]
+VICSEK_FIG_2A = np.array([0.92, 0.71, 0.38, 0.08, 0.05])  # N = 400, read by eye from a reprint
+ORDERED = 0.8
+_FRAME = 10  # ticks between the points of a time series
+
+
+def noise(conditions: Conditions) -> Findings:
+    figure, (ax,) = panels(size=(5.6, 4))
+    order = {}
+    for n, size in BOXES.items():
+        small = n <= 400
+        episodes = conditions.size(4000 // n, 100) if small else 1
+        noises = [eta / 2 for eta in range(11)] if conditions.full else NOISES
+        settings = {
+            "n_particles": n,
+            "size": size,
+            "start": "random" if small or conditions.full else "aligned",
+            "max_cycles": conditions.size(1000, round(400 * size)),
+        }
+        runs = {
+            e: conditions.play(episodes, {**settings, "noise": e})["polarisation"] for e in noises
+        }
+        line(ax, noises, list(runs.values()), f"N = {n}, L = {size:g}")
+        order[n] = np.array([runs[eta].mean() for eta in NOISES])
+    falls = {n: -np.diff(values) for n, values in order.items()}
+    yield Claim(
+        "Order falls with noise, for N from 40 to 10000",
+        "at each step of η from 1 to 5, from over 0.7 to under 0.3, for all five N"
+        + conditions.size(" (the largest two from an aligned start)", ""),
+        "; ".join(f"N = {n}: {listed(values)}" for n, values in order.items()),
+        all(falls[n].min() > 0 and order[n][0] > 0.7 and order[n][-1] < 0.3 for n in BOXES),
+    )
+    steepest = np.array([falls[n].max() for n in (40, 400, 10_000)])
+    yield Claim(
+        "It falls more sharply as N grows",
+        "the largest fall over a unit of η grows from N = 40 to 400 to 10000"
+        + conditions.size(" (the last is one short episode, from an aligned start)", ""),
+        listed(steepest),
+        (np.diff(steepest) > 0).all(),
+    )
+    yield Claim(
+        "Order takes the values of Vicsek et al.'s Fig. 2a (second-hand, read by eye)",
+        f"within 0.1 of {listed(VICSEK_FIG_2A)}, for N = 400 and η from 1 to 5",
+        listed(order[400]),
+        np.abs(order[400] - VICSEK_FIG_2A).max() <= 0.1,
+        note="Speeds of 0.003 and 0.3, and vectorial noise, all leave φ above 0.5 at η = 3. "
+        "Stopping at 100 ticks lowers it there, but at η = 1 too. The values lie close to "
+        "ours for N = 10000. Nothing was fitted.",
+    )
+    ax.plot(NOISES, VICSEK_FIG_2A, "kx", label="Vicsek et al., N = 400, by eye")
+    ax.legend(frameon=False, fontsize="small")
+    ax.set(xlabel="noise η", ylabel="polarisation φ", ylim=(0, 1.02))
+    starts = conditions.size(" N = 4000 and 10000 start aligned, which settles sooner.", "")
+    yield Plot(f"Scott's Fig. 4: order against noise, at a density of about 4.{starts}", figure)
+
+
+def density(conditions: Conditions) -> Findings:
+    size, densities = conditions.size(10, 20), [0.25, 0.5, 1, 2, 4, 8]
+    settings = {"size": size, "noise": 2, "max_cycles": conditions.size(1500, 6000)}
+    runs = [
+        conditions.play(
+            conditions.size(round(16 / rho), 20), {**settings, "n_particles": rho * size**2}
+        )
+        for rho in densities
+    ]
+    order = np.array([run["polarisation"].mean() for run in runs])
+    yield Claim(
+        "Order rises with density (second-hand)",
+        "at each doubling from 0.25 to 8, at η = 2",
+        listed(order),
+        (np.diff(order) > 0).all(),
+    )
+    figure, (ax,) = panels()
+    line(ax, densities, [run["polarisation"] for run in runs])
+    ax.set(xlabel="density", ylabel="polarisation φ", ylim=(0, 1))
+    yield Plot(f"Order against density, at η = 2 and L = {size}.", figure)
+
+
+def _course(conditions: Conditions, ticks: int, radius: float, eta: float) -> NDArray[np.float64]:
+    """Polarisation as [frame, episode]. The source gives no L; this one makes the density 4."""
+    settings = {"n_particles": 500, "size": 11.2, "radius": radius, "noise": eta}
+    game, frames = conditions.start(conditions.size(6, 40), {**settings, "max_cycles": ticks}), []
+    for _ in range(ticks // _FRAME + 1):
+        headings = game.worlds.memory["bodies"]["facing"]
+        frames.append(np.linalg.norm(headings.mean(axis=1, dtype=float), axis=-1))
+        game.advance(_FRAME)
+    return np.array(frames)
+
+
+def ordering(conditions: Conditions) -> Findings:
+    ticks, cases = conditions.size(2000, 5000), [(1, 0.5), (0.3, 0.5), (1, 4)]
+    base, short, noisy = courses = [_course(conditions, ticks, *case) for case in cases]
+    quick, slow = (
+        np.median(
+            np.where((c > ORDERED).any(axis=0), (c > ORDERED).argmax(axis=0) * _FRAME, np.inf)
+        )
+        for c in (base, short)
+    )
+    yield Claim(
+        "A radius of 0.3 orders more slowly than a radius of 1",
+        f"both reach φ = {ORDERED}, and the median time is at least twice as long",
+        f"{slow:.0f} ticks against {quick:.0f}",
+        2 * quick <= slow < np.inf,
+    )
+    calm, rough = base[len(base) // 2 :], noisy[len(noisy) // 2 :]
+    yield Claim(
+        "η = 4 gives lower order than η = 0.5",
+        "φ settles above 0.9 at 0.5, and at least 0.2 lower at 4",
+        f"{rough.mean():.2f} against {calm.mean():.2f}",
+        calm.mean() > 0.9 and rough.mean() < calm.mean() - 0.2,
+    )
+    steady, unsteady = np.median(calm.std(axis=0)), np.median(rough.std(axis=0))
+    yield Claim(
+        "η = 4 gives less steady order than η = 0.5",
+        "over the second half, φ's standard deviation is over twice as large",
+        f"{unsteady:.3f} against {steady:.3f}",
+        unsteady > 2 * steady,
+    )
+    figure, axes = panels(3, size=(3.4, 3))
+    for ax, course, (radius, eta) in zip(axes, courses, cases):
+        time = np.arange(len(course)) * _FRAME
+        ax.plot(time, course[:, 1:], color="0.8", linewidth=0.6)
+        ax.plot(time, course[:, 0])
+        ax.set(title=f"R = {radius}, η = {eta}", xlabel="tick", ylim=(0, 1.02))
+    axes[0].set(ylabel="polarisation φ")
+    yield Plot("Scott's Fig. 3: order over time for N = 500. Other episodes are grey.", figure)
+
+
+EXPERIMENTS = [noise, density, ordering]

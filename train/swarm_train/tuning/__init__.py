@@ -1,0 +1,1 @@
+"""Tuning a rule's parameters."""
