@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from swarm_agents.storage import user_path
 from swarm_envs.errors import UsageError
 
 MAX_BYTES = 1_000_000
@@ -20,7 +21,7 @@ _MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
 
 def read_config(path: Path) -> dict[str, Any]:
     """Settings by lower-case key. A table such as `[predator]` gives `predator.KEY`."""
-    with path.open("rb") as file:
+    with (path := user_path(path)).open("rb") as file:
         raw = file.read(MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:
         raise UsageError(f"{path} is larger than a config file's limit of 1 MB.")

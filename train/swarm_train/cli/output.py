@@ -3,13 +3,18 @@
 import contextlib
 import json
 import math
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
+
+if TYPE_CHECKING:
+    from swarm_train.common.result import Result
 
 
 def print_json(result: Mapping[str, Any]) -> None:
@@ -49,20 +54,53 @@ def print_table(
     console.print()
 
 
+def print_result(result: "Result", as_json: Mapping[str, Any] | None = None) -> None:
+    """Its summary, or `as_json` instead. A file that the disk refused then fails the command."""
+    from pandas import DataFrame
+
+    if as_json is not None:
+        print_json(as_json)
+    for part in result.summary() if as_json is None else ():
+        if isinstance(part, DataFrame):
+            print_table(
+                [str(name) for name in part], part.to_numpy(object), part.attrs.get("title")
+            )
+        else:
+            print(getattr(part, "text", part), end="\n\n")
+    if result.write_error:
+        raise result.write_error
+
+
 def tell(message: str) -> None:
-    _console(stderr=True).print(message, soft_wrap=True)
+    """A remark on standard error. The work goes on if nobody is there to read it."""
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[..., None]]:
-    """Gives `update(fraction_done, note="")`. Only a terminal is shown a bar."""
+def progress_bar(label: str, out: Path | None = None) -> Iterator[Callable[..., None]]:
+    """Gives `update(fraction_done, note="")`. Only a terminal is shown a bar.
+
+    The first update names the folder `out`, which a killed run is resumed from.
+    """
     console = _console(stderr=True)
     text, note = (
         TextColumn(f"{{task.{name}}}", markup=False) for name in ("description", "fields[note]")
     )
     columns = text, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), note
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        task = bar.add_task(label, total=1, note="")
-        yield lambda fraction, note="": bar.update(task, completed=fraction, note=note)
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    task = bar.add_task(label, total=1, note="")
+
+    def update(fraction: float, note: str = "") -> None:
+        nonlocal out
+        if out:
+            tell(f"Working in {out}")
+            out = None
+        bar.update(task, completed=fraction, note=note)
+
+    bar.start()
+    try:
+        yield update
+    finally:
+        with contextlib.suppress(OSError):  # the terminal may have gone meanwhile
+            bar.stop()

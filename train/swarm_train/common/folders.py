@@ -1,8 +1,10 @@
 """Folders of results that survive a kill at any moment, and that two runs never share."""
 
 import contextlib
+import errno
 import json
 import platform
+import warnings
 from collections.abc import Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
@@ -12,11 +14,19 @@ import filelock
 
 from swarm_agents.storage import PARTIAL, write_atomically
 from swarm_envs.errors import UsageError
+from swarm_train.common.arguments import flag
 
 FORMAT = 1
 CONFIG = "config.json"
 _LOCK = ".lock"
 _LOCK_SECONDS = 2  # a killed process may take a moment to let go
+_NO_LOCKS = (
+    errno.ENOSYS,
+    errno.ENOLCK,
+    errno.ENOTSUP,
+    errno.EOPNOTSUPP,
+)  # as on some clusters' disks
+_CLUTTER = _LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"  # looking at a folder may leave these
 _PACKAGES = "swarm-envs", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"
 
 
@@ -35,13 +45,20 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def claim(folder: Path, command: str, config: Mapping[str, Any], resume: bool) -> Iterator[bool]:
+def claim(
+    folder: Path | None, command: str, config: Mapping[str, Any], resume: bool
+) -> Iterator[bool]:
     """Hold `folder` for one run of `command`. Gives whether that run had already begun.
 
     A new or empty folder is taken. One in use is refused, and so is any other unless `resume` is
     set and it was begun with the same `config`. The stored config is only ever compared, so
-    nothing that a folder names is loaded or run.
+    nothing that a folder names is loaded or run. With no folder, nothing is written.
     """
+    if flag("resume", resume) and folder is None:
+        raise UsageError("--resume needs the --out of the work to go on with.")
+    if folder is None:
+        yield False
+        return
     config = json.loads(json.dumps(config))
     if folder.exists() and not folder.is_dir():
         raise UsageError(f"{folder} is a file, not a folder.")
@@ -50,22 +67,36 @@ def claim(folder: Path, command: str, config: Mapping[str, Any], resume: bool) -
     if _occupied(folder):  # before a lock file is left in what may be a stranger's folder
         _require_same(folder, command, config, resume)
     folder.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(folder / _LOCK)
-    try:
-        lock.acquire(timeout=_LOCK_SECONDS)
-    except filelock.Timeout:
-        raise UsageError(f"{folder} is in use by another process.") from None
-    try:
+    with _locked(folder):
         if begun := _occupied(folder):
             _require_same(folder, command, config, resume)
         else:
             record = {"format": FORMAT, "command": command, "config": config}
             write_json(folder / CONFIG, {**record, "versions": versions()})
         for leftover in folder.rglob(f".*{PARTIAL}"):
-            leftover.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                leftover.unlink()
         yield begun
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    lock = filelock.FileLock(folder / _LOCK)
+    try:
+        lock.acquire(timeout=_LOCK_SECONDS)
+    except filelock.Timeout:
+        raise UsageError(f"{folder} is in use by another process.") from None
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
+        warnings.warn(
+            f"{folder} cannot be locked on this disk. Start no other run in it.", stacklevel=1
+        )
+    try:
+        yield
     finally:
-        lock.release()
+        with contextlib.suppress(OSError):  # the work is done, and must not be lost to this
+            lock.release()
 
 
 def versions() -> dict[str, str]:
@@ -84,7 +115,7 @@ def contents(folder: Path) -> dict[str, bytes]:
 
 
 def _lasting(path: Path) -> bool:
-    return path.name != _LOCK and not (path.name.startswith(".") and path.suffix == PARTIAL)
+    return path.name not in _CLUTTER and not (path.name.startswith(".") and path.suffix == PARTIAL)
 
 
 def _occupied(folder: Path) -> bool:

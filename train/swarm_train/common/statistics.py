@@ -7,20 +7,26 @@ from numpy.typing import ArrayLike
 
 from swarm_agents.playing.evaluation import Metrics
 from swarm_envs.engine.model import Model
+from swarm_envs.engine.params import WorldParams
 
 Interval = tuple[float, float]
+UNLIMITED = -math.inf, math.inf
 _Z = 1.959963984540054
+_ROUNDING = 1e-12  # what is left of a zero after sums of float64
 
 
-def interval(samples: ArrayLike) -> Interval:
-    """Student's t. One sample says nothing about spread, so its interval is NaN."""
+def interval(samples: ArrayLike, limits: Interval = UNLIMITED) -> Interval:
+    """Student's t, cut to the `limits` of what is measured. That of one sample is NaN."""
     values = np.asarray(samples, float)
     if len(values) < 2:
         return math.nan, math.nan
     from scipy import special  # a quarter of a second, which one episode can do without
 
     half = special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
-    return float(values.mean() - half), float(values.mean() + half)
+    mean = float(values.mean())
+    return min(mean, max(limits[0], mean - float(half))), max(
+        mean, min(limits[1], mean + float(half))
+    )
 
 
 def proportion_interval(samples: ArrayLike) -> Interval:
@@ -38,18 +44,41 @@ def means(metrics: Metrics) -> dict[str, float]:
     return {name: float(values.mean()) for name, values in metrics.items()}
 
 
-def intervals(model: Model, metrics: Metrics) -> dict[str, Interval]:
-    outcomes = {metric.name for metric in model.metrics if metric.yes_or_no}
+def limits(model: Model, params: WorldParams) -> dict[str, Interval]:
+    """The least and the most that each metric can be."""
+    return {metric.name: metric.limits(params) for metric in model.metrics}
+
+
+def difference_limits(limits: Interval) -> Interval:
+    """Those of a difference between two values that each lie within `limits`."""
+    return limits[0] - limits[1], limits[1] - limits[0]
+
+
+def intervals(
+    model: Model, metrics: Metrics, params: WorldParams | None = None
+) -> dict[str, Interval]:
+    """Of the mean of each of `metrics`, from episodes in a world with these `params`."""
     return {
-        name: (proportion_interval if name in outcomes else interval)(v)
-        for name, v in metrics.items()
+        metric.name: proportion_interval(values)
+        if metric.yes_or_no
+        else interval(values, metric.limits(params) if params else UNLIMITED)
+        for metric in model.metrics
+        if (values := metrics.get(metric.name)) is not None
     }
+
+
+def with_unit(model: Model, name: str) -> str:
+    """A metric's name for a heading or an axis, such as `time (s)`."""
+    unit = next((metric.unit for metric in model.metrics if metric.name == name), "")
+    return f"{name} ({unit})" if unit else name
 
 
 def number(value: float, sign: str = "") -> str:
     """Three significant digits, and never an exponent for a large number."""
     if math.isnan(value):
         return "–"
+    if abs(value) < _ROUNDING:
+        return "0"
     return f"{value:{sign}.0f}" if abs(value) >= 999.5 else f"{value:{sign}.3g}"
 
 

@@ -1,24 +1,25 @@
-"""Tables as CSV and Markdown. Users' text stays text in both."""
+"""pandas tables as CSV and Markdown. Users' text stays text in both."""
 
-import csv
-import io
-import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
 
-@dataclass(frozen=True)
-class Table:
-    header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
-    title: str = ""
 
-    def markdown(self) -> str:
-        lines = [map(_escaped, self.header), ["---"] * len(self.header)]
-        lines += [map(_escaped, row) for row in self.rows]
-        return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+def text_table(rows: Any, columns: Sequence[Any] | None = None, title: str = "") -> pd.DataFrame:
+    """A table for people: each cell is shown as `str` gives it, under `title`, with no index."""
+    table = pd.DataFrame(rows, columns=columns, dtype=object)
+    table.attrs["title"] = title
+    return table
+
+
+def as_markdown(table: pd.DataFrame) -> str:
+    lines = [map(_escaped, table.columns), ["---"] * table.shape[1]]
+    lines += [map(_escaped, row) for row in table.to_numpy(object)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
 def _escaped(cell: Any) -> str:
@@ -27,17 +28,29 @@ def _escaped(cell: Any) -> str:
     return " ".join(text.split())
 
 
-def to_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    """UTF-8. A number that is not defined is empty."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(_inert, header))
-    writer.writerows(map(_inert, row) for row in rows)
-    return text.getvalue().encode()
+def as_csv(table: pd.DataFrame) -> bytes:
+    """UTF-8, with no index. A number that is not defined is empty."""
+    cells = np.frompyfunc(_inert, 1, 1)(table.to_numpy(object))
+    inert = pd.DataFrame(cells, columns=[_inert(name) for name in table.columns], dtype=object)
+    return inert.to_csv(index=False, lineterminator="\r\n").encode()
 
 
 def _inert(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
-    if isinstance(cell, str):
-        return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-    return "" if isinstance(cell, float) and math.isnan(cell) else cell
+    formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if formula else cell
+
+
+# Going, once nothing uses them.
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    title: str = ""
+
+    def markdown(self) -> str:
+        return as_markdown(text_table(self.rows, self.header))
+
+
+def to_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    return as_csv(text_table(list(rows), header))

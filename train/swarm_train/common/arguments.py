@@ -1,0 +1,35 @@
+"""Checks of the arguments that the experiments share, so that none is misread or ignored."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from swarm_envs.errors import UsageError
+
+Reporter = Callable[[float, str], None]  # is told the fraction done, and a note
+MAX_SEED = 2**64 - 1
+
+
+def flag(name: str, value: object) -> bool:
+    """True or False itself, since the text "False" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise UsageError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def named(name: str, value: object) -> dict[str, Any]:
+    """A dict whose keys are names. None is an empty one."""
+    value = {} if value is None else value
+    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+        raise UsageError(f"{name} must be a dict with names for keys, not {value!r:.200}.")
+    return dict(value)
+
+
+def reporter(progress: object) -> Reporter:
+    """The argument `progress`, as a function that can always be called."""
+    if progress is None:
+        return lambda fraction, note: None
+    if not callable(progress):
+        raise UsageError(f"progress must be a function of a fraction and a note, not {progress!r}.")
+    return progress
