@@ -1,5 +1,6 @@
 """What a model of your own is built from. These names are stable; the modules behind them are not."""
 
+from swarm_envs.engine.arena import Arena
 from swarm_envs.engine.model import Metric, Model, Role
 from swarm_envs.engine.params import Settings, Space, WorldParams, param
 from swarm_envs.engine.scenery import Box, Disc, Dots, Scenery
@@ -15,7 +16,7 @@ from swarm_envs.parts.world import Body, World, kill, members
 Pen = Observation  # its name in release 0.1
 
 __all__ = [
-    "ZERO", "Average", "Body", "Box", "Disc", "Dots", "Field", "Metric", "Model", "Neighbours",
+    "ZERO", "Arena", "Average", "Body", "Box", "Disc", "Dots", "Field", "Metric", "Model", "Neighbours",
     "Observation", "Pen", "Role", "Scenery", "Settings", "Space", "Span", "Vec", "World", "WorldParams",
     "accelerated", "capped", "direction", "dot", "gaussian", "in_box", "inlined", "kill", "members",
     "nearest", "nearest_fields", "norm", "offset_to", "param", "polarisation", "put", "put_nearest",

@@ -6,6 +6,7 @@ import numpy as np
 
 from swarm_envs.chase_v0 import senses, world
 from swarm_envs.chase_v0.params import Params
+from swarm_envs.engine.arena import Arena
 from swarm_envs.engine.model import Metric, Model, Role
 from swarm_envs.engine.scenery import Disc, Scenery
 from swarm_envs.views.pettingzoo_env import constructors
@@ -28,6 +29,13 @@ def _scenery(memory: Any, p: Params) -> Scenery:
     )
 
 
+def _arena(p: Params) -> Arena:
+    return Arena(
+        lambda at: np.linalg.norm(at, axis=-1) <= p.arena_radius,
+        f"within {p.arena_radius:g} of the origin",
+    )
+
+
 MODEL = Model(
     name="chase",
     summary="Slow chasers corner a faster escaper in a round arena",
@@ -38,9 +46,19 @@ MODEL = Model(
     },
     metrics=[
         Metric(
-            "time", "seconds to the last capture, else the limit", lambda m, p: m["tick"] * p.dt
+            "time",
+            "seconds to the last capture, else the limit",
+            lambda m, p: m["tick"] * p.dt,
+            unit="s",
+            bounds=lambda p: (0, p.max_cycles * p.dt),
         ),
-        Metric("caught", "prey caught", lambda m, p: m["caught"]),
+        Metric(
+            "caught",
+            "prey caught",
+            lambda m, p: m["caught"],
+            unit="prey",
+            bounds=lambda p: (0, p.n_prey),
+        ),
         Metric("all_caught", "1 if no prey is left", lambda m, p: m["terminated"], yes_or_no=True),
     ],
     scenery=_scenery,
@@ -50,5 +68,6 @@ MODEL = Model(
     face=world.face,
     potential=world.potential,
     at_wall=world.at_wall,
+    arena=_arena,
 )
 parallel_env, env = constructors(MODEL.id)

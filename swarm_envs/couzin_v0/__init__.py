@@ -50,17 +50,24 @@ MODEL = Model(
         "prey": Role(senses.prey_fields, senses.observe_as_prey, metric="eaten", wants="less"),
     },
     metrics=[
-        Metric("eaten", "prey eaten", lambda m, p: m["eaten"]),
-        Metric.averaged("polarisation", "length of the prey's mean heading"),
+        Metric(
+            "eaten",
+            "prey eaten",
+            lambda m, p: m["eaten"],
+            unit="prey",
+            bounds=lambda p: (0, p.n_prey),
+        ),
+        Metric.averaged("polarisation", "length of the prey's mean heading", (0, 1)),
         Metric.averaged(
-            "milling", "length of the mean of (unit offset from the centroid) × heading"
+            "milling", "length of the mean of (unit offset from the centroid) × heading", (0, 1)
         ),
         Metric.averaged(
-            "accuracy", "cosine between the group's velocity and the informed direction"
+            "accuracy", "cosine between the group's velocity and the informed direction", (-1, 1)
         ),
     ],
     scenery=_scenery,
     start=world.start,
+    placed=world.placed,
     move=world.move,
     settle=world.settle,
     face=world.face,

@@ -3,7 +3,7 @@
 import math
 
 from swarm_envs.couzin_v0.params import Params
-from swarm_envs.jit import ZERO, Span, Vec, dot, inlined, unit
+from swarm_envs.jit import ZERO, Span, Vec, dot, inlined, norm, unit
 from swarm_envs.parts.metrics import Average, milling, polarisation, record
 from swarm_envs.parts.neighbours import Neighbours, nearest, within
 from swarm_envs.parts.noise import between, direction, gaussian, in_ball
@@ -74,6 +74,15 @@ def start(world: Couzin, scratch: Neighbours) -> None:
         me.informed = me.index - p.n_predators < p.n_informed
     for me in world.bodies:
         me.velocity, me.facing, me.partner = me.speed * me.heading, me.heading, _NOBODY
+
+
+@inlined
+def placed(world: Couzin, scratch: Neighbours) -> None:
+    """Speed is constant, so a given velocity sets only the heading."""
+    for me in world.bodies:
+        if norm(me.velocity - me.speed * me.heading) > 0:
+            me.heading = unit_or(me.velocity, me.heading)
+            me.velocity = me.speed * me.heading
 
 
 @inlined

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
+from swarm_envs.engine.arena import Arena
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.scenery import Scenery
 from swarm_envs.errors import unknown
@@ -19,6 +20,7 @@ from swarm_envs.parts.senses import Field, Observation
 from swarm_envs.parts.world import World
 
 Bounds = tuple[float, float]
+_FARTHEST = 1e9  # a squared distance must fit in float32
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,16 @@ class Metric:
         return self.bounds(params) if callable(self.bounds) else self.bounds
 
     @classmethod
-    def averaged(cls, name: str, doc: str) -> "Metric":
+    def averaged(
+        cls,
+        name: str,
+        doc: str,
+        bounds: Bounds | Callable[[Any], Bounds] = (-math.inf, math.inf),
+        unit: str = "",
+    ) -> "Metric":
         """The world's `Average` of this name, over the episode's second half."""
-        return cls(name, f"{doc} (second half)", lambda memory, _: late_mean(memory, name))
+        doc = f"{doc} (second half)"
+        return cls(name, doc, lambda memory, _: late_mean(memory, name), unit=unit, bounds=bounds)
 
 
 @dataclass(frozen=True)
@@ -80,6 +89,8 @@ class Model:
     potential: Callable[[Any, Any, Neighbours], float] | None = None  # its rise is the shaping
     at_wall: Callable[[Any, Any], bool] | None = None  # (world, me): in the arena's outer tenth
     state: Callable[[Memory, Any], NDArray[Any]] | None = None  # [world, n], beyond the bodies
+    arena: Callable[[Any], Arena] | None = None  # from the parameters; see `arena_for`
+    placed: Callable[[Any, Neighbours], None] | None = None  # after a user has moved some bodies
 
     @property
     def id(self) -> str:
@@ -92,6 +103,13 @@ class Model:
     def fields(self, team: str, params: WorldParams) -> Sequence[Field]:
         """What a member of `team` observes in a world with these `params`, in order."""
         return self.teams[team].fields(params)
+
+    def arena_for(self, params: WorldParams) -> Arena:
+        """Where animals may be placed: by default in the box if space wraps, else anywhere."""
+        if self.arena:
+            return self.arena(params)
+        space = params.space()
+        return Arena.box(0, space.size) if space.periodic else Arena.box(-_FARTHEST, _FARTHEST)
 
     def team_index(self, team: str) -> int:
         if team not in self.teams:

@@ -161,8 +161,9 @@ class Schedule:
     """A model's phases, in order."""
 
     start: tuple[Phase, ...]
+    placed: tuple[Phase, ...]  # at tick 0, once Python has changed positions and velocities
     tick: tuple[Phase, ...]
-    reward: tuple[Phase, ...]  # after either
+    reward: tuple[Phase, ...]  # after any of them
 
 
 @functools.cache
@@ -191,8 +192,10 @@ def schedule(model: Model) -> Schedule:
     facing = (each_body(kind, turn, label, searches=True),) if model.face else ()
     moving = each_body(kind, act, label, model.move_searches)
     settling = whole_world(kind, model.settle, label)
+    adjusting = (whole_world(kind, model.placed, label),) if model.placed else ()
     return Schedule(
         start=(SEED, whole_world(kind, model.start, label), RESURVEY, *facing),
+        placed=(*adjusting, RESURVEY, *facing),
         tick=(moving, TICK, settling, RESURVEY, *facing),
         reward=(each_body(kind, earn, label, searches=True),)
         if model.reward or model.potential

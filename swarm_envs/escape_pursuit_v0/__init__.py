@@ -50,12 +50,22 @@ MODEL = Model(
     world=world.EscapePursuit,
     teams={"particle": Role(senses.fields, senses.observe, metric="payoff", wants="more")},
     metrics=[
-        Metric.averaged("migration_speed", "⟨U⟩, the length of the mean velocity"),
-        Metric("payoff", "mean reward of the first `n_focal` particles in unit time", _payoff),
+        Metric.averaged(
+            "migration_speed", "⟨U⟩, the length of the mean velocity", lambda p: (0, p.top_speed)
+        ),
+        Metric(
+            "payoff",
+            "mean reward of the first `n_focal` particles in unit time",
+            _payoff,
+            unit="1/time",
+            bounds=lambda p: (-p.wound / p.dt, 1 / p.dt),
+        ),
         Metric(
             "bites",
             "bites for each particle in unit time",
             lambda m, p: _rate(m["bodies"]["bites"], m, p),
+            unit="1/time",
+            bounds=lambda p: (0, 1 / p.dt),
         ),
     ],
     scenery=_scenery,

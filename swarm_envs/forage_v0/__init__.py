@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from swarm_envs.engine.arena import Arena
 from swarm_envs.engine.model import Metric, Model, Role
 from swarm_envs.engine.scenery import Box, Disc, Dots, Scenery
 from swarm_envs.forage_v0 import senses, world
@@ -62,9 +63,27 @@ MODEL = Model(
             lambda m, p: m["food"] == p.n_food,
             yes_or_no=True,
         ),
-        Metric("time", "seconds to either win, else the limit", lambda m, p: m["tick"] * p.dt),
-        Metric("food", "items collected", lambda m, p: m["food"]),
-        Metric("caught", "prey caught", lambda m, p: m["caught"]),
+        Metric(
+            "time",
+            "seconds to either win, else the limit",
+            lambda m, p: m["tick"] * p.dt,
+            unit="s",
+            bounds=lambda p: (0, p.max_cycles * p.dt),
+        ),
+        Metric(
+            "food",
+            "items collected",
+            lambda m, p: m["food"],
+            unit="items",
+            bounds=lambda p: (0, p.n_food),
+        ),
+        Metric(
+            "caught",
+            "prey caught",
+            lambda m, p: m["caught"],
+            unit="prey",
+            bounds=lambda p: (0, p.n_prey),
+        ),
     ],
     scenery=_scenery,
     start=world.start,
@@ -74,5 +93,6 @@ MODEL = Model(
     potential=world.potential,
     at_wall=world.at_wall,
     state=_state,
+    arena=lambda p: Arena.box(-p.half_size, p.half_size),
 )
 parallel_env, env = constructors(MODEL.id)

@@ -24,6 +24,10 @@ def _scenery(memory: Any, p: Params) -> Scenery:
     )
 
 
+def _most_eaten(p: Params) -> int:
+    return p.max_cycles * min(p.n_predators, p.n_prey) if p.respawn else p.n_prey
+
+
 MODEL = Model(
     name="hunt",
     summary="Predators hunt a flock in a box that wraps",
@@ -33,16 +37,24 @@ MODEL = Model(
         "prey": Role(senses.prey_fields, senses.observe_as_prey, "eaten", "less"),
     },
     metrics=[
-        Metric("eaten", "prey eaten", lambda m, p: m["eaten"]),
-        Metric.averaged("polarisation", "length of the prey's mean heading"),
+        Metric(
+            "eaten",
+            "prey eaten",
+            lambda m, p: m["eaten"],
+            unit="prey",
+            bounds=lambda p: (0, _most_eaten(p)),
+        ),
+        Metric.averaged("polarisation", "length of the prey's mean heading", (0, 1)),
         Metric.averaged(
             "coverage",
             "cells that hold a prey over the most that could; "
             "there is about one cell a prey, so a random scatter gives about 0.64",
+            (0, 1),
         ),
     ],
     scenery=_scenery,
     start=world.start,
+    placed=world.placed,
     move=world.move,
     settle=world.settle,
     potential=world.potential,

@@ -73,6 +73,13 @@ def start(world: Hunt, scratch: Neighbours) -> None:
 
 
 @inlined
+def placed(world: Hunt, scratch: Neighbours) -> None:
+    """Speed is constant, so a given velocity sets only the heading."""
+    for me in world.bodies:
+        me.velocity = speed(world.params, me.team) * me.facing
+
+
+@inlined
 def momentum(heading: Vec, goal: Vec, turning_speed: float) -> Vec:
     """`heading`, turned by that share of its angle to `goal` (§6)."""
     if turning_speed == 1:

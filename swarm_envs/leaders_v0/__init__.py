@@ -48,17 +48,28 @@ MODEL = Model(
     teams={"particle": Role(senses.fields, senses.observe, metric="guidance", wants="more")},
     metrics=[
         Metric.averaged(
-            "guidance", "over the informed: share of the others in sight × nearness to the goal"
+            "guidance",
+            "over the informed: share of the others in sight × nearness to the goal",
+            (0, 1),
         ),
-        Metric.averaged("polarisation", "length of the mean heading"),
-        Metric.averaged("milling", "length of the mean of unit offset from the centroid × heading"),
+        Metric.averaged("polarisation", "length of the mean heading", (0, 1)),
         Metric.averaged(
-            "local_alignment", "mean cosine with those in sight, over those who see any"
+            "milling", "length of the mean of unit offset from the centroid × heading", (0, 1)
         ),
-        Metric("leader_turnover", "leads lost for each second of leading (Λ^α > 0.5)", _turnover),
+        Metric.averaged(
+            "local_alignment", "mean cosine with those in sight, over those who see any", (-1, 1)
+        ),
+        Metric(
+            "leader_turnover",
+            "leads lost for each second of leading (Λ^α > 0.5)",
+            _turnover,
+            unit="1/s",
+            bounds=lambda p: (0, 1 / p.dt),
+        ),
     ],
     scenery=_scenery,
     start=world.start,
+    placed=world.placed,
     move=world.move,
     settle=world.settle,
     face=world.face,

@@ -129,6 +129,15 @@ def start(world: Leaders, scratch: Neighbours) -> None:
 
 
 @inlined
+def placed(world: Leaders, scratch: Neighbours) -> None:
+    """Speed is constant, so a given velocity sets only the heading."""
+    speed = world.params.speed
+    for me in world.bodies:
+        if abs(norm(me.velocity) - speed) > 1e-6 * speed:
+            me.velocity = speed * unit_or(me.velocity, me.facing)
+
+
+@inlined
 def relax_leader_factor(p: Params, me: Particle) -> None:
     """Eq. 4, as a relaxation."""
     was_leading = me.influence > LEADING

@@ -1,5 +1,7 @@
 """Mosh pits and circle pits (Silverberg, Bierbaum, Sethna and Cohen 2013)."""
 
+import math
+
 import numpy as np
 
 from swarm_envs.engine.model import Metric, Model, Role
@@ -19,11 +21,13 @@ MODEL = Model(
         Metric.averaged(
             "milling",
             "size of the dancers' mean of unit offset from their periodic centre × heading",
+            (0, 1),
         ),
         Metric(
             "angular_momentum",
             "size of `signed_angular_momentum`",
             lambda m, p: np.abs(late_mean(m, "angular_momentum")),
+            bounds=(0, math.inf),
         ),
         Metric(
             "signed_angular_momentum",
@@ -33,6 +37,7 @@ MODEL = Model(
         Metric.averaged(
             "segregation",
             "0 if dancers' neighbours within 4 are a random draw, 1 if all are dancers",
+            lambda p: (min((1 - p.n_dancers) / max(p.n_passive, 1), 0), 1),
         ),
     ],
     scenery=scenery,

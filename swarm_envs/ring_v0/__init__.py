@@ -1,5 +1,6 @@
 """Walking, aggregation and alignment in one dimension (after Sumpter's lecture slides)."""
 
+import math
 from typing import Any
 
 from swarm_envs.engine.model import Metric, Model, Role
@@ -28,16 +29,25 @@ MODEL = Model(
     world=world.Ring,
     teams={"particle": Role(senses.fields, senses.observe, metric="polarisation", wants="more")},
     metrics=[
-        Metric.averaged("alignment", "the magnitude of mean u"),
-        Metric.averaged("signed_alignment", "mean u, with its sign"),
-        Metric.averaged("polarisation", "the magnitude of the mean sign of u"),
+        Metric.averaged(
+            "alignment", "the magnitude of mean u", lambda p: (0, p.top_speed / p.speed)
+        ),
+        Metric.averaged(
+            "signed_alignment",
+            "mean u, with its sign",
+            lambda p: (-p.top_speed / p.speed, p.top_speed / p.speed),
+        ),
+        Metric.averaged("polarisation", "the magnitude of the mean sign of u", (0, 1)),
         Metric(
             "reversals",
             f"times that mean u passed between -{world.ORDERED} and {world.ORDERED}, from the start",
             lambda memory, p: memory["reversals"],
+            bounds=lambda p: (0, p.max_cycles),
         ),
         Metric.averaged(
-            "aggregation", "others within `radius`, over the number in a uniform crowd"
+            "aggregation",
+            "others within `radius`, over the number in a uniform crowd",
+            (0, math.inf),
         ),
     ],
     scenery=_scenery,

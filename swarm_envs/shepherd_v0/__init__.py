@@ -1,5 +1,6 @@
 """A dog collects a flock and drives it to a goal (Strömbom et al. 2014)."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -51,27 +52,47 @@ MODEL = Model(
     },
     metrics=[
         Metric("success", "1 if the flock arrived", lambda m, p: m["terminated"], yes_or_no=True),
-        Metric("time", "ticks until it did, else the limit", lambda m, p: m["tick"]),
+        Metric(
+            "time",
+            "ticks until it did, else the limit",
+            lambda m, p: m["tick"],
+            unit="ticks",
+            bounds=lambda p: (0, p.max_cycles),
+        ),
         Metric(
             "remaining",
             "the centre's last distance from the goal",
             lambda m, p: np.linalg.norm(m["centre"], axis=1),
+            bounds=(0, math.inf),
         ),
         Metric(
-            "spread", "the last root mean square distance from the centre", lambda m, p: m["spread"]
+            "spread",
+            "the last root mean square distance from the centre",
+            lambda m, p: m["spread"],
+            bounds=(0, math.inf),
         ),
         Metric(
             "scattered",
             "share of ticks with a sheep beyond f(N), in which the scripted dog collects",
             lambda m, p: m["scattered_ticks"] / np.maximum(m["tick"], 1),
+            bounds=(0, 1),
         ),
-        Metric("relapses", "times that a gathered flock scattered", lambda m, p: m["relapses"]),
         Metric(
-            "grazed", "a sheep's total intake, on average", lambda m, p: m["grazed"] / p.n_sheep
+            "relapses",
+            "times that a gathered flock scattered",
+            lambda m, p: m["relapses"],
+            bounds=lambda p: (0, p.max_cycles),
+        ),
+        Metric(
+            "grazed",
+            "a sheep's total intake, on average",
+            lambda m, p: m["grazed"] / p.n_sheep,
+            bounds=lambda p: (0, p.max_cycles),
         ),
     ],
     scenery=_scenery,
     start=world.start,
+    placed=world.placed,
     move=world.move,
     settle=world.settle,
     face=world.face,

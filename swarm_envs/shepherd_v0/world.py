@@ -87,6 +87,17 @@ def start(world: Shepherd, scratch: Neighbours) -> None:
 
 
 @inlined
+def placed(world: Shepherd, scratch: Neighbours) -> None:
+    """A given velocity counts as the last step."""
+    total = ZERO
+    for me in world.bodies:
+        me.heading = unit_or(me.velocity, me.heading)
+        total += me.velocity * (me.team == SHEEP)
+    world.drift = total / world.params.n_sheep
+    _measure_flock(world)
+
+
+@inlined
 def walking(p: Params, me: Animal, urge: Vec) -> Vec:
     """The action by which a sheep steps with this urge. `_urge` reads it back."""
     strength = min(norm(urge) / p.max_urge, 1.0)

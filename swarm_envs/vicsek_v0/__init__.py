@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from swarm_envs.engine.arena import Arena
 from swarm_envs.engine.model import Metric, Model, Role
 from swarm_envs.engine.scenery import Box, Heatmap, Scenery, Shape, Tint
 from swarm_envs.jit.structs import Memory
@@ -50,22 +51,35 @@ MODEL = Model(
     world=world.Vicsek,
     teams={"particle": Role(senses.fields, senses.observe, metric="score", wants="more")},
     metrics=[
-        Metric.averaged("polarisation", "the length of the mean heading (Eq. 4)"),
+        Metric.averaged("polarisation", "the length of the mean heading (Eq. 4)", (0, 1)),
         Metric.averaged(
-            "aggregation", "others within `radius`, over the number in a uniform crowd"
+            "aggregation",
+            "others within `radius`, over the number in a uniform crowd",
+            (0, math.inf),
         ),
-        Metric.averaged("neighbours", "how many a particle perceives"),
         Metric.averaged(
-            "local_alignment", "the mean cosine with a neighbour's heading; 0 when alone"
+            "neighbours", "how many a particle perceives", lambda p: (0, p.n_particles - 1)
         ),
-        Metric.averaged("neighbour_loss", "the share of ticks that leave fewer within `radius`"),
-        Metric("score", "reward a tick: `local_alignment`, or minus `neighbour_loss`", _score),
+        Metric.averaged(
+            "local_alignment", "the mean cosine with a neighbour's heading; 0 when alone", (-1, 1)
+        ),
+        Metric.averaged(
+            "neighbour_loss", "the share of ticks that leave fewer within `radius`", (0, 1)
+        ),
+        Metric(
+            "score",
+            "reward a tick: `local_alignment`, or minus `neighbour_loss`",
+            _score,
+            bounds=lambda p: (-1, 1 if p.reward == "alignment" else 0),
+        ),
     ],
     scenery=_scenery,
     start=world.start,
+    placed=world.placed,
     move=world.move,
     settle=scores.settle,
     reward=scores.reward,
     state=_trails,
+    arena=lambda p: Arena.box(0, p.size),
 )
 parallel_env, env = constructors(MODEL.id)

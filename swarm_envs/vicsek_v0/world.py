@@ -92,6 +92,13 @@ def start(world: Vicsek, scratch: Neighbours) -> None:
 
 
 @inlined
+def placed(world: Vicsek, scratch: Neighbours) -> None:
+    """Speed is the model's, so a given velocity sets only the heading."""
+    for me in world.bodies:
+        me.velocity = own_speed(world, me) * me.facing
+
+
+@inlined
 def angular_noise(p: Params, me: Body, heading: Vec) -> Vec:
     """Uniform over the directions within η/2 of `heading` (Eq. 2): an arc, or in 3D a cap."""
     if p.dim == 2:
