@@ -100,6 +100,16 @@ class Model:
     def params(self) -> type[WorldParams]:
         return struct_fields(self.world)["params"]  # type: ignore[no-any-return]
 
+    @property
+    def base(self) -> "Model":
+        """The model whose kernels and rules this one uses: itself, unless it is a variant."""
+        return self
+
+    @property
+    def code(self) -> str | None:
+        """A digest of a variant's functions, by which a run folder notices an edit."""
+        return None
+
     def fields(self, team: str, params: WorldParams) -> Sequence[Field]:
         """What a member of `team` observes in a world with these `params`, in order."""
         return self.teams[team].fields(params)

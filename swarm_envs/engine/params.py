@@ -8,7 +8,14 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_serializer,
+)
 
 from swarm_envs.errors import UsageError, unknown
 
@@ -20,6 +27,14 @@ _SMALLEST, _LARGEST = 1e-6, 1e9
 def param(default: Any, doc: str, **limits: Any) -> Any:
     """A parameter, with its line in the docs and any of `ge`, `gt`, `le` and `lt`."""
     return Field(default, description=doc, **limits)
+
+
+def added_param(default: Any, doc: str, **limits: Any) -> Any:
+    """A `param` that is newer than its model's first release. Dumps leave it out at its default.
+
+    Stored runs compare and hash those dumps when they resume. `dict(settings)` has every value.
+    """
+    return param(default, doc, json_schema_extra={"off": default}, **limits)
 
 
 class Settings(BaseModel):
@@ -38,15 +53,23 @@ class Settings(BaseModel):
         except ValidationError as error:
             raise UsageError(" ".join(_explain(e, kind) for e in error.errors())) from None
 
+    def __getitem__(self, name: str) -> Any:
+        """`settings["size"]` is `settings.size`."""
+        if not hasattr(self, name):
+            raise unknown("parameter", name, type(self).model_fields)
+        return getattr(self, name)
+
     @field_validator("*", mode="before")
     @classmethod
     def _as_typed(cls, value: Any, info: Any) -> Any:
         """Read "1e5" as a count, "3" as the choice 3, "Metric" as "metric"; not True as a number."""
         annotation = cls.model_fields[info.field_name].annotation
-        value = value.item() if isinstance(value, np.generic) else value
-        if isinstance(value, bool) and annotation in (int, float):
+        if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+            value = value.item()
+        kinds = {annotation, *get_args(annotation)}  # as of `int | None`
+        if isinstance(value, bool) and bool not in kinds and kinds & {int, float}:
             raise ValueError("it should be a number")
-        if annotation is int and isinstance(value, str):
+        if int in kinds and str not in kinds and isinstance(value, str):
             with contextlib.suppress(ValueError):  # pydantic explains it
                 return float(value) if "e" in value.lower() else value
         if get_origin(annotation) is Literal:
@@ -60,6 +83,15 @@ class Settings(BaseModel):
         if isinstance(value, int | float) and value and not _SMALLEST <= abs(value) <= _LARGEST:
             raise ValueError(f"its size must be 0 or from {_SMALLEST:g} to {_LARGEST:g}")
         return value
+
+    @model_serializer(mode="wrap")
+    def _without_unused_additions(self, dump: Any) -> Any:
+        unused = {  # under a subclass with another default, leaving it out would mean that one
+            name
+            for name, field in type(self).model_fields.items()
+            if field.json_schema_extra == {"off": self[name]} and self[name] == field.default
+        }
+        return {name: value for name, value in dump(self).items() if name not in unused}
 
     @classmethod
     def kernel_fields(cls) -> dict[str, Any]:

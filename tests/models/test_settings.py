@@ -1,0 +1,68 @@
+"""How parameters are read, and what their dumps hold."""
+
+import numpy as np
+import pytest
+
+from swarm_envs import UsageError
+from swarm_envs.engine.params import Settings, added_param, param
+
+
+class Released(Settings):
+    count: int = param(1, "a count")
+    limit: int | None = param(None, "a count, or none")
+    flag: bool = param(True, "a flag")
+    rate: float = param(1e-6, "a number")
+
+
+class Extended(Released):
+    extra: int = added_param(0, "a later option")
+
+
+class Derived(Extended):
+    extra: int = 3
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "meant"),
+    [
+        *[("flag", no, False) for no in ("False", "false", "0", "no", "off", 0, np.False_)],
+        *[("flag", yes, True) for yes in ("True", "1", "yes", 1)],
+        *[("count", n, 20) for n in ("20", "20.0", "2e1", 20.0, np.int8(20), np.array(20))],
+        ("limit", "2e1", 20),
+    ],
+)
+def test_a_value_is_read_as_it_was_meant(name, given, meant):
+    read = Released.parse({name: given})[name]
+    assert (read, type(read)) == (meant, type(meant))
+
+
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [
+        *[("flag", value) for value in ("", "None", "maybe", 2, None, [False])],
+        *[("count", value) for value in ("2.5", 2.5, "two", "1,000", True, np.array(True), [2])],
+        ("limit", True),
+        ("rate", True),
+        ("rate", "nan"),
+    ],
+)
+def test_a_value_that_could_be_misread_is_refused(name, given):
+    with pytest.raises(UsageError, match=name):
+        Released.parse({name: given})
+
+
+def test_a_later_option_leaves_dumps_alone_until_it_is_used():
+    assert Extended(extra=0).model_dump() == Released().model_dump()
+    assert Extended().model_dump_json() == '{"count":1,"limit":null,"flag":true,"rate":1e-6}'
+    assert Extended(extra=2).model_dump()["extra"] == 2
+    assert dict(Extended())["extra"] == 0
+
+
+@pytest.mark.parametrize("extra", [0, 3])
+def test_an_option_with_a_new_default_is_always_dumped(extra):
+    assert Derived(extra=extra).model_dump()["extra"] == extra
+
+
+def test_an_unknown_name_is_refused_with_the_nearest():
+    with pytest.raises(UsageError, match="Did you mean 'count'"):
+        Released()["cuont"]
