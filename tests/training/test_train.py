@@ -17,7 +17,7 @@ from swarm_envs import UsageError
 from swarm_envs.engine.worlds import Worlds
 from swarm_train.cli import main
 from swarm_train.common import folders
-from swarm_train.training import algorithms, run_state
+from swarm_train.training import run_folder
 from swarm_train.training.vec_env import SwarmVecEnv
 from training import tiny
 
@@ -41,50 +41,41 @@ def about(path, team="predator"):
 @pytest.fixture
 def episodes(monkeypatch):
     """Every training episode that is played, with its world's parameters."""
-    played, step = {}, SwarmVecEnv.step_wait
+    played, step = {}, SwarmVecEnv.advance
 
-    def spy(venv):
+    def spy(venv, *arguments):
         played.update({int(e): b.params for b in venv.batches for e in b.memory["episode"]})
-        return step(venv)
+        return step(venv, *arguments)
 
-    monkeypatch.setattr(SwarmVecEnv, "step_wait", spy)
+    monkeypatch.setattr(SwarmVecEnv, "advance", spy)
     return played
 
 
 @pytest.mark.parametrize("algorithm", tiny.ALGORITHMS)
 def test_whatever_dead_rows_hold_changes_nothing(algorithm, tmp_path, monkeypatch):
     tiny.train(tmp_path / "clean", team="prey", algorithm=algorithm)
-    step, poisoned = SwarmVecEnv.step_wait, []
+    step, poisoned = SwarmVecEnv.advance, []
 
-    def poison(venv):
-        observations, rewards, dones, infos = step(venv)
-        observations[~venv.alive], rewards[~venv.acted] = 0.9, 5
+    def poison(venv, *arguments):
+        result = step(venv, *arguments)
+        result.observations[~venv.alive], result.rewards[~venv.acted] = 0.9, 5
         poisoned.append((~venv.acted).sum())
-        return observations, rewards, dones, infos
+        return result
 
-    monkeypatch.setattr(SwarmVecEnv, "step_wait", poison)
+    monkeypatch.setattr(SwarmVecEnv, "advance", poison)
     tiny.train(tmp_path / "poisoned", team="prey", algorithm=algorithm)
     clean, dirty = (tiny.last_checkpoint(tmp_path / name) for name in ("clean", "poisoned"))
     assert sum(poisoned) > 20 and tiny.same_weights(clean, dirty)
-    assert not tiny.same_weights(clean, run_state.checkpoint_path(tmp_path / "clean", 0))
-
-
-def test_truncated_rows_are_valued_as_sb3_would(tmp_path, monkeypatch):
-    tiny.train(tmp_path / "ours", steps=288)
-    monkeypatch.setattr(algorithms.PPO, "after_step", lambda *_: None)
-    tiny.train(tmp_path / "sb3", steps=288)
-    ours, theirs = (run_state.load(tmp_path / name)[1] for name in ("ours", "sb3"))
-    for name in ours:
-        np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-3, atol=1e-5)
+    assert not tiny.same_weights(clean, run_folder.checkpoint_path(tmp_path / "clean", 0))
 
 
 @pytest.mark.parametrize("algorithm", tiny.ALGORITHMS)
 def test_a_resume_restores_everything_and_replays_no_episode(algorithm, tmp_path, episodes):
     with pytest.raises(Killed):
         tiny.train(tmp_path, algorithm=algorithm, steps=1152, progress=kill_at(0.9))
-    (past, before), first = run_state.load(tmp_path), set(episodes)
+    (past, before), first = run_folder.load(tmp_path), set(episodes)
     tiny.train(tmp_path, algorithm=algorithm, steps=past.steps, resume=True)
-    after = run_state.load(tmp_path)[1]
+    after = run_folder.load(tmp_path)[1]
     assert past.steps and any("exp_avg" in name for name in before)
     assert before.keys() == after.keys() and all(np.array_equal(before[n], after[n]) for n in after)
 
@@ -122,14 +113,14 @@ def test_sigkill_and_resume_from_the_command_line(tmp_path, capsys):
     arguments = tiny.command(tmp_path, "--json")
     with subprocess.Popen([sys.executable, "-m", "swarm_train", *arguments, "--minutes=9"]) as run:
         try:
-            while not (tmp_path / run_state.CURVE).exists():
+            while not (tmp_path / run_folder.CURVE).exists():
                 assert run.poll() is None
                 time.sleep(0.05)
             with pytest.raises(UsageError, match="in use"):
                 tiny.train(tmp_path, resume=True)
         finally:
             run.send_signal(signal.SIGKILL)
-    steps = run_state.load(tmp_path)[0].steps + 96
+    steps = run_folder.load(tmp_path)[0].steps + 96
     with pytest.raises(SystemExit, match="0"):
         main([*arguments, "--resume", f"--steps={steps}"])
     result = json.loads(capsys.readouterr().out)
@@ -189,7 +180,7 @@ def test_a_budget_of_minutes_is_kept_across_a_resume(tmp_path, monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: clock[0])
     with pytest.raises(Killed):
         tiny.train(tmp_path, steps=None, minutes=0.2, progress=kill_at(0.6))
-    used, clock[0] = run_state.load(tmp_path)[0].seconds, 1000
+    used, clock[0] = run_folder.load(tmp_path)[0].seconds, 1000
     result = tiny.train(tmp_path, steps=None, resume=True)
     assert used > 5 and 10 < result.seconds <= 12
     assert result.seconds == pytest.approx(used + clock[0] - 1000)

@@ -6,7 +6,7 @@ import swarm_train
 from swarm_agents.policies import files
 from swarm_agents.policies.network import Network
 from swarm_envs.engine.registry import find_model
-from swarm_train.training.export import encode
+from swarm_train.training.plan import encode
 
 ALGORITHMS = ["ppo", "sac", "td3", "dqn", "recurrent_ppo"]
 HYPER = {

@@ -14,6 +14,7 @@ from swarm_agents.policies.policy import Policy
 from swarm_envs.engine.actions import Floats, moves
 from swarm_envs.engine.layout import require_memory
 from swarm_envs.engine.step import Flags
+from swarm_train.training.backprop import Adam
 from swarm_train.training.layers import actor, sync_target
 from swarm_train.training.vec_env import SwarmVecEnv
 
@@ -38,28 +39,27 @@ class Demonstrations:
 
 
 def watch(
-    rows: SwarmVecEnv,
+    venv: SwarmVecEnv,
     teacher: Policy,
     samples: int,
     noise: float,
     rng: np.random.Generator,
-    hurry: Callable[[], bool],
+    out_of_time: Callable[[], bool],
 ) -> Demonstrations:
     """The teacher plays with noise, so that it also shows how to recover from mistakes."""
-    observations, starts, steps = rows.reset(), np.ones(rows.num_envs, bool), []
+    observations, starts, steps = venv.reset(), np.ones(venv.num_envs, bool), []
     require_memory(4 * samples * observations[0].nbytes, f"{samples:,} samples to clone from")
-    for _ in range(math.ceil(samples / rows.num_envs)):
-        actions = rows.actions_of(teacher)
-        steps.append((observations, actions, rows.alive, starts))
+    for _ in range(math.ceil(samples / venv.num_envs)):
+        actions = venv.actions_of(teacher)
+        steps.append((observations, actions, venv.alive, starts))
         if actions.ndim == 1:
-            others = rng.integers(len(moves(rows.batches[0].dim)), size=len(actions))
+            others = rng.integers(len(moves(venv.batches[0].dim)), size=len(actions))
             played = np.where(rng.random(len(actions)) < noise, others, actions)
         else:
             played = actions + rng.normal(0, noise, actions.shape)
-        rows.step_async(played)
-        observations, _, dones, _ = rows.step_wait()
-        starts = dones | ~rows.acted
-        if hurry():
+        step = venv.advance(played)
+        observations, starts = step.observations, step.dones | ~step.acted
+        if out_of_time():
             break
     return Demonstrations(*map(np.stack, zip(*steps)))
 
@@ -69,7 +69,7 @@ def imitate(
     demonstrations: Demonstrations,
     normalise: Callable[[Floats], Any],
     epochs: int,
-    hurry: Callable[[], bool],
+    out_of_time: Callable[[], bool],
 ) -> None:
     """Fit the actor to the demonstrations: a recurrent one by whole rows, any other by single steps."""
     modules = nn.ModuleList(actor(policy))
@@ -85,7 +85,7 @@ def imitate(
     length, count = alive.shape
     size = max(_BATCH // length, 32)
     batches = [batch for _ in range(epochs) for batch in torch.split(torch.randperm(count), size)]
-    optimiser = torch.optim.Adam(modules.parameters(), fused=True)
+    optimiser = Adam(modules.parameters(), _LEARNING_RATE)
     error = nn.functional.mse_loss if wanted.is_floating_point() else nn.functional.cross_entropy
     for number, batch in enumerate(batches):
         x = seen[:, batch]
@@ -95,7 +95,7 @@ def imitate(
         optimiser.zero_grad()
         error(x[alive[:, batch]], wanted[:, batch][alive[:, batch]]).backward()  # type: ignore[no-untyped-call]
         optimiser.step()
-        if hurry():
+        if out_of_time():
             break
     optimiser.zero_grad()
     sync_target(policy)

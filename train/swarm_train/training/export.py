@@ -18,16 +18,14 @@ from stable_baselines3.common.vec_env import VecNormalize
 from swarm_agents.playing.gymnasium_env import SingleAgentEnv
 from swarm_agents.policies import files
 from swarm_agents.policies.learned import LearnedPolicy, layout
-from swarm_agents.policies.network import Network
 from swarm_agents.storage import write_atomically
 from swarm_envs.engine.actions import action_space
-from swarm_envs.engine.model import Model
-from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import UsageError, whole_number
 from swarm_train.common import folders
 from swarm_train.common.worlds import team_of
 from swarm_train.training.layers import to_network
+from swarm_train.training.plan import encode
 from swarm_train.training.vec_env import SwarmVecEnv
 
 # These change neither observations nor actions, or in VecNormalize's case in a way that we store.
@@ -105,34 +103,6 @@ def export(
     _require_same_actions(model, normalize, LearnedPolicy(world, team, "This model", content))
     write_atomically(path, content)
     return path
-
-
-def encode(
-    network: Network,
-    model: Model,
-    team: str,
-    params: WorldParams,
-    discrete: bool,
-    interval: int,
-    training: dict[str, Any],
-) -> bytes:
-    about = files.About(
-        env=model.id,
-        team=team,
-        params=params.model_dump(),
-        observation=layout(model, team, params),
-        dim=params.space().dim,  # type: ignore[arg-type]
-        discrete=discrete,
-        interval=interval,
-        layers=list(network.layers),
-        training=training,
-    )
-    content = files.encode_policy(about, network)
-    if len(content) > files.MAX_BYTES:
-        raise UsageError(
-            f"This network is over a policy's limit of {files.MAX_BYTES / 1e6:.0f} MB."
-        )
-    return content
 
 
 def _trained_on(model: BaseAlgorithm) -> dict[str, Any]:

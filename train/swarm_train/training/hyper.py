@@ -40,7 +40,7 @@ def parse_hyper(name: str, given: Mapping[str, Any]) -> tuple[Options, Hyper]:
     values |= values.pop("policy_kwargs", {})
     ours = {key: values.pop(key) for key in Options.model_fields}
     options, kind = Options.parse(ours, "hyperparameter"), CLASSES[name]
-    outer, inner = _defaults(kind), _defaults(kind.policy_aliases[kind.network])
+    outer, inner = _defaults(kind), _defaults(kind.policy_aliases[kind.policy_name])
     if "buffer_size" in outer:
         del outer["n_steps"]  # SB3's n-step returns need each row's steps to be stored in order
     elif options.action_noise:

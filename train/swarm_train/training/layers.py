@@ -42,6 +42,11 @@ def actor(policy: Any) -> list[nn.Module]:
     return [m for part in parts for m in (part if isinstance(part, nn.Sequential) else [part])]
 
 
+def critic(policy: ActorCriticPolicy) -> list[nn.Module]:
+    """The modules that lead from an observation to its value."""
+    return [*policy.mlp_extractor.value_net, policy.value_net]
+
+
 def to_network(policy: Any, normalize: VecNormalize | None) -> Network:
     layers: list[tuple[str, dict[str, Any]]] = []
     if normalize is not None and normalize.norm_obs:

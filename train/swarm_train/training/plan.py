@@ -1,46 +1,30 @@
 """A request to train, checked and made definite. It can travel to another machine."""
 
-import math
-import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from swarm_agents.playing.evaluation import TRAINING_EPISODES
 from swarm_agents.playing.matchup import described, rule_settings, world_settings
 from swarm_agents.playing.team_env import mixture
+from swarm_agents.policies import files
+from swarm_agents.policies.learned import layout
+from swarm_agents.policies.network import Network
 from swarm_agents.policies.policy import Policy
 from swarm_agents.rules import rules_for
 from swarm_agents.specs import load_all
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError, whole_number
+from swarm_train.common import folders
 from swarm_train.common.grid import cells, values_of
+from swarm_train.common.progress import Budget
 from swarm_train.common.worlds import MAX_VARIANTS, require_one_layout, variants
 from swarm_train.training.hyper import Hyper, parse_hyper
 from swarm_train.training.recipe import Options, recipe
 
 Opponents = dict[str, list[tuple[Policy, float]]]
 _NONE: Mapping[str, Any] = {}
-
-
-@dataclass(frozen=True)
-class Budget:
-    """One of the two is given."""
-
-    minutes: float | None
-    steps: int | None
-
-    @classmethod
-    def of(cls, minutes: Any, steps: Any) -> "Budget | None":
-        if minutes is not None and steps is not None:
-            raise UsageError("Give a budget in minutes or in steps, not both.")
-        if steps is not None:
-            return cls(None, whole_number("steps", steps, 0))
-        if minutes is None:
-            return None
-        if not (isinstance(minutes, numbers.Real) and 0 < float(minutes) < math.inf):
-            raise UsageError(f"minutes must be a number above 0, not {minutes!r}.")
-        return cls(float(minutes), None)
 
 
 @dataclass(frozen=True)
@@ -79,6 +63,45 @@ class Plan:
             "start": self.start and described(self.start),
             "hyper": hyper,
         }
+
+    def policy_file(self, network: Network, **about: Any) -> bytes:
+        """`network` as a policy file, which records the config and `about` under `training`."""
+        training, options = {**self.config(), **about, "versions": folders.versions()}, self.options
+        world = self.model, self.team, self.judged_on[0]
+        return encode(network, *world, options.discrete, options.interval, training)
+
+
+def encode(
+    network: Network,
+    model: Model,
+    team: str,
+    params: WorldParams,
+    discrete: bool,
+    interval: int,
+    training: dict[str, Any],
+) -> bytes:
+    about = files.About(
+        env=model.id,
+        team=team,
+        params=params.model_dump(),
+        observation=layout(model, team, params),
+        dim=params.space().dim,  # type: ignore[arg-type]
+        discrete=discrete,
+        interval=interval,
+        layers=list(network.layers),
+        training=training,
+    )
+    content = files.encode_policy(about, network)
+    if len(content) > files.MAX_BYTES:
+        raise UsageError(
+            f"This network is over a policy's limit of {files.MAX_BYTES / 1e6:.0f} MB."
+        )
+    return content
+
+
+def first_episode(start: int) -> int:
+    """Where training's episodes begin when a run starts for the `start`th time, counting from 1."""
+    return TRAINING_EPISODES + (start - 1) * 2**36
 
 
 def make_plan(
@@ -141,7 +164,7 @@ def make_plan(
                 teacher = policies.pop(0)
             for policy, (_, weight) in zip(policies, pairs):
                 rivals.setdefault(name, []).append((policy, weight / len(grid)))
-    seed, budget = whole_number("seed", seed, 0, 2**63 - 1), Budget(base["minutes"], None)
+    seed, budget = whole_number("seed", seed, 0, 2**63 - 1), Budget(minutes=base["minutes"])
     return Plan(
         model, team, n_agents, base["algorithm"], options, parsed, stages, judged_on, rivals,
         teacher, budget, seed, seed,

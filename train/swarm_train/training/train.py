@@ -10,8 +10,9 @@ from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import whole_number
 from swarm_train.common.parallel import MAX_JOBS
+from swarm_train.common.progress import Budget
 from swarm_train.common.worlds import team_of
-from swarm_train.training.run_state import Trained
+from swarm_train.training.run_folder import Trained
 
 MAX_SEEDS = 1000
 
@@ -54,10 +55,14 @@ def train(
     began, model = time.monotonic(), find_model(env)
     team, seeds = team_of(model, team), whole_number("seeds", seeds, 1, MAX_SEEDS)
     # Importing torch takes seconds, which count against the budget.
-    from swarm_train.training import trainer
-    from swarm_train.training.plan import Budget, make_plan
+    from swarm_train.training.plan import make_plan
+    from swarm_train.training.run import run
 
-    budget, folder, progress = Budget.of(minutes, steps), Path(out), progress or (lambda *_: None)
+    budget, folder, progress = (
+        Budget.of(minutes, steps=steps),
+        Path(out),
+        progress or (lambda *_: None),
+    )
     plan = make_plan(
         model,
         team,
@@ -74,7 +79,7 @@ def train(
     if jobs is not None:
         whole_number("jobs", jobs, 1, MAX_JOBS)
     if seeds == 1 and not cluster:
-        return trainer.run(plan, budget, folder, resume, progress, began)
+        return run(plan, budget, folder, resume, progress, began)
     from swarm_train.training.seeds import run_seeds
 
     return run_seeds(plan, budget, folder, resume, progress, seeds, jobs, cluster)

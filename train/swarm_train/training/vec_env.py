@@ -1,7 +1,7 @@
 """Batches of worlds as an SB3 `VecEnv`, with a row for each of the learner's agents."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,9 @@ from swarm_agents.playing.evaluation import TRAINING_EPISODES
 from swarm_agents.playing.team_env import TeamEnv
 from swarm_agents.policies.policy import Policy
 from swarm_envs.drawing import RENDER_FPS
-from swarm_envs.engine.actions import Floats, checked
+from swarm_envs.engine.actions import Floats, checked, moves
 from swarm_envs.engine.batch import Batch
+from swarm_envs.engine.program import Indices
 from swarm_envs.engine.registry import find_model
 from swarm_envs.engine.step import Flags
 from swarm_envs.errors import UsageError, whole_number
@@ -21,6 +22,17 @@ from swarm_envs.views.rendering import RENDER_MODES, Screen
 from swarm_train.common.worlds import share_out, team_of, variants
 
 Infos = list[dict[str, Any]]
+
+
+class Transition(NamedTuple):
+    """What one step did. Each array has an entry for every row."""
+
+    observations: Floats  # of the next episode, where one ended
+    rewards: Floats
+    dones: Flags  # a life ended
+    truncated: Flags  # and it was the time limit that ended it
+    final_observations: Floats  # before any new episode began
+    acted: Flags  # the row's action was played
 
 
 def make_vec_env(
@@ -80,7 +92,7 @@ class SwarmVecEnv(VecEnv):
         self.metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # type: ignore[dict-item]
         self._first_episode = self.next_episode = first_episode
         self._new_seed: int | None = batches[0].seed
-        self.alive, self.acted = np.ones((2, self.num_envs), bool)
+        self.alive, self.acted, self._going_on = np.ones((3, self.num_envs), bool)
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
@@ -109,38 +121,54 @@ class SwarmVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[Floats, Floats, Flags, Infos]:
         infos: Infos = [{} for _ in range(self.num_envs)]
-        self.acted = self.alive
-        parts = [self._step(s, rows, infos[rows]) for s, rows in zip(self._team_envs, self._rows)]
-        observations, rewards, dones, self.alive = map(np.concatenate, zip(*parts))
-        self._returns += rewards
-        self._lengths += self.acted
-        for row in np.flatnonzero(dones).tolist():
-            infos[row]["episode"] = {"r": float(self._returns[row]), "l": int(self._lengths[row])}
-            self._returns[row] = self._lengths[row] = 0
+        step = self.advance(self._actions, infos)
+        done = np.flatnonzero(step.dones)
+        for row, life in zip(done.tolist(), self.lives(done)):
+            infos[row]["episode"] = life
+            infos[row]["terminal_observation"] = step.final_observations[row].copy()
+            infos[row]["TimeLimit.truncated"] = bool(step.truncated[row])
         self._screen.refresh()
-        return observations, rewards, dones, infos
+        return step.observations, step.rewards, step.dones, infos
 
-    def _step(self, team_env: TeamEnv, rows: slice, infos: Infos) -> list[NDArray[Any]]:
-        """One batch's observations, rewards, dones and lives. Fills in its `infos`."""
+    def advance(self, actions: NDArray[Any], infos: Infos | None = None) -> Transition:
+        """`step`, with no check of `actions` and no work for each row. `infos` gets the metrics."""
+        if actions.ndim == 1:
+            actions = moves(self.batches[0].dim)[actions]
+        self.acted = self.alive
+        parts = [
+            self._advance(*batch, actions, infos) for batch in zip(self._team_envs, self._rows)
+        ]
+        *arrays, self.alive = map(np.concatenate, zip(*parts))
+        step = Transition(*arrays, acted=self.acted)  # type: ignore[misc]
+        self._returns = self._returns * self._going_on + step.rewards
+        self._lengths = self._lengths * self._going_on + step.acted
+        self._going_on = ~step.dones
+        return step
+
+    def lives(self, rows: Indices) -> Infos:
+        """The return `r` and the length `l` of these rows' lives, as of the last step."""
+        pairs = zip(self._returns[rows].tolist(), self._lengths[rows].tolist())
+        return [{"r": total, "l": length} for total, length in pairs]
+
+    def _advance(
+        self, team_env: TeamEnv, rows: slice, actions: Floats, infos: Infos | None
+    ) -> list[NDArray[Any]]:
+        """One batch's part of a `Transition`, with who is alive now in place of `acted`."""
         worlds, n = team_env.worlds, team_env.n_agents
-        actions, acted = (
-            self._actions[rows].reshape(-1, n, worlds.dim),
-            self.acted[rows].reshape(-1, n),
-        )
-        observations, rewards, alive, terminated, truncated = team_env.step(actions)
-        ended = terminated | truncated
-        dones = acted & (ended[:, None] | ~alive)
-        for world, agent in np.argwhere(dones).tolist():
-            info = infos[world * n + agent]
-            info["terminal_observation"] = observations[world, agent].copy()
-            info["TimeLimit.truncated"] = bool(truncated[world] and alive[world, agent])
-        if len(which := np.flatnonzero(ended)):
-            metrics = worlds.metrics()
-            for world in which.tolist():
-                infos[world * n]["metrics"] = {k: float(v[world]) for k, v in metrics.items()}
+        actions, acted = actions[rows].reshape(-1, n, worlds.dim), self.acted[rows].reshape(-1, n)
+        final, rewards, alive, terminated, truncated = team_env.step(actions)
+        observations, ended = final, terminated | truncated
+        dones, truncated = acted & (ended[:, None] | ~alive), acted & truncated[:, None] & alive
+        if len(which := ended.nonzero()[0]):
+            if infos:
+                metrics = worlds.metrics()
+                for world in which.tolist():
+                    found = {name: float(values[world]) for name, values in metrics.items()}
+                    infos[rows.start + world * n]["metrics"] = found
+            observations = final.copy()
             observations[which] = team_env.start(self._episodes(len(which)), which)
             alive = _living(team_env)
-        return [_flat(part) for part in (observations, rewards * acted, dones, alive)]
+        return list(map(_flat, (observations, rewards * acted, dones, truncated, final, alive)))
 
     def _episodes(self, count: int) -> NDArray[np.uint64]:
         self.next_episode += count

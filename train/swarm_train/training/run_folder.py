@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from swarm_agents.policies import files
 from swarm_agents.storage import write_atomically
@@ -20,14 +20,15 @@ Tensors = dict[str, NDArray[Any]]
 Curve = list[dict[str, int | float]]
 
 
-class Record(BaseModel):
+class RunState(BaseModel):
     """How far a run has come."""
 
     minutes_allowed: float | None = None
     steps_allowed: int | None = None
     steps: int = 0
     seconds: float = 0
-    sittings: int = 0  # each has episodes and random numbers of its own
+    # How often it was begun or resumed. Each time has episodes and random numbers of its own.
+    starts: int = Field(0, alias="sittings")
     finished: bool = False
     warm_start: str | None = None  # "cloned" or "copied"
     curve: Curve = []  # steps, seconds, score and each metric, at every validation
@@ -48,10 +49,10 @@ class Trained:
     seeds: tuple["Trained", ...] = ()
 
     @classmethod
-    def of(cls, folder: Path, record: Record, metric: str, seed: int) -> "Trained":
-        score = record.curve[record.best]["score"]
+    def of(cls, folder: Path, state: RunState, metric: str, seed: int) -> "Trained":
+        score = state.curve[state.best]["score"]
         return cls(
-            folder / files.BEST, metric, score, record.curve, record.steps, record.seconds, seed
+            folder / files.BEST, metric, score, state.curve, state.steps, state.seconds, seed
         )
 
 
@@ -59,27 +60,36 @@ def checkpoint_path(folder: Path, steps: float) -> Path:
     return folder / CHECKPOINTS / f"{int(steps):012}.safetensors"
 
 
-def save(folder: Path, record: Record, tensors: Tensors) -> None:
+def save(folder: Path, state: RunState, tensors: Tensors) -> None:
     """The state is the one file that a resume trusts. The others follow from it."""
-    write_atomically(folder / STATE, files.pack(tensors, _KEY, record.model_dump_json()))
-    publish(folder, record)
+    write_atomically(
+        folder / STATE, files.pack(tensors, _KEY, state.model_dump_json(by_alias=True))
+    )
+    publish(folder, state)
 
 
-def publish(folder: Path, record: Record) -> None:
-    if record.curve:
-        best = checkpoint_path(folder, record.curve[record.best]["steps"])
+def publish(folder: Path, state: RunState) -> None:
+    if state.curve:
+        best = checkpoint_path(folder, state.curve[state.best]["steps"])
         write_atomically(folder / files.BEST, files.read(best))
-        write_atomically(folder / CURVE, as_csv(record.curve))
+        write_atomically(folder / CURVE, as_csv(state.curve))
 
 
-def load(folder: Path) -> tuple[Record, Tensors]:
-    """An empty record if nothing has been saved."""
+def drop_unrecorded(folder: Path, state: RunState) -> None:
+    """Delete any checkpoint that a killed run wrote after its last `state`."""
+    kept = {checkpoint_path(folder, row["steps"]) for row in state.curve}
+    for path in set(folder.glob(f"{CHECKPOINTS}/{'[0-9]' * 12}.*")) - kept:
+        path.unlink()
+
+
+def load(folder: Path) -> tuple[RunState, Tensors]:
+    """An empty state if nothing has been saved."""
     path = folder / STATE
     if not path.exists():
-        return Record(), {}
+        return RunState(), {}
     tensors, text = files.unpack(path.read_bytes(), _KEY, path)
     try:
-        return Record.model_validate_json(text), tensors
+        return RunState.model_validate_json(text), tensors
     except ValidationError:
         raise UsageError(f"{path} is damaged.") from None
 

@@ -1,0 +1,262 @@
+"""Learns a plan's policy with one of SB3's algorithms."""
+
+import contextlib
+import functools
+import math
+import operator
+import random
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.utils import set_random_seed
+
+from swarm_agents.playing.evaluation import TRAINING_EPISODES
+from swarm_agents.policies.learned import LearnedPolicy
+from swarm_agents.policies.network import Network
+from swarm_agents.specs import load
+from swarm_envs.engine.batch import Batch
+from swarm_envs.engine.layout import require_memory
+from swarm_envs.errors import UsageError
+from swarm_train.training import cloning, layers
+from swarm_train.training.algorithms import CLASSES
+from swarm_train.training.masking import MaskedVecNormalize
+from swarm_train.training.plan import Plan, first_episode
+from swarm_train.training.ppo import PPO
+from swarm_train.training.run_folder import Tensors
+from swarm_train.training.vec_env import SwarmVecEnv
+
+_CLONING_SHARE = 0.3  # of the time left, at most
+
+
+@contextlib.contextmanager
+def isolated_globals(threads: int) -> Iterator[None]:
+    """Gives torch so many `threads`. Restores that, and the global generators that SB3 draws from."""
+    distributions = torch.distributions.Distribution
+    python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
+    count, checking = torch.get_num_threads(), distributions._validate_args
+    torch.set_num_threads(threads)
+    distributions.set_default_validate_args(False)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)  # noqa: NPY002
+        torch.set_num_threads(count)
+        distributions.set_default_validate_args(checking)
+
+
+class SB3Learner:
+    """An SB3 `model` on the worlds of `plan`. `spent()` is the fraction of the budget that is used.
+
+    Making one tries every stage of the plan. Use it within `isolated_globals`, as `open` does.
+    """
+
+    def __init__(self, plan: Plan, spent: Callable[[], float]) -> None:
+        self.plan, self._spent, self._logger = plan, spent, Logger(None, [])
+        self._most_steps: int | None = None
+        for stage in range(len(plan.stages)):
+            self._build(stage, TRAINING_EPISODES, 0)
+            self.venv.reset()
+            if plan.start:
+                self.venv.actions_of(plan.start)
+
+    @classmethod
+    @contextlib.contextmanager
+    def open(cls, plan: Plan, spent: Callable[[], float]) -> Iterator["SB3Learner"]:
+        """A learner that leaves no trace on global state, and no file open."""
+        with isolated_globals(plan.options.threads):
+            learner = cls(plan, spent)
+            with contextlib.closing(learner._logger):
+                yield learner
+
+    def begin(
+        self, start: int, steps: int, state: Tensors, stage: int = 0, most_steps: int | None = None
+    ) -> None:
+        """Begin for the `start`th time, from 1, at `stage`, with `steps` of `most_steps` behind.
+
+        `state` is an earlier `state()`, or empty for random weights.
+        """
+        set_random_seed(int(np.random.SeedSequence([self.plan.seed, start]).generate_state(1)[0]))
+        self._most_steps = most_steps
+        self._build(stage, first_episode(start), steps)
+        if state:
+            self._restore(state)
+
+    def warm_start(self, seconds: float, on_progress: Callable[[], None]) -> str | None:
+        """Scale the observations, and say whether the plan's start was "copied" or "cloned".
+
+        It uses at most about half of `seconds`, and calls `on_progress` as it goes.
+        """
+        plan, options, start = self.plan, self.plan.options, self.plan.start
+        if isinstance(start, LearnedPolicy) and self._copy(start.network):
+            return "copied"
+        now = time.monotonic()
+        end, deadline = now + seconds, now + _CLONING_SHARE * seconds
+
+        def out_of_time() -> bool:
+            on_progress()
+            return time.monotonic() > deadline
+
+        teacher, rng = (
+            start or load(plan.model, plan.team, "random"),
+            np.random.default_rng(plan.seed),
+        )
+        shown = cloning.watch(
+            self.venv, teacher, options.clone_samples, options.clone_noise, rng, out_of_time
+        )
+        if options.normalise_observations:
+            self.env.fix(*shown.spread())
+        if not start:
+            return None
+        now = time.monotonic()
+        deadline = now + _CLONING_SHARE * (end - now)
+        cloning.imitate(
+            self.model.policy, shown, self.env.normalize_obs, options.clone_epochs, out_of_time
+        )
+        return "cloned"
+
+    def learn(self, stage: int, critic_only: bool, out_of_time: Callable[[], bool]) -> int:
+        """One round in the worlds of `stage`, or less if `out_of_time()`. Gives the steps so far."""
+        if stage != self._stage:
+            state = self.state()
+            self._build(stage, self.venv.next_episode, self.model.num_timesteps)
+            self._restore(state)
+        model = self.model
+        steps = min(model.round_steps, (self._most_steps or math.inf) - model.num_timesteps)
+        model.hold_actor(critic_only)
+        try:
+            model.learn(steps, lambda *_: not out_of_time(), None, reset_num_timesteps=False)
+            if not all(weights.isfinite().all() for weights in model.policy.parameters()):
+                raise FloatingPointError
+        except FloatingPointError:
+            raise UsageError("Training diverged. Begin again with a lower learning_rate.") from None
+        model.dump_logs()
+        return int(model.num_timesteps)
+
+    def log_to(self, folder: Path) -> None:
+        """From now on, write TensorBoard's logs in this run folder."""
+        self._logger.output_formats.append(TensorBoardOutputFormat(str(folder / "tensorboard")))
+
+    def log(self, means: Mapping[str, float]) -> None:
+        """Add a validation's mean of each metric to the logs."""
+        for name, mean in means.items():
+            self._logger.record(f"validation/{name}", mean)
+        self._logger.dump(self.model.num_timesteps)
+
+    def network(self) -> Network:
+        """The actor as it is now, with its normalisation."""
+        return layers.to_network(self.model.policy, self.env)
+
+    def state(self) -> Tensors:
+        """Weights, optimisers' moments and normalisation. A replay buffer is not kept."""
+        state = {f"weights/{name}": tensor for name, tensor in self._weights().items()}
+        for name, optimiser in self._optimisers():
+            for index, moments in optimiser.state_dict()["state"].items():
+                state |= {f"{name}/{index}/{k}": v for k, v in moments.items() if v is not None}
+        arrays = {name: torch.as_tensor(v).detach().numpy().copy() for name, v in state.items()}
+        seen, returns = self.env.obs_rms, self.env.ret_rms
+        scales = np.array([returns.mean, returns.var, returns.count, self.env.clip_obs])
+        return {**arrays, "observations": np.stack([seen.mean, seen.var]), "scales": scales}
+
+    def _restore(self, state: Tensors) -> None:
+        with torch.no_grad():
+            for name, tensor in self._weights().items():
+                tensor.copy_(torch.tensor(state[f"weights/{name}"]))
+        for name, optimiser in self._optimisers():
+            moments: dict[int, dict[str, torch.Tensor]] = {}
+            for key, values in state.items():
+                if key.startswith(f"{name}/"):
+                    _, index, moment = key.split("/")
+                    moments.setdefault(int(index), {})[moment] = torch.tensor(values)
+            optimiser.load_state_dict({**optimiser.state_dict(), "state": moments})
+        seen, returns = self.env.obs_rms, self.env.ret_rms
+        seen.mean[:], seen.var[:] = state["observations"]
+        returns.mean, returns.var, returns.count, self.env.clip_obs = state["scales"].tolist()
+
+    def _weights(self) -> Mapping[str, torch.Tensor]:
+        entropy = getattr(self.model, "log_ent_coef", None)  # SAC's
+        return {
+            **self.model.policy.state_dict(),
+            **({} if entropy is None else {"entropy": entropy}),
+        }
+
+    def _optimisers(self) -> Iterator[tuple[str, torch.optim.Optimizer]]:
+        for name in self.model.get_parameters():
+            if name.endswith("optimizer"):
+                yield name, operator.attrgetter(name)(self.model)
+
+    def _copy(self, theirs: Network) -> bool:
+        """Take a network's weights and normalisation, if it has our shape."""
+        ours = self.network()
+        shapes = [{name: t.shape for name, t in n.tensors.items()} for n in (ours, theirs)]
+        if list(ours.layers) != list(theirs.layers) or shapes[0] != shapes[1]:
+            return False
+        layers.copy_weights(theirs, self.model.policy)
+        self.env.fix(theirs.tensors["0.mean"], theirs.tensors["0.scale"])
+        self.env.clip_obs = float(theirs.tensors["0.limit"][0])
+        return True
+
+    def _build(self, stage: int, episode: int, steps: int) -> None:
+        """A stage may have another number of rows, so it gets a model of its own."""
+        plan, options, batches = self.plan, self.plan.options, []
+        for params in plan.stages[stage]:  # each gets about the same number of rows
+            agents = plan.n_agents or params.population()[plan.team]
+            n_worlds = max(1, round(options.rows / len(plan.stages[stage]) / agents))
+            batches.append(Batch(plan.model, params, n_worlds, plan.seed, not options.discrete))
+        self._stage, self.venv = (
+            stage,
+            SwarmVecEnv(
+                batches, plan.team, plan.opponents, plan.n_agents, options.interval, None, episode
+            ),
+        )
+        gamma = plan.hyper.algorithm["gamma"]
+        self.env = MaskedVecNormalize(self.venv, options.normalise_rewards, gamma)
+        self.model = self._make_model()
+        self.model.spent, self.model.num_timesteps = self._spent, steps
+        self.model.set_logger(self._logger)
+        self.model.action_space.seed(random.getrandbits(32))
+
+    def _make_model(self) -> Any:
+        plan, options, rows = self.plan, self.plan.options, self.venv.num_envs
+        kind, given, policy = (
+            CLASSES[plan.algorithm],
+            {**plan.hyper.algorithm},
+            {**plan.hyper.policy},
+        )
+        if not callable(rate := given["learning_rate"]):
+            given["learning_rate"] = functools.partial(_falling, rate, options.final_learning_rate)
+        if "n_steps" in given:
+            if self._most_steps:
+                given["n_steps"] = min(given["n_steps"], max(2, math.ceil(self._most_steps / rows)))
+            given["batch_size"] = min(given["batch_size"], given["n_steps"] * rows)
+        stored = given.get("buffer_size") or given["n_steps"] * rows
+        require_memory(8 * stored * len(self.env.obs_rms.mean), f"{stored:,} stored steps")
+        if options.action_noise and not options.discrete:
+            zeros = np.zeros(self.venv.batches[0].dim)
+            given["action_noise"] = NormalActionNoise(zeros, zeros + options.action_noise)
+        if (
+            not issubclass(kind, PPO)
+            and not {"optimizer_class", "optimizer_kwargs"} & policy.keys()
+        ):
+            policy["optimizer_kwargs"] = {
+                "fused": True,
+                "eps": 1e-5 if "n_steps" in given else 1e-8,
+            }
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "You have specified a mini-batch")
+                return kind(kind.policy_name, self.env, policy_kwargs=policy, device="cpu", **given)
+        except (AssertionError, KeyError, TypeError, ValueError) as error:
+            raise UsageError(f"{kind.__name__} refuses these hyperparameters: {error}") from error
+
+
+def _falling(first: float, final: float, remaining: float) -> float:
+    return first * (final + (1 - final) * remaining)
