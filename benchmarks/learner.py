@@ -21,12 +21,12 @@ from pathlib import Path
 def measure(checkout: Path, arguments: list[str]) -> tuple[float, float]:
     """Decisions a second of one run: of the whole command, and while learning."""
     paths = os.pathsep.join(str(checkout / part) for part in (".", "agents", "train"))
+    cache = Path(tempfile.gettempdir(), f"swarm-envs-kernels-{checkout.name}")
+    own = {"PYTHONPATH": paths, "SWARM_ENVS_CACHE": str(cache)}
     with tempfile.TemporaryDirectory() as scratch:
         command = [sys.executable, "-m", "swarm_train", "train", *arguments, "--out=run", "--json"]
         began = time.monotonic()
-        output = subprocess.check_output(
-            command, cwd=scratch, env={**os.environ, "PYTHONPATH": paths}
-        )
+        output = subprocess.check_output(command, cwd=scratch, env={**os.environ, **own})
         seconds, run = time.monotonic() - began, json.loads(output)
     return run["steps"] / seconds, run["steps"] / (run["seconds"] - run["curve"][0]["seconds"])
 

@@ -23,8 +23,8 @@ from swarm_train.common.progress import Budget, Progress
 from swarm_train.common.scoring import MAX_EPISODES, affordable_episodes, play_each
 from swarm_train.common.statistics import means
 from swarm_train.training import plan as plans
-from swarm_train.training import trainer
-from swarm_train.training.many import run_many
+from swarm_train.training.run import rehearse
+from swarm_train.training.seeds import run_many
 
 MAX_GENERATIONS = 100
 DEFAULT_BUDGET = Budget(minutes=10)
@@ -75,7 +75,7 @@ class Coevolution:
         self._recipes = {}
         for team in self.league.teams:
             plan = self._plan(self._response(team), None)
-            trainer.rehearse(plan)
+            rehearse(plan)
             self._recipes[team] = {key: plan.config()[key] for key in ("algorithm", "hyper")}
 
     def config(self) -> dict[str, Any]:
@@ -156,11 +156,11 @@ class Coevolution:
         self, responses: Sequence[_Response], out: Path, progress: _Progress, to_come: int
     ) -> list[Policy]:
         """`to_come` responses, these included, share the time left. Finished ones are only read."""
-        budget = plans.Budget(None, self.steps or DEFAULT_STEPS)
+        budget = Budget(steps=self.steps or DEFAULT_STEPS)
         if progress.budget.minutes and not self.steps:
             left = progress.seconds_left() / 60 - _REPORT_SHARE * progress.budget.minutes
             at_once = min(self.jobs or 1, 2)
-            budget = plans.Budget(max(_TRAINING_SHARE * left * at_once / to_come, 0.01), None)
+            budget = Budget(minutes=max(_TRAINING_SHARE * left * at_once / to_come, 0.01))
         runs = [(self._plan(response, budget), out / response.name) for response in responses]
         for _ in run_many(runs, None, self.jobs, self.cluster):
             progress.save(out)
@@ -169,7 +169,7 @@ class Coevolution:
             policy.spec = response.name  # the same wherever the folder is moved to
         return policies
 
-    def _plan(self, response: _Response, budget: plans.Budget | None) -> plans.Plan:
+    def _plan(self, response: _Response, budget: Budget | None) -> plans.Plan:
         rival = response.against[0][0].team
         plan = plans.make_plan(
             self.league.model,
