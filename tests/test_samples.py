@@ -9,7 +9,7 @@ import pytest
 
 import swarm_agents
 from support import swarm, swarm_json
-from swarm_agents.recording.recorder import read_episode
+from swarm_agents.recording.api import load_recording
 from swarm_train.benchmarking import results
 from training import tiny
 
@@ -90,7 +90,7 @@ def test_a_coevolution_resumes(tmp_path, capsys):
 def test_a_recording_opens_whole(name, tmp_path, capsys):
     with np.load(SAMPLES / "recording.npz") as stored:
         wanted = stored["position"][stored["episode"] == 1]
-    frames = read_episode(SAMPLES / name, 1).frames
+    frames = load_recording(SAMPLES / name).episode(1).frames
     assert wanted.shape == (4, 8, 2)
     np.testing.assert_array_equal([frame.position for frame in frames], wanted)
     assert swarm(capsys, "replay", SAMPLES / name, "--video", tmp_path / "a.gif")[0] == 0

@@ -16,24 +16,24 @@ _CROSS = np.array([[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]])
 
 
 def draw_bodies(
-    canvas: Canvas, camera: Camera, cast: WorldInfo, frame: Frame, colours: Array
+    canvas: Canvas, camera: Camera, info: WorldInfo, frame: Frame, colours: Array
 ) -> None:
     """Far ones first, smaller and dimmer; in a plane, the small teams on top."""
-    radii, many = np.empty(cast.n_bodies), np.zeros(cast.n_bodies, bool)
-    for group in cast.groups.values():
+    radii, many = np.empty(info.n_bodies), np.zeros(info.n_bodies, bool)
+    for group in info.groups.values():
         count = group.stop - group.start
         radii[group], many[group] = _radius(camera, frame, count), count > MOST_SHAPES
     nearness = camera.nearness(frame.position)
-    if cast.dim == 3:
+    if info.dim == 3:
         colours = faded(colours, (0.82 + 2.2 * (nearness - 1)).clip(0.4, 1))
     if len(dust := np.flatnonzero(frame.alive & many)):
-        dust = dust[np.argsort(nearness[dust])] if cast.dim == 3 else dust
+        dust = dust[np.argsort(nearness[dust])] if info.dim == 3 else dust
         width = np.clip(0.6 * camera.size / len(dust) ** 0.5, 1, 3)
         canvas.points(camera.pixels(frame.position[dust]), colours[dust], width)
 
     shown = np.flatnonzero(frame.alive & ~many)[::-1]
     shown = shown[np.argsort(nearness[shown], kind="stable")]
-    shown, positions = _with_copies(cast, frame, shown)
+    shown, positions = _with_copies(info, frame, shown)
     centres, radii = camera.pixels(positions), (radii * nearness**2)[shown]
     nudge = camera.half / 50
     ahead = camera.pixels(positions + nudge * frame.heading[shown]) - centres
@@ -41,7 +41,7 @@ def draw_bodies(
     forward = np.where(seen_length > 1e-6, ahead / seen_length, [1, 0]) * radii[:, None]
     if frame.scenery.round_bodies:
         canvas.circles(centres, radii, colours[shown])
-        acting = (shown < sum(cast.teams.values())) & (radii > 3)
+        acting = (shown < sum(info.teams.values())) & (radii > 3)
         noses = np.stack([centres + 0.35 * forward, centres + forward], 1)
         canvas.lines(noses[acting], NIGHT, 1)
         return
@@ -60,16 +60,16 @@ def _radius(camera: Camera, frame: Frame, count: int) -> float:
     return float(max(min(true, camera.size / 40), share * camera.size, 2.5))
 
 
-def _with_copies(cast: WorldInfo, frame: Frame, shown: Array) -> tuple[Array, Array]:
+def _with_copies(info: WorldInfo, frame: Frame, shown: Array) -> tuple[Array, Array]:
     """A disc that crosses a periodic edge shows on both sides."""
     positions = frame.position[shown]
-    if not (cast.period and cast.dim == 2 and frame.scenery.round_bodies):
+    if not (info.period and info.dim == 2 and frame.scenery.round_bodies):
         return shown, positions
-    copies = positions[:, None] + cast.period * np.array(
+    copies = positions[:, None] + info.period * np.array(
         list(itertools.product((-1, 0, 1), repeat=2))
     )
-    reach = cast.period / 2 + frame.scenery.body_radius
-    rows, shifts = np.nonzero((np.abs(copies - cast.period / 2) <= reach).all(-1))
+    reach = info.period / 2 + frame.scenery.body_radius
+    rows, shifts = np.nonzero((np.abs(copies - info.period / 2) <= reach).all(-1))
     return shown[rows], copies[rows, shifts]
 
 
@@ -82,17 +82,17 @@ def draw_shadows(canvas: Canvas, camera: Camera, frame: Frame, height: float) ->
 
 def trail_segments(history: History) -> Array:
     """[age, body, 2, dim], oldest first; NaN across a periodic edge, a death or a respawn."""
-    frame, cast = history.frame, history.cast
+    frame, info = history.frame, history.info
     path = np.stack([*history.trail, np.where(frame.alive[:, None], frame.position, np.nan)])
     segments = np.stack([path[:-1], path[1:]], 2)
-    if cast.period:
-        segments[(np.abs(path[1:] - path[:-1]) > cast.period / 2).any(-1)] = np.nan
+    if info.period:
+        segments[(np.abs(path[1:] - path[:-1]) > info.period / 2).any(-1)] = np.nan
     return segments
 
 
 def draw_trails(canvas: Canvas, camera: Camera, history: History, colours: Array) -> None:
     """On glass. The crowd leaves none."""
-    acting = sum(history.cast.teams.values())
+    acting = sum(history.info.teams.values())
     segments = camera.pixels(trail_segments(history)[:, :acting])
     full, few = history.trail.maxlen or 1, acting <= 30
     freshness = np.arange(full - len(segments) + 1, full + 1) / full

@@ -27,6 +27,7 @@ class WorldInfo:
     teams: Mapping[str, int]  # how many bodies each has, in order
     crowd: Mapping[str, int] = field(default_factory=dict)  # bodies after those; they do not act
     sight: Mapping[str, float] = field(default_factory=dict)  # for teams whose range is limited
+    tracked: bool = False  # real animals: `alive` means seen, and nobody is captured
 
     @classmethod
     def of(cls, worlds: Worlds) -> "WorldInfo":
@@ -42,15 +43,19 @@ class WorldInfo:
         )
 
     @property
+    def counts(self) -> dict[str, int]:
+        """The teams, and then the crowd."""
+        return {**self.teams, **self.crowd}
+
+    @property
     def groups(self) -> dict[str, slice]:
         """Where each team, and each kind of the crowd, lies among the bodies."""
-        counts = {**self.teams, **self.crowd}
-        ends = np.cumsum(list(counts.values())).tolist()
-        return {name: slice(end - n, end) for (name, n), end in zip(counts.items(), ends)}
+        ends = np.cumsum(list(self.counts.values())).tolist()
+        return {name: slice(end - n, end) for (name, n), end in zip(self.counts.items(), ends)}
 
     @property
     def n_bodies(self) -> int:
-        return sum(self.teams.values()) + sum(self.crowd.values())
+        return sum(self.counts.values())
 
     def shortest(self, offsets: Array) -> Array:
         return offsets - self.period * np.round(offsets / self.period) if self.period else offsets
@@ -58,7 +63,6 @@ class WorldInfo:
 
 @dataclass(frozen=True)
 class Frame:
-    episode: int
     tick: int
     position: Array  # float32[body, dim], like the next three
     velocity: Array
@@ -73,7 +77,6 @@ class Frame:
         memory: Any = as_bytes(worlds.memory)[world].copy().view(worlds.memory.dtype)[0]
         bodies = memory["bodies"]
         return cls(
-            episode=int(memory["episode"]),
             tick=int(memory["tick"]),
             alive=bodies["alive"].copy(),
             scenery=worlds.model.scenery(memory, worlds.params),

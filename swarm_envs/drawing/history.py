@@ -22,35 +22,36 @@ class Flash:
 
 
 class History:
-    def __init__(self, cast: WorldInfo, first: Frame) -> None:
-        self.cast, self.frame = cast, first
+    def __init__(self, info: WorldInfo, first: Frame) -> None:
+        self.info, self.frame = info, first
         self.previous: Frame | None = None
         self.flashes: deque[Flash] = deque(maxlen=_MOST_FLASHES)
         #: Past positions, oldest first. NaN where a body has died or jumped since.
-        self.trail: deque[Array] = deque(maxlen=_trail_points(cast.n_bodies))
+        self.trail: deque[Array] = deque(maxlen=_trail_points(info.n_bodies))
         self.centre, self.half = self._wanted_view(first)
         self._top_speed = float(lengths(first.velocity).max(initial=0))
         self._extend_trail()
 
     def leads_to(self, frame: Frame) -> bool:
-        """Whether `frame` is this moment or a later one of the same episode."""
+        """Whether `frame` is this moment or a later one."""
         now = self.frame
         if frame.tick == now.tick and not np.array_equal(frame.position, now.position):
             return False
-        return frame.episode == now.episode and frame.tick >= now.tick
+        return frame.tick >= now.tick
 
     def add(self, frame: Frame) -> None:
         before, self.frame = self.frame, frame
         if frame.tick == before.tick:
             return
         self.previous = before
-        moves = self.cast.shortest(frame.position - before.position)
+        moves = self.info.shortest(frame.position - before.position)
         self._top_speed = max(self._top_speed, float(lengths(frame.velocity).max(initial=0)))
         reach = self._top_speed * (frame.scenery.dt or 1) * (frame.tick - before.tick)
         # Only a respawn goes farther than top speed and a shove could carry a body.
         limit = 1.5 * reach + 2 * frame.scenery.body_radius
         stayed = before.alive & frame.alive & (lengths(moves) <= limit)
-        for body in np.flatnonzero(before.alive & ~stayed)[-_MOST_FLASHES:]:
+        captured = before.alive & ~stayed & (not self.info.tracked)
+        for body in np.flatnonzero(captured)[-_MOST_FLASHES:]:
             where = before.position[body] if frame.alive[body] else frame.position[body]
             self.flashes.append(Flash(where.copy(), lasting=not frame.alive[body]))
         if not stayed.all():
@@ -70,7 +71,7 @@ class History:
         if not self.trail.maxlen:
             return
         if self.trail:
-            gone = lengths(self.cast.shortest(frame.position - self.trail[-1]))
+            gone = lengths(self.info.shortest(frame.position - self.trail[-1]))
             gone = gone[np.isfinite(gone)]
             if len(gone) and gone.mean() + gone.max() < 2 * _TRAIL_STEP * self.half:
                 return
@@ -79,7 +80,7 @@ class History:
     def _follow(self, moves: Array) -> None:
         """Travel with the group, so as never to lag, and ease into the rest of the change."""
         centre, half = self._wanted_view(self.frame)
-        if self.frame.scenery.view or self.cast.period:
+        if self.frame.scenery.view or self.info.period:
             self.centre, self.half = centre, half
             return
         carried = self.centre + (moves.mean(0) if len(moves) else 0)
@@ -88,7 +89,7 @@ class History:
         self.half = min(max(self.half, 0.85 * half), 2.5 * half)
 
     def _wanted_view(self, frame: Frame) -> tuple[Array, float]:
-        dim, period, scenery = self.cast.dim, self.cast.period, frame.scenery
+        dim, period, scenery = self.info.dim, self.info.period, frame.scenery
         if scenery.view:
             return point(scenery.view[0], dim), max(float(scenery.view[1]), 1e-9)
         if period:

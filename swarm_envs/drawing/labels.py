@@ -59,14 +59,14 @@ def draw_header(surface: pygame.Surface, title: str, frame: Frame) -> None:
     line.write(frame.scenery.caption, MUTED)
 
 
-def draw_footer(surface: pygame.Surface, cast: WorldInfo, frame: Frame) -> None:
+def draw_footer(surface: pygame.Surface, info: WorldInfo, frame: Frame) -> None:
     line, tint = Line(surface, surface.height - bar_height(surface.width)), frame.scenery.tint
-    tinted = np.zeros(cast.n_bodies, bool)
+    tinted = np.zeros(info.n_bodies, bool)
     if tint:
-        values = np.asarray(tint.values, float)[: cast.n_bodies]
+        values = np.asarray(tint.values, float)[: info.n_bodies]
         tinted[: len(values)] = np.isfinite(values)
         _colour_key(line, tint)
-    for (name, group), colour in zip(cast.groups.items(), palette.group_colours(cast).values()):
+    for (name, group), colour in zip(info.groups.items(), palette.group_colours(info).values()):
         if group.stop == group.start:
             continue
         if not tinted[group].all():

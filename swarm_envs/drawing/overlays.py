@@ -25,19 +25,19 @@ class Overlays:
 
     def draw(self, canvas: Canvas, camera: Camera, history: History) -> None:
         """On glass."""
-        cast, frame = history.cast, history.frame
-        for team in cast.teams:
-            colour, members = palette.group_colours(cast)[team], self._members(cast, frame, team)
+        info, frame = history.info, history.frame
+        for team in info.teams:
+            colour, members = palette.group_colours(info)[team], self._members(info, frame, team)
             few = frame.position[members[: _MOST_RINGS if len(members) <= _MOST_RINGS else 1]]
-            if "range" in self.shown and team in cast.sight:
-                draw_range(canvas, camera, _images(cast, few), cast.sight[team], (*colour, 190))
+            if "range" in self.shown and team in info.sight:
+                draw_range(canvas, camera, _images(info, few), info.sight[team], (*colour, 190))
             if "zones" in self.shown:
                 for radius in {**frame.scenery.zones, **self.zones}.get(team, ()):
-                    draw_range(canvas, camera, _images(cast, few), radius, (*palette.TEXT, 150))
+                    draw_range(canvas, camera, _images(info, few), radius, (*palette.TEXT, 150))
             if "targets" in self.shown:
                 seekers = members[:_MOST_LINES]
                 starts = frame.position[seekers]
-                ends = starts + target_offsets(cast, frame, team, seekers)
+                ends = starts + target_offsets(info, frame, team, seekers)
                 canvas.lines(camera.pixels(np.stack([starts, ends], 1)), (*colour, 150))
             if "actions" in self.shown:
                 _actions(canvas, camera, history, members[:_MOST_ARROWS])
@@ -45,32 +45,32 @@ class Overlays:
             at = camera.pixels(frame.position[self.focus])
             canvas.circles(at, camera.size / 36, (*palette.WHITE, 230), 1.5)
 
-    def _members(self, cast: WorldInfo, frame: Frame, team: str) -> Array:
+    def _members(self, info: WorldInfo, frame: Frame, team: str) -> Array:
         """The living, with the focus first."""
-        group = cast.groups[team]
+        group = info.groups[team]
         living = group.start + np.flatnonzero(frame.alive[group])
         return np.asarray(living[np.argsort(living != self.focus, kind="stable")])
 
 
-def _images(cast: WorldInfo, positions: Array) -> Array:
+def _images(info: WorldInfo, positions: Array) -> Array:
     """In a plane that wraps, a range reaches in from the other sides too."""
-    if not (cast.period and cast.dim == 2):
+    if not (info.period and info.dim == 2):
         return positions
-    shifts = cast.period * (np.array(list(np.ndindex(3, 3))) - 1)
+    shifts = info.period * (np.array(list(np.ndindex(3, 3))) - 1)
     return np.asarray(positions[:, None] + shifts).reshape(-1, 2)
 
 
-def target_offsets(cast: WorldInfo, frame: Frame, team: str, seekers: Array) -> Array:
+def target_offsets(info: WorldInfo, frame: Frame, team: str, seekers: Array) -> Array:
     """To each one's nearest opponent in sight, or nearest neighbour if no team opposes it; or NaN."""
-    acting = sum(cast.teams.values())
-    candidates = frame.alive & (np.arange(cast.n_bodies) < acting)
-    if cast.teams[team] < acting:
-        candidates[cast.groups[team]] = False
-    others, found = np.flatnonzero(candidates), np.full((len(seekers), cast.dim), np.nan)
+    acting = sum(info.teams.values())
+    candidates = frame.alive & (np.arange(info.n_bodies) < acting)
+    if info.teams[team] < acting:
+        candidates[info.groups[team]] = False
+    others, found = np.flatnonzero(candidates), np.full((len(seekers), info.dim), np.nan)
     for row, seeker in enumerate(seekers):
-        offsets = cast.shortest(frame.position[others[others != seeker]] - frame.position[seeker])
+        offsets = info.shortest(frame.position[others[others != seeker]] - frame.position[seeker])
         distances = lengths(offsets)
-        if len(distances) and distances.min() <= cast.sight.get(team, np.inf):
+        if len(distances) and distances.min() <= info.sight.get(team, np.inf):
             found[row] = offsets[distances.argmin()]
     return found
 

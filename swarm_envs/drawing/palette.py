@@ -30,11 +30,11 @@ _SCALES = {
 }
 
 
-def group_colours(cast: WorldInfo) -> dict[str, Colour]:
+def group_colours(info: WorldInfo) -> dict[str, Colour]:
     """Of two teams the first, which hunts or herds, is the warm one."""
-    order = [SKY] if len(cast.teams) == 1 else [ORANGE, SKY, PINK, YELLOW, GREEN, VERMILION]
-    teams = {team: order[i % len(order)] for i, team in enumerate(cast.teams)}
-    return {**teams, **dict.fromkeys(cast.crowd, CROWD)}
+    order = [SKY] if len(info.teams) == 1 else [ORANGE, SKY, PINK, YELLOW, GREEN, VERMILION]
+    teams = {team: order[i % len(order)] for i, team in enumerate(info.teams)}
+    return {**teams, **dict.fromkeys(info.crowd, CROWD)}
 
 
 def along(scale: str, fractions: Array) -> Array:
@@ -46,10 +46,10 @@ def along(scale: str, fractions: Array) -> Array:
     return np.asarray(table.astype(np.uint8)[(255 * fractions).astype(np.intp)])
 
 
-def body_colours(cast: WorldInfo, tint: Tint | None) -> Array:
+def body_colours(info: WorldInfo, tint: Tint | None) -> Array:
     """uint8[body, 3]."""
-    counts = [*cast.teams.values(), *cast.crowd.values()]
-    colours = np.repeat(np.array(list(group_colours(cast).values()), np.uint8), counts, 0)
+    counts = list(info.counts.values())
+    colours = np.repeat(np.array(list(group_colours(info).values()), np.uint8), counts, 0)
     if tint:
         values = np.asarray(tint.values, float)[: len(colours)]
         tinted = np.flatnonzero(np.isfinite(values))

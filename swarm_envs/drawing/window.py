@@ -2,6 +2,8 @@
 
 import os
 import sys
+import threading
+import weakref
 
 import pygame
 
@@ -13,12 +15,25 @@ _WAYS_TO_A_SCREEN = "DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER"
 os.environ.setdefault("SDL_NO_SIGNAL_HANDLERS", "1")
 
 
+_windows: weakref.WeakSet["Window"] = weakref.WeakSet()
+
+
+def _start_display() -> None:
+    """Anyone's `pygame.quit()` frees every window, and a new one may then take an old one's place."""
+    if not pygame.display.get_init():
+        for window in _windows:
+            window.close()
+        pygame.display.init()
+
+
 def has_display() -> bool:
     """With no screen, SDL quietly picks a driver that shows nothing. One asked for by name counts."""
     if sys.platform == "linux" and not any(map(os.environ.get, _WAYS_TO_A_SCREEN)):
         return False  # without asking SDL, which would print its own complaint
+    if sys.platform == "darwin" and threading.current_thread() is not threading.main_thread():
+        return False  # macOS ends a process that opens a window from another thread
     try:
-        pygame.display.init()
+        _start_display()
     except pygame.error:
         return False
     driver = pygame.display.get_driver()
@@ -26,19 +41,27 @@ def has_display() -> bool:
 
 
 class Window:
-    def __init__(self, title: str, width: int, height: int) -> None:
-        pygame.display.init()
-        self._window = pygame.Window(title, (width, height))
-        self._clock = pygame.time.Clock()
+    """It opens when it is first shown a picture, and again if someone else shuts pygame down."""
 
-    @property
-    def surface(self) -> pygame.Surface:
-        return self._window.get_surface()
+    def __init__(self, title: str) -> None:
+        self._title, self._clock = title, pygame.time.Clock()
+        self._window: pygame.Window | None = None
+        _windows.add(self)
 
     def show(self, picture: Array, fps: float) -> None:
-        """At the top of the window, no sooner than `fps` allows."""
-        self.surface.blit(pygame.image.frombuffer(picture.data, picture.shape[1::-1], "RGB"))
+        """No sooner than `fps` allows."""
+        image = pygame.image.frombuffer(picture.data, picture.shape[1::-1], "RGB")
         self._clock.tick(fps)
+        try:
+            self._flip(image)
+        except pygame.error:  # pygame was shut down and started again
+            self.close()
+            self._flip(image)
+
+    def _flip(self, image: pygame.Surface) -> None:
+        _start_display()
+        self._window = self._window or pygame.Window(self._title, image.size)
+        self._window.get_surface().blit(image)
         self._window.flip()
 
     def close_requested(self) -> bool:
@@ -51,4 +74,8 @@ class Window:
         return any(event.window is self._window for event in closing)
 
     def close(self) -> None:
-        self._window.destroy()
+        if self._window:
+            self._window.destroy()
+            self._window = None
+            if pygame.display.get_init():
+                pygame.event.pump()  # macOS leaves it on the screen until then

@@ -8,7 +8,7 @@ from pettingzoo.test.render_test import collect_render_results
 from PIL import Image
 
 from support import every_env, place, read, scripted_actions, sets, small, swarm, swarm_json
-from swarm_agents.recording.recorder import read_episode
+from swarm_agents.recording.api import load_recording
 from swarm_envs.drawing import overlays
 from swarm_envs.views.pettingzoo_env import parallel_env
 
@@ -37,7 +37,7 @@ def test_a_frame_shows_an_agent_where_it_is(env):
         game = parallel_env(env, render_mode="rgb_array", **small(env))
         game.reset(seed=1)
         game.render()  # so that a camera that follows the group has settled on all of it
-        camera, position = game._screen._viewer.renderer, read(game.worlds, "position")
+        camera, position = game._screen.renderer, read(game.worlds, "position")
         if hidden:
             place(game.worlds, alive=np.arange(len(position)) != len(game.agents) - 1)
         pictures.append(game.render().astype(int))
@@ -53,7 +53,7 @@ def test_overlays_draw_something(env):
     for _ in range(2):
         game.step(scripted_actions(game, "random"))
         plain = game.render()
-    game._screen._viewer.renderer.overlays.shown = set(overlays.NAMES)
+    game._screen.renderer.overlays.shown = set(overlays.NAMES)
     assert (game.render() != plain).any()
 
 
@@ -68,7 +68,7 @@ def test_a_recording_holds_what_was_played(env, kind, tmp_path, capsys):
     game = parallel_env(env, **small(env, max_cycles=5))
     game.reset(seed=0)
     game.reset()
-    frames = read_episode(path, 1).frames
+    frames = load_recording(path).episode(1).frames
     for frame in frames:
         np.testing.assert_array_equal(frame.position, read(game.worlds, "position"))
         if game.agents:
@@ -76,3 +76,18 @@ def test_a_recording_holds_what_was_played(env, kind, tmp_path, capsys):
     assert [frame.tick for frame in frames] == list(range(6))
     assert swarm(capsys, "replay", path, "--episode=1", "--video", tmp_path / "a.gif")[0] == 0
     assert Image.open(tmp_path / "a.gif").size[0] == 640
+
+
+@pytest.mark.parametrize("by", ["restore", "reset"])
+def test_a_picture_shows_nothing_of_the_episode_before(by):
+    def play(game, seed, ticks):
+        game.reset(seed=seed)
+        for _ in range(ticks):
+            game.step(scripted_actions(game))
+        return game
+
+    fresh = play(parallel_env("hunt", render_mode="rgb_array"), 1, 6)
+    used = play(parallel_env("hunt", render_mode="rgb_array"), 2, 4)
+    used.render()
+    used.restore(fresh.snapshot()) if by == "restore" else play(used, 1, 6)
+    np.testing.assert_array_equal(used.render(), fresh.render())

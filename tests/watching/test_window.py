@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pygame
@@ -9,7 +10,7 @@ import pytest
 
 from support import python, refusal, swarm, swarm_json
 from swarm_envs.drawing.renderer import Renderer
-from swarm_envs.drawing.window import Window
+from swarm_envs.drawing.window import Window, has_display
 
 
 def key(letter="", scancode=0):
@@ -80,3 +81,27 @@ def test_a_worker_forked_after_a_window_opened_can_be_terminated(tmp_path):
     """
     printed = python(program, tmp_path, SDL_VIDEODRIVER="dummy")
     assert int(printed) == -signal.SIGTERM
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_windows_open_again_after_someone_else_shuts_pygame_down(restarted, monkeypatch):
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    windows = {shade: Window(str(shade)) for shade in (50, 200)}
+    for _ in range(3):
+        pygame.quit()
+        if restarted:
+            pygame.display.init()
+        for shade, window in windows.items():
+            window.show(np.full((8, 8, 3), shade, np.uint8), 1000)
+        assert [w._window.get_surface().get_at((0, 0)).r for w in windows.values()] == [50, 200]
+    pygame.quit()
+    for window in windows.values():
+        window.close()
+
+
+def test_macos_is_not_asked_for_a_window_off_the_main_thread(monkeypatch):
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    monkeypatch.setattr(sys, "platform", "darwin")
+    with ThreadPoolExecutor(1) as thread:
+        assert has_display() and not thread.submit(has_display).result()
+    pygame.display.quit()

@@ -1,25 +1,15 @@
-"""Recordings as tidy CSV: a row for each body at each tick. docs/watching.md states the columns."""
+"""Recordings as a table: a line for each body at each tick. docs/formats.md states the columns."""
 
-import codecs
-import csv
-import io
-import itertools
 from collections import Counter
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+import pandas as pd
 
-from swarm_agents.recording.recording import (
-    MAX_CSV_ROWS,
-    About,
-    Recording,
-    no_such_episode,
-    reel_of,
-)
-from swarm_agents.recording.reel import Reel
-from swarm_envs.drawing.frame import Array, lengths
-from swarm_envs.engine.scenery import Scenery
+from swarm_agents.recording.delimited import DelimitedFile, read_delimited
+from swarm_agents.recording.trajectories import MAX_CSV_ROWS, About, Trajectories
+from swarm_envs.drawing.frame import Array
 from swarm_envs.errors import UsageError
 
 _LEADING = ["episode", "tick", "time", "final", "team", "agent", "alive", "period"]
@@ -29,120 +19,113 @@ _VECTORS = {
     "facing": ["facing_x", "facing_y", "facing_z"],
     "action": ["action_forward", "action_left", "action_up"],
 }
-_ROWS_AT_ONCE = 20_000
 
 
-def _header(dim: int) -> list[str]:
-    return [*_LEADING, *(column for columns in _VECTORS.values() for column in columns[:dim])]
-
-
-def write(file: BinaryIO, recording: Recording) -> None:
-    about, arrays = recording.about, recording.arrays
-    counts, n_bodies = {**about.teams, **about.crowd}, about.cast.n_bodies
-    teams = np.repeat(list(counts), list(counts.values()))
+def to_table(recorded: Trajectories) -> pd.DataFrame:
+    """The crowd's actions are NaN. Tracked animals have no actions, and NaN while they are unseen."""
+    about, arrays, counts = recorded.about, recorded.arrays, recorded.about.info.counts
+    n_rows, n_bodies = arrays["alive"].shape
     agents = np.concatenate([np.arange(count) for count in counts.values()])
-    final = np.diff(arrays["episode"], append=-1) != 0
-    writer = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
-    writer.writerow(_header(about.dim))
-    total = len(final) * n_bodies
-    for first in range(0, total, _ROWS_AT_ONCE):
-        rows, bodies = np.divmod(np.arange(first, min(first + _ROWS_AT_ONCE, total)), n_bodies)
-        ticks = arrays["tick"][rows]
-        # As text, a float32 has the fewest digits that read back exactly.
-        vectors = {name: arrays[name][rows, bodies].astype(str) for name in _VECTORS}
-        vectors["action"][bodies >= sum(about.teams.values())] = ""
-        columns = [
-            arrays["episode"][rows],
-            ticks,
-            np.round(ticks * (about.dt or 1), 9),
-            final[rows].astype(int),
-            teams[bodies],
-            agents[bodies],
-            arrays["alive"][rows, bodies].astype(int),
-            np.full(len(rows), about.period),
-            *np.hstack(list(vectors.values())).T,
-        ]
-        writer.writerows(zip(*(column.tolist() for column in columns)))
+    teams = np.repeat(np.arange(len(counts)), list(counts.values()))
+    columns = {
+        "episode": arrays["episode"].repeat(n_bodies),
+        "tick": arrays["tick"].repeat(n_bodies),
+        "time": np.round(arrays["tick"] * (about.dt or 1), 9).repeat(n_bodies),
+        "final": (np.diff(arrays["episode"], append=-1) != 0).repeat(n_bodies),
+        "team": pd.Categorical.from_codes(np.tile(teams, n_rows), pd.Index(list(counts))),
+        "agent": np.tile(agents, n_rows),
+        "alive": arrays["alive"].ravel(),
+        "period": about.period,
+    }
+    for name in list(_VECTORS)[: 3 if about.tracked else 4]:
+        values = arrays[name].copy()
+        if name == "action":
+            values[:, teams >= len(about.teams)] = np.nan
+        elif about.tracked:
+            values[~arrays["alive"]] = np.nan
+        columns |= dict(zip(_VECTORS[name], values.reshape(-1, about.dim).T))
+    return pd.DataFrame(columns)
 
 
-def read(path: Path, episode: int) -> Reel:
-    try:
-        dim, teams, acting, table = _episode_rows(path, episode)
-        return _reel(path.stem, dim, teams, acting, table)
-    except UsageError:
-        raise
-    except (ValueError, IndexError, csv.Error) as error:
-        raise UsageError(f"{path} is truncated or damaged ({str(error)[:100]}).") from None
+def write(file: BinaryIO, recorded: Trajectories) -> None:
+    table = to_table(recorded).astype({"final": np.int8, "alive": np.int8})
+    table.to_csv(file, index=False, lineterminator="\n")
 
 
-def _episode_rows(path: Path, episode: int) -> tuple[int, Counter[str], set[str], Array]:
-    """The dimension, each group's size, the groups that act, and the numbers of every row."""
-    with path.open("rb") as file:
-        utf16 = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-        file.seek(max(0, path.stat().st_size - 2))
-        whole = b"\n" in file.read()
-        file.seek(0)
-        text = io.TextIOWrapper(file, "utf-16" if utf16 else "utf-8-sig", "replace")
-        header = text.readline(1000).strip().replace('"', "").lower().split(",")
-        dim = next((dim for dim in (1, 2, 3) if header == _header(dim)), None)
-        if dim is None:
-            raise UsageError(
-                f"{path} is not a recording of swarm-envs: its columns are not "
-                f"{','.join(_LEADING)},x,... with commas between them."
-            )
-        if not whole:
-            raise ValueError("its last line is cut short")
-        chunks: list[Array] = []
-        teams, acting, last = Counter[str](), set(), -1
-        for last, rows in itertools.groupby(filter(None, csv.reader(text)), lambda r: int(r[0])):
-            while last == episode and (chunk := list(itertools.islice(rows, _ROWS_AT_ONCE))):
-                if len(chunks) * _ROWS_AT_ONCE >= MAX_CSV_ROWS:
-                    raise UsageError(f"{path} has more than the limit of {MAX_CSV_ROWS:,} rows.")
-                teams.update(row[4] for row in chunk)
-                acting |= {row[4] for row in chunk if row[-1]}
-                chunks.append(np.array([[c or 0 for c in r[:4] + r[5:]] for r in chunk], float))
-            if chunks:
-                return dim, teams, acting, np.concatenate(chunks)
-    if last < 0:
-        raise ValueError("it has no rows")
-    raise no_such_episode(path, episode, last)
+def is_recording(table: DelimitedFile) -> bool:
+    """Whether it has most of a recording's columns, as against any other table."""
+    return 2 * len(set(table.names) & set(_LEADING)) > len(_LEADING)
 
 
-def _reel(name: str, dim: int, rows: Counter[str], acting: set[str], table: Array) -> Reel:
-    n_ticks = len(np.unique(table[:, 1]))
-    if not table[-1, 3] or any(count % n_ticks for count in rows.values()):
-        raise ValueError("rows are missing")
-    table = table.reshape(n_ticks, -1, table.shape[1])
-    _, ticks, times, _, agents, alive, period = np.moveaxis(table[..., :7], -1, 0)
-    if (ticks != ticks[:, :1]).any() or (agents != agents[0]).any():
-        raise ValueError("its rows are not in order of tick, team and agent")
-    last, dt = int(ticks[-1, 0]), times[-1, 0] / max(ticks[-1, 0], 1)
-    counts = {team: count // n_ticks for team, count in rows.items()}
+def read(path: Path) -> Trajectories:
+    table = read_delimited(path, MAX_CSV_ROWS)
+    if not is_recording(table):
+        raise UsageError(
+            f"{path} is not a recording of swarm-envs: it lacks the columns {', '.join(_LEADING)}."
+        )
+    return from_table(table)
+
+
+def from_table(table: DelimitedFile) -> Trajectories:
+    """Its lines and columns may be in any order, and other columns are passed over."""
+    if table.cells.iloc[-1].count() < min(len(_LEADING) + 3, table.cells.iloc[0].count()):
+        raise UsageError(f"{table.path} is truncated: line {table.cells.index[-1]} is cut short.")
+    used = [n for names in _VECTORS.values() for n, name in enumerate(names) if name in table.names]
+    dim, tracked = 1 + max(used, default=0), not set(_VECTORS["action"]) & set(table.names)
+    team, ticks = table.text("team"), table.counts("tick")
+    acts = tracked or np.isfinite(table.numbers("action_forward", missing=True))
+    acting = set(np.unique(team[np.broadcast_to(acts, team.shape)]).tolist())
+    lines, counts = _lines(table, team, acting)
+    alive = table.counts("alive", most=1).astype(bool)
+    arrays = {"episode": table.counts("episode")[lines[:, 0]], "tick": ticks[lines[:, 0]]}
+    arrays["alive"] = alive[lines]
+    for name, columns in _VECTORS.items():
+        arrays[name] = np.zeros((*lines.shape, dim), np.float32)
+        blank = ~np.isin(team, list(acting)) if name == "action" else tracked & ~alive
+        for axis, column in enumerate(() if tracked and name == "action" else columns[:dim]):
+            values = np.nan_to_num(table.numbers(column, blank))
+            table.require(column, np.abs(values) < 1e18, "smaller than 1e18")
+            arrays[name][..., axis] = values[lines]
+    period, times = table.numbers("period"), table.numbers("time")
+    table.require("period", (period == period[0]) & (period >= 0), "one length throughout")
+    table.require("time", times >= 0, "at least 0")
+    dt = float(f"{times[ticks.argmax()] / max(ticks.max(), 1):.9g}")
     about = About.model_validate(
         {
-            "env": name,
-            "every": int(ticks[1, 0] - ticks[0, 0]) if n_ticks > 1 else 1,
+            "env": table.path.stem,
+            "every": max(1, np.diff(arrays["tick"][:2]).sum()),
             "dim": dim,
-            "period": period[0, 0],
+            "period": period[0],
             "dt": None if dt in (0, 1) else dt,
-            "max_cycles": last,
-            "teams": {team: n for team, n in counts.items() if team in acting},
-            "crowd": {team: n for team, n in counts.items() if team not in acting},
+            "max_cycles": ticks.max(),
+            "teams": {name: n for name, n in counts.items() if name in acting},
+            "crowd": {name: n for name, n in counts.items() if name not in acting},
+            "tracked": tracked,
         }
     )
-    arrays = dict(zip(_VECTORS, np.split(table[..., 7:].astype(np.float32), 4, -1)))
-    scenery = _guessed_scenery(about, arrays["position"])
-    arrays |= {"tick": ticks[:, 0].astype(np.int64), "alive": alive != 0}
-    return reel_of(about, arrays, lambda _: scenery)
+    return Trajectories(about, arrays)
 
 
-def _guessed_scenery(about: About, positions: Array) -> Scenery:
-    """A view of everywhere that anyone went, unless the group travels far beyond its own size."""
-    if about.period:
-        return Scenery(None, about.period / 300, dt=about.dt)
-    low, high = positions.min((0, 1)), positions.max((0, 1))
-    centre, spread = (low + high) / 2, lengths(positions - positions.mean(1, keepdims=True)).max()
-    reach = lengths(positions - centre).max() if about.dim == 3 else (high - low).max() / 2
-    travels = 0 < 4 * spread < reach and about.dim > 1
-    view = None if travels else (centre, 1.05 * float(reach) or 1.0)
-    return Scenery(view, float(spread if travels else reach) / 150, dt=about.dt)
+def _lines(table: DelimitedFile, team: Array, acting: set[str]) -> tuple[Array, Counter[str]]:
+    """Which line holds each [row, body], and each team's size. None may be missing or repeated."""
+    moment = pd.MultiIndex.from_arrays([table.counts("episode"), table.counts("tick")])
+    body = pd.MultiIndex.from_arrays([team, table.counts("agent")])
+    moments, bodies = moment.unique().sort_values(), body.unique()
+    cell = moments.get_indexer(moment) * len(bodies) + bodies.get_indexer(body)
+    # Only a file that is still in its first order says which team comes first.
+    names = dict.fromkeys(n for n, _ in (bodies if (np.diff(cell) > 0).all() else sorted(bodies)))
+    rank = {name: (name not in acting, n) for n, name in enumerate(names)}
+    order = sorted(range(len(bodies)), key=lambda n: (rank[bodies[n][0]], bodies[n][1]))
+    table.require("agent", ~pd.Index(cell).duplicated(), "on one line only, for each tick and team")
+    if len(cell) < len(moments) * len(bodies):
+        gap = int(np.append(np.sort(cell) != np.arange(len(cell)), True).argmax())
+        (episode, tick), (name, agent) = moments[gap // len(bodies)], bodies[gap % len(bodies)]
+        raise UsageError(
+            f"{table.path} is truncated or has lost lines: there is none for {name} {agent} at "
+            f"tick {tick} of episode {episode}."
+        )
+    lines = cell.argsort().reshape(len(moments), -1)[:, order]
+    last = np.diff(moments.get_level_values(0), append=-1) != 0
+    if not table.counts("final", most=1)[lines[last]].all():
+        raise UsageError(f"{table.path} is truncated: an episode lacks its final tick.")
+    return lines, Counter(bodies[n][0] for n in order)

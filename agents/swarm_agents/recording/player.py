@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
+import numpy as np
 import pygame
 
 from swarm_agents.playing.game import Game
-from swarm_agents.recording.reel import Reel
+from swarm_agents.recording.trajectories import Episode
 from swarm_envs.drawing import labels, overlays
-from swarm_envs.drawing.frame import Frame, WorldInfo
+from swarm_envs.drawing.canvas import to_array
+from swarm_envs.drawing.frame import Array, Frame, WorldInfo
 from swarm_envs.drawing.palette import MUTED, NIGHT, TEXT, YELLOW
-from swarm_envs.drawing.renderer import Renderer
+from swarm_envs.drawing.renderer import TRAIL_FRAMES, Renderer
 from swarm_envs.drawing.window import Window, has_display
 from swarm_envs.errors import UsageError
 
@@ -18,16 +20,18 @@ FPS = 30
 _SIZE = 580  # the whole window fits a small laptop's screen
 _END_PICTURES = 45
 _SLOWEST, _FASTEST = 1 / 16, 256
-_MOST_LOOKS = 4  # frames taken in for each picture
 _OVERLAY_KEYS = {str(number): name for number, name in enumerate(overlays.NAMES, 1)}
 
 
 def require_display(instead: str = "") -> None:
+    """Refuses if no window could open, and says what to do `instead`."""
     if not has_display():
         raise UsageError(f"There is no display to open a window on. {instead}".strip())
 
 
 class Source(Protocol):
+    """What a player shows."""
+
     stride: int  # ticks in a step
 
     def frame(self) -> Frame: ...
@@ -53,9 +57,11 @@ class Live:
         self._game.advance(steps)
 
 
-class Recorded:
-    def __init__(self, reel: Reel) -> None:
-        self._frames, self.stride, self._index = reel.frames, reel.stride, 0
+class Replay:
+    """An episode of a recording."""
+
+    def __init__(self, episode: Episode) -> None:
+        self._frames, self.stride, self._index = episode.frames, episode.stride, 0
 
     def frame(self) -> Frame:
         return self._frames[self._index]
@@ -72,13 +78,13 @@ class Player:
 
     lead_in = 0  # pictures for which an episode's first moment is held
 
-    def __init__(self, cast: WorldInfo, zones: Mapping[str, Sequence[float]]) -> None:
-        self.renderer = Renderer(cast, _SIZE)
+    def __init__(self, info: WorldInfo, zones: Mapping[str, Sequence[float]]) -> None:
+        self.renderer = Renderer(info, _SIZE)
         self.renderer.overlays.zones = zones
         self.paused, self.speed, self.quitting = False, 1.0, False
         self._owed, self._skipping = 0.0, False
         self._bar = labels.bar_height(_SIZE)
-        self.window = Window(cast.env, _SIZE, self.renderer.height + 2 * self._bar)
+        self.window = Window(info.env)
 
     def close(self) -> None:
         self.window.close()
@@ -86,11 +92,12 @@ class Player:
     def show(self, source: Source, label: str) -> None:
         """Until the episode has ended and been held a moment, or the watcher leaves it."""
         self._owed, self._skipping = 0.0, False
+        self.renderer.reset()
         frame, waiting, ending = source.frame(), self.lead_in, _END_PICTURES
         while ending > 0 and not (self.quitting or self._skipping):
             picture = self.renderer.draw(frame, linger=not self.paused)
-            self._draw_controls(f"{label}, ended" if source.finished() else label)
-            self.window.show(picture, FPS)
+            controls = self._controls(f"{label}, ended" if source.finished() else label)
+            self.window.show(np.vstack([picture, controls]), FPS)
             for event in pygame.event.get():
                 self.handle(event)
             if self.paused:
@@ -108,7 +115,7 @@ class Player:
 
     def _advance(self, source: Source, steps: int) -> Frame:
         """The last step is taken alone, since actions are drawn from the frame before."""
-        looks = min(steps - 1, _MOST_LOOKS)
+        looks = min(steps - 1, TRAIL_FRAMES)
         for look in range(looks):
             source.advance((steps - 1 + look) // looks)
             self.renderer.observe(source.frame())
@@ -137,10 +144,10 @@ class Player:
         elif letter in _OVERLAY_KEYS:
             self.renderer.overlays.shown ^= {_OVERLAY_KEYS[letter]}
 
-    def _draw_controls(self, label: str) -> None:
-        surface, top = self.window.surface, self.renderer.height
+    def _controls(self, label: str) -> Array:
+        surface = pygame.Surface((_SIZE, 2 * self._bar), depth=32)
         surface.fill(NIGHT)
-        first, second = labels.Line(surface, top), labels.Line(surface, top + self._bar)
+        first, second = labels.Line(surface, 0), labels.Line(surface, self._bar)
         for key, name in _OVERLAY_KEYS.items():
             first.write(f"{key} {name}", YELLOW if name in self.renderer.overlays.shown else MUTED)
         first.write(label, TEXT, "right")
@@ -149,3 +156,4 @@ class Player:
         )
         for hint in (". step", f"+ − speed ×{self.speed:g}", "n next", "q quit"):
             second.write(hint, MUTED)
+        return to_array(surface)

@@ -12,7 +12,7 @@ from swarm_agents.policies.controller import Controller, Group, held_controller
 from swarm_agents.policies.mixed import MixedPolicy
 from swarm_agents.policies.policy import Policy
 from swarm_agents.recording.player import FPS, Live, Player, require_display
-from swarm_agents.recording.recording import rule_zones
+from swarm_agents.recording.trajectories import rule_zones
 from swarm_envs.drawing.frame import Array, WorldInfo, lengths, own_axes
 from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.model import Model
@@ -21,7 +21,7 @@ from swarm_envs.engine.step import Flags
 from swarm_envs.errors import UsageError
 
 _FULL_EFFORT = 40  # pixels from the animal to the pointer
-# Rightward, upward and away, as the picture is seen. By group, so that any keyboard has WASD.
+# Rightward, upward and away, as the picture is seen. By position, so that any keyboard has WASD.
 _KEYS = {
     **dict.fromkeys((pygame.KSCAN_RIGHT, pygame.KSCAN_D), (1, 0, 0)),
     **dict.fromkeys((pygame.KSCAN_LEFT, pygame.KSCAN_A), (-1, 0, 0)),
@@ -37,8 +37,8 @@ class Controls(Player):
 
     lead_in = FPS
 
-    def __init__(self, cast: WorldInfo, matchup: Matchup, body: int) -> None:
-        super().__init__(cast, rule_zones(matchup))
+    def __init__(self, info: WorldInfo, matchup: Matchup, body: int) -> None:
+        super().__init__(info, rule_zones(matchup))
         self.renderer.overlays.focus, self.speed = body, 0.5
         self._held: set[int] = set()
         self._pointer: Array | None = None
@@ -94,8 +94,8 @@ def steer(matchup: Matchup, team: str, episodes: int, seed: int) -> dict[int, di
     if not (count := matchup.params.population()[team]):
         raise UsageError(f"The team {team} has no members to steer.")
     require_display()
-    cast = WorldInfo.of(matchup.start([0], seed).worlds)
-    with contextlib.closing(Controls(cast, matchup, cast.groups[team].start)) as controls:
+    info = WorldInfo.of(matchup.start([0], seed).worlds)
+    with contextlib.closing(Controls(info, matchup, info.groups[team].start)) as controls:
         ours: Policy = Person(model, team, controls)
         if count > 1:
             mates = matchup.policies[team]

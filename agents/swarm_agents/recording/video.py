@@ -1,26 +1,151 @@
-"""`--video`."""
+"""Episodes as MP4, GIF or WebP, side by side on one clock."""
 
+import contextlib
+import functools
+import io
+import itertools
+import math
+import subprocess
+import tempfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from swarm_agents.recording.destination import checked_kind
-from swarm_agents.recording.encoders import ENCODERS
-from swarm_agents.recording.film import Film
-from swarm_agents.recording.reel import Reel
-from swarm_agents.storage import write_atomically
-from swarm_envs.drawing.renderer import SIZE
+import numpy as np
+from PIL import Image
 
-# Pictures a second, and the most seconds.
-_PACES = {"mp4": (30, 30), "gif": (25, 12), "webp": (25, 12)}
+from swarm_agents.playing.matchup import Matchup
+from swarm_agents.recording.callbacks import CallbackGame, VideoCallback
+from swarm_agents.recording.trajectories import Episode
+from swarm_envs.drawing import palette
+from swarm_envs.drawing.frame import Array
+from swarm_envs.drawing.renderer import SIZE, TRAIL_FRAMES, Renderer
+from swarm_envs.errors import UsageError, unknown
+
+#: Pictures a second, and the most seconds, for each kind of file.
+KINDS = {"mp4": (30, 30), "gif": (25, 12), "webp": (25, 12)}
+_PAGE_FPS = 20
+_END_PICTURES = 20  # the last moment is held, so that its capture is seen before the loop
 
 
-class Video:
-    """A file that can be written, though it has not been yet."""
+def encode_video(
+    episodes: Mapping[str, Episode],
+    kind: str = "mp4",
+    size: int = SIZE,
+    seconds: float | None = None,
+    fps: int | None = None,
+) -> bytes:
+    """A panel `size` pixels wide for each `{title: episode}`, sped up to last at most `seconds`."""
+    if kind not in KINDS:
+        raise unknown("kind of video", kind, KINDS)
+    fps = fps or KINDS[kind][0]
+    pictures = _pictures(episodes, size, round(fps * (seconds or KINDS[kind][1])))
+    return _mp4(pictures, fps) if kind == "mp4" else _animation(pictures, fps, kind)
 
-    def __init__(self, path: Path) -> None:
-        self.path, self._kind = path, checked_kind("--video", path, _PACES)
-        self._fps, seconds = _PACES[self._kind]
-        self.most_pictures = self._fps * seconds
 
-    def save(self, reel: Reel) -> None:
-        film = Film([(reel.cast.env, reel)], SIZE, self.most_pictures)
-        write_atomically(self.path, ENCODERS[self._kind](film, self._fps))
+def matchup_video(
+    matchups: Matchup | Mapping[str, Matchup],
+    episode: int = 0,
+    seed: int = 0,
+    *,
+    size: int = 400,
+    seconds: float = 7,
+    ticks: int | None = None,
+    kind: str = "webp",
+) -> bytes:
+    """A short loop for a page: an episode, or its first `ticks`, of each `{title: matchup}`."""
+    titled = {matchups.model.id: matchups} if isinstance(matchups, Matchup) else matchups
+    episodes = {}
+    for title, matchup in titled.items():
+        game = matchup.start([episode], seed)
+        frames = VideoCallback(game.worlds, TRAIL_FRAMES * round(seconds * _PAGE_FPS))
+        CallbackGame(game, [frames]).advance(ticks or matchup.params.max_cycles)
+        episodes[title] = frames.episode()
+    return encode_video(episodes, kind, size, seconds, _PAGE_FPS)
+
+
+class _Panel:
+    def __init__(self, title: str, episode: Episode, size: int) -> None:
+        self._frames, self._renderer = episode.frames, Renderer(episode.info, size, title)
+        self.interval = episode.stride * (self._frames[0].scenery.dt or 1)  # between frames
+        self.last, self._shown = len(self._frames) - 1, 0
+
+    def at(self, time: float) -> Array:
+        wanted = min(int(time / self.interval + 1e-6), self.last)
+        skip = max(1, math.ceil((wanted - self._shown) / TRAIL_FRAMES))
+        for index in range(self._shown + skip, wanted, skip):
+            self._renderer.observe(self._frames[index])
+        self._shown = wanted
+        return self._renderer.draw(self._frames[wanted], linger=True)
+
+
+def _pictures(episodes: Mapping[str, Episode], size: int, most: int) -> Iterator[Array]:
+    """uint8[height, width, 3]: one for each frame, or fewer if that would pass `most`."""
+    panels = [_Panel(title, episode, size) for title, episode in episodes.items()]
+    longest = max(panels, key=lambda panel: panel.interval * panel.last)
+    speed = max(1, math.ceil(longest.last / max(1, most - _END_PICTURES)))
+    for picture in range(math.ceil(longest.last / speed) + _END_PICTURES):
+        yield np.hstack([panel.at(longest.interval * speed * picture) for panel in panels])
+
+
+def _animation(pictures: Iterator[Array], fps: int, kind: str) -> bytes:
+    """With one palette and no dither, so that what stands still costs nothing and never flickers."""
+    first, *rest = (
+        Image.fromarray(picture).quantize(palette=_palette(), dither=Image.Dither.NONE)
+        for picture in pictures
+    )
+    # Lossy WebP leaves ghosts of whatever fades slowly.
+    webp = {"lossless": True, "quality": 20, "method": 1, "kmin": 0, "kmax": 0}
+    file, options = io.BytesIO(), webp if kind == "webp" else {"optimize": True}
+    first.save(
+        file, kind, save_all=True, append_images=rest, duration=1000 // fps, loop=0, **options
+    )
+    return file.getvalue()
+
+
+@functools.cache
+def _palette() -> Image.Image:
+    """The renderer's colours, each fading into the floor. One entry is left for "unchanged"."""
+    p = palette
+    fades = [(p.SKY, 24), (p.ORANGE, 24), (p.TEXT, 24), (p.GREEN, 12), (p.YELLOW, 10), (p.PINK, 10)]
+    ramps = [p.faded(colour, np.arange(1, steps + 1) / steps) for colour, steps in fades]
+    for scale in ("sequential", "diverging", "cyclic"):
+        hues = p.along(scale, np.linspace(0, 0.999, 16))
+        ramps += [hues, p.faded(hues, 0.6), p.faded(hues[::2], 0.25)]
+    plain = [p.NIGHT, p.FLOOR, p.GRID, p.LINE, p.MUTED, p.CROWD, p.WHITE]
+    image = Image.new("P", (1, 1))
+    image.putpalette(np.vstack([plain, *ramps]).astype(np.uint8).tobytes())
+    return image
+
+
+def find_ffmpeg() -> str:
+    """imageio-ffmpeg brings one on most systems, and otherwise looks for the system's."""
+    import imageio_ffmpeg
+
+    try:
+        return str(imageio_ffmpeg.get_ffmpeg_exe())
+    except RuntimeError:
+        raise UsageError("An .mp4 needs ffmpeg. Install it, or ask for .webp or .gif.") from None
+
+
+def _mp4(pictures: Iterator[Array], fps: int) -> bytes:
+    """H.264 that slides and browsers play."""
+    first = next(pictures)
+    source = f"-f rawvideo -pix_fmt rgb24 -s {first.shape[1]}x{first.shape[0]} -r {fps} -i -"
+    target = "-c:v libx264 -preset veryfast -crf 19 -pix_fmt yuv420p -movflags +faststart"
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "video.mp4")
+        command = [find_ffmpeg(), *f"-v error {source} {target}".split(), str(file)]
+        # Its complaints go to a file, since a pipe that nobody reads would fill and stop it.
+        with Path(folder, "log").open("w+", encoding="utf-8", errors="replace") as log:
+            with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log) as ffmpeg:
+                assert ffmpeg.stdin
+                with contextlib.suppress(OSError):  # it has ended: EPIPE, or EINVAL on Windows
+                    for picture in itertools.chain([first], pictures):
+                        ffmpeg.stdin.write(picture.tobytes())
+                ffmpeg.communicate()
+            log.seek(0)
+            complaint = log.readline().strip()
+        if ffmpeg.returncode or complaint:
+            reason = complaint or f"status {ffmpeg.returncode}"
+            raise OSError(0, f"ffmpeg could not make the video ({reason})", folder)
+        return file.read_bytes()

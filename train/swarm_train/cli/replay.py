@@ -1,6 +1,5 @@
 """`swarm replay`."""
 
-import contextlib
 from pathlib import Path
 from typing import Annotated
 
@@ -15,16 +14,12 @@ def replay(
     video: VideoFile = None,
 ) -> None:
     """Draw a recorded episode, in a window or as a video."""
-    from swarm_agents.recording.player import Player, Recorded, require_display
-    from swarm_agents.recording.recorder import read_episode
-    from swarm_agents.recording.video import Video
+    from swarm_agents.recording.api import load_recording, writable
+    from swarm_agents.recording.video import KINDS
     from swarm_train.cli.output import tell
 
     if video:
-        Video(video).save(read_episode(file, episode))
-        tell(f"Wrote {video}")
-        return
-    reel = read_episode(file, episode)
-    require_display("Add --video FILE to write a video instead.")
-    with contextlib.closing(Player(reel.cast, reel.zones)) as player:
-        player.show(Recorded(reel), f"episode {episode}")
+        writable("--video", video, KINDS)
+        tell(f"Wrote {load_recording(file).save(video, episode)}")
+    else:
+        load_recording(file).watch(episode)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from swarm_agents.playing.matchup import Matchup
 
 VideoFile = Annotated[
-    Path | None, Option(metavar="FILE", help="Film one episode as .mp4, .gif or .webp.")
+    Path | None, Option(metavar="FILE", help="A video of one episode: .mp4, .gif or .webp.")
 ]
 
 
@@ -47,15 +47,17 @@ def run(
             metrics = matchup.play(episodes, seed, progress)
         _print_results(matchup, metrics, episodes, seed, json)
         return
-    from swarm_agents.recording.run import ObservedRun
+    from swarm_agents.recording.api import ObservedRun
 
     observed = ObservedRun(
-        matchup, episodes, seed, watch=watch, video=video, record=record, every=every
+        matchup, episodes, seed, every if record else None, watch=watch, video=video, record=record
     )
     with progress_bar(model.name) as progress:
         metrics = observed.play(progress)
-    _print_results(matchup, metrics, episodes, seed, json)  # first, in case the disk is full
-    observed.save(metrics, tell)
+    try:
+        _print_results(matchup, metrics, episodes, seed, json)  # first, in case the disk is full
+    finally:
+        observed.save(lambda path: tell(f"Wrote {path}"))
 
 
 def _print_results(
