@@ -37,7 +37,7 @@ def test_a_damaged_or_foreign_recording_is_refused(kind, tmp_path, capsys):
     assert "no episode 1" in refusal(capsys, *replay, path, "--episode=1")
     path.write_bytes(path.read_bytes()[:-150])
     assert "truncated" in refusal(capsys, *replay, path)
-    path.write_text("name,age\n")
+    path.write_text("name,age\nAda,36\n")
     assert "not a recording" in refusal(capsys, *replay, path)
     assert not (tmp_path / "a.gif").exists()
 

@@ -13,7 +13,7 @@ import pytest
 from PIL import Image
 
 import swarm_agents
-from support import refusal, swarm
+from support import swarm
 from swarm_agents.recording.api import Recording, load_recording, record
 from swarm_envs.drawing.renderer import Renderer
 from swarm_envs.errors import UsageError
@@ -69,7 +69,8 @@ def test_without_ffmpeg_an_mp4_is_refused_and_a_notebook_shows_a_webp(recording,
 def test_a_failed_video_loses_neither_the_recording_nor_the_numbers(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(imageio_ffmpeg, "get_ffmpeg_exe", lambda: shutil.which("false"))
     files = f"--video={tmp_path / 'a.mp4'}", f"--record={tmp_path / 'a.npz'}"
-    assert "ffmpeg" in refusal(capsys, "run", "hunt", "--set=max_cycles=4", *files)
+    code, printed, complaint = swarm(capsys, "run", "hunt", "--set=max_cycles=4", *files)
+    assert code == 2 and "eaten" in printed and "ffmpeg" in complaint
     assert load_recording(tmp_path / "a.npz").metrics
 
 

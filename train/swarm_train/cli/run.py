@@ -67,7 +67,10 @@ def _print_results(
     from swarm_train.common import statistics
 
     model = matchup.model
-    means, intervals = statistics.means(metrics), statistics.intervals(model, metrics)
+    means, intervals = (
+        statistics.means(metrics),
+        statistics.intervals(model, metrics, matchup.params),
+    )
     if json:
         rows = [dict(zip(metrics, row)) for row in zip(*metrics.values())]
         about = {"env": model.name, "version": model.version, "params": matchup.settings}
