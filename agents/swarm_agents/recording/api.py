@@ -67,7 +67,7 @@ class Recording(Trajectories):
             teams: `{name: count}` for the animals, in order. By default they are one team.
         """
         given = np.asarray(positions, np.float32)
-        seen = np.isfinite(given).all(-1)
+        seen = np.asarray(np.isfinite(given).all(-1))
         if given.ndim != 3 or given.shape[2] > 3 or not seen.any():
             raise UsageError(
                 f"positions must be numbers by [frame, animal, dim], not {given.shape}."
@@ -120,13 +120,12 @@ class Recording(Trajectories):
             path: An .npz or .csv file for the numbers, or .mp4, .gif or .webp for a video.
             episode: Which a video shows; by default the first. The other formats hold them all.
         """
-        path, kind = writable("save", path, [*_FORMATS, *KINDS])
-        if kind in KINDS:
-            write_atomically(path, self.video(episode or 0, kind))
-            return path
+        path = writable("save", path, [*_FORMATS, *KINDS])
+        if (kind := _kind(path)) in KINDS:
+            return write_atomically(path, self.video(episode or 0, kind))
         if episode is not None:
             raise UsageError(f"episode is for a video. A .{kind} file holds every episode.")
-        _require_room(kind, self.arrays["alive"].size)
+        _require_room(path, self.arrays["alive"].size)
         with replacing(path) as file:
             _FORMATS[kind].write(file, self)
         return path
@@ -180,9 +179,10 @@ def record(
         progress: Is called with the fraction done.
     """
     matchup = Matchup.of(find_model(env), settings, policies)
-    path, kind = (None, "") if out is None else writable("out", out, [*_FORMATS, *KINDS])
+    path = None if out is None else writable("out", out, [*_FORMATS, *KINDS])
     every = whole_number("every", every, 1)
-    run = ObservedRun(matchup, episodes, seed, every, record=path if kind in _FORMATS else None)
+    csv = path if path and _kind(path) == "csv" else None  # it has a limit of its own
+    run = ObservedRun(matchup, episodes, seed, every, record=csv)
     run.play(progress)
     assert run.recording
     try:
@@ -198,8 +198,8 @@ def load_recording(path: PathLike) -> Recording:
     path = user_path(path)
     if not path.is_file():
         raise UsageError(f"{path} is not a file." if path.exists() else f"There is no {path}.")
-    kind = {".npz": "npz", ".csv": "csv", ".tsv": "csv", ".txt": "csv"}.get(path.suffix.lower())
-    if kind is None:
+    kind = "csv" if _kind(path) in ("tsv", "txt") else _kind(path)
+    if kind not in _FORMATS:
         raise UsageError(f"A recording ends in .npz or .csv, and {path} does not.")
     return Recording(**vars(_FORMATS[kind].read(path)))
 
@@ -224,15 +224,15 @@ class ObservedRun:
         self._episodes = episode_numbers(whole_number("episodes", episodes, 1))
         self._matchup, self._seed = matchup, whole_number("seed", seed, 0, 2**64 - 1)
         self._watch = watch
-        self._video, self._video_kind = writable("--video", video, KINDS) if video else (None, "")
-        self._record, kind = writable("--record", record, _FORMATS) if record else (None, "")
+        self._video = writable("--video", video, KINDS) if video else None
+        self._record = writable("--record", record, _FORMATS) if record else None
         self._ticks: TrajectoryCallback | None = None
         self.recording: Recording | None = None
         if watch:
             require_display("Use --video FILE instead of --watch.")
         if every is not None:
             self._ticks = TrajectoryCallback(matchup, len(self._episodes), seed, every)
-            _require_room(kind, self._ticks.most_lines)
+            _require_room(self._record, self._ticks.most_lines)
 
     def play(self, progress: Callable[[float], None] | None) -> Metrics:
         matchup, results, done = self._matchup, [], 0
@@ -242,8 +242,8 @@ class ObservedRun:
                 matchup.model, matchup.policies, self._episodes, self._seed, matchup.params
             ):
                 callbacks: list[Callback] = [self._ticks] if self._ticks else []
-                if self._video_kind and not done:
-                    fps, seconds = KINDS[self._video_kind]
+                if self._video and not done:
+                    fps, seconds = KINDS[_kind(self._video)]
                     self._frames = VideoCallback(game.worlds, TRAIL_FRAMES * fps * seconds)
                     callbacks.append(self._frames)
                 game = CallbackGame(game, callbacks)
@@ -278,23 +278,26 @@ class ObservedRun:
             finally:
                 if self._video:
                     first = {self._matchup.model.id: self._frames.episode()}
-                    write_atomically(self._video, encode_video(first, self._video_kind))
+                    write_atomically(self._video, encode_video(first, _kind(self._video)))
                     afterwards.callback(written, self._video)
 
 
-def _require_room(kind: str, lines: int) -> None:
-    if kind == "csv" and lines > MAX_CSV_ROWS:
+def _kind(path: Path) -> str:
+    return path.suffix.lower().removeprefix(".")
+
+
+def _require_room(path: Path | None, lines: int) -> None:
+    if path and _kind(path) == "csv" and lines > MAX_CSV_ROWS:
         raise UsageError(
             f"This recording could have {lines:,} rows, and the limit for CSV is "
             f"{MAX_CSV_ROWS:,}. {SMALLER}"
         )
 
 
-def writable(flag: str, path: PathLike, kinds: Collection[str]) -> tuple[Path, str]:
-    """The path and its suffix. Refuses, before any work, a file that could not be written after."""
+def writable(flag: str, path: PathLike, kinds: Collection[str]) -> Path:
+    """Refuses, before any work, a file that could not be written after."""
     path = user_path(path)
-    kind = path.suffix.lower().removeprefix(".")
-    if kind not in kinds:
+    if (kind := _kind(path)) not in kinds:
         choices = " or ".join(f".{kind}" for kind in kinds)
         raise UsageError(f"{flag} writes {choices}, and {path} ends in none of these.")
     if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
@@ -308,4 +311,4 @@ def writable(flag: str, path: PathLike, kinds: Collection[str]) -> tuple[Path, s
         raise UsageError(f"{flag} cannot write {path}: {error.strerror}.") from None
     if kind == "mp4":
         find_ffmpeg()
-    return path, kind
+    return path

@@ -75,8 +75,10 @@ class TrajectoryCallback:
         sample = matchup.start([0], seed).worlds
         info, scenery = WorldInfo.of(sample), Frame.of(sample).scenery
         run = {"params": matchup.settings, "policies": matchup.specs, "seed": sample.seed}
-        self.about = About(
-            **vars(info), **run, every=self._every, dt=scenery.dt, zones=rule_zones(matchup)
+        self.about = About.model_validate(
+            vars(info)
+            | run
+            | {"every": self._every, "dt": scenery.dt, "zones": rule_zones(matchup)}
         )
         self._sceneries: list[list[Scenery]] = [[] for _ in range(min(episodes, _SCENIC_EPISODES))]
         slots = math.ceil(info.max_cycles / self._every) + 1

@@ -128,4 +128,4 @@ def _lines(table: DelimitedFile, team: Array, acting: set[str]) -> tuple[Array, 
     last = np.diff(moments.get_level_values(0), append=-1) != 0
     if not table.counts("final", most=1)[lines[last]].all():
         raise UsageError(f"{table.path} is truncated: an episode lacks its final tick.")
-    return lines, Counter(bodies[n][0] for n in order)
+    return lines, Counter(str(bodies[n][0]) for n in order)

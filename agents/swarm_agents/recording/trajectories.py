@@ -134,7 +134,7 @@ class Trajectories:
         about, positions = self.about, self.arrays["position"][rows]
         if about.period:
             return Scenery(None, about.period / 300, dt=about.dt)
-        seen = positions[self.arrays["alive"][rows]] if about.tracked else np.vstack(positions)
+        seen = positions[self.arrays["alive"][rows] | (not about.tracked)]
         low, high = seen.min(0), seen.max(0)
         centre = (low + high) / 2
         reach = lengths(seen - centre).max() if about.dim == 3 else (high - low).max() / 2
