@@ -9,7 +9,7 @@ import pytest
 
 import swarm_agents
 from support import swarm, swarm_json
-from swarm_agents.recording.api import load_recording
+from swarm_agents.recording.recording import load_recording
 from swarm_train.benchmarking import results
 from training import tiny
 

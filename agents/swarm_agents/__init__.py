@@ -1,5 +1,8 @@
 """Policies for swarm-envs: the papers' rules, learned networks, and matches between them."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 import gymnasium
 
 from swarm_agents.playing.evaluation import play
@@ -10,9 +13,23 @@ from swarm_agents.rules import register_rules
 from swarm_agents.specs import load
 from swarm_envs.engine import registry
 
+if TYPE_CHECKING:
+    from swarm_agents.recording.recording import Recording, load_recording
+    from swarm_agents.recording.run import record
+
 Mind = RuleState  # its name in release 0.1
 
 __all__ = ["Mind", "Policy", "Rule", "RuleState", "load", "play", "register_rules"]
+__all__ += ["Recording", "load_recording", "record"]
+
+_LATE = {"Recording": "recording", "load_recording": "recording", "record": "run"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, since a plain run needs neither pandas nor pygame."""
+    if name not in _LATE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.recording.{_LATE[name]}"), name)
 
 
 def _register_with_gymnasium(model_id: str) -> None:

@@ -8,7 +8,7 @@ from pettingzoo.test.render_test import collect_render_results
 from PIL import Image
 
 from support import every_env, place, read, scripted_actions, sets, small, swarm, swarm_json
-from swarm_agents.recording.api import load_recording
+from swarm_agents.recording.recording import load_recording
 from swarm_envs.drawing import overlays
 from swarm_envs.views.pettingzoo_env import parallel_env
 

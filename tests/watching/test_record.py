@@ -14,7 +14,7 @@ from PIL import Image
 
 import swarm_agents
 from support import swarm
-from swarm_agents.recording.api import Recording, load_recording, record
+from swarm_agents import Recording, load_recording, record
 from swarm_envs.drawing.renderer import Renderer
 from swarm_envs.errors import UsageError
 

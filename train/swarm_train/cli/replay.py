@@ -14,7 +14,7 @@ def replay(
     video: VideoFile = None,
 ) -> None:
     """Draw a recorded episode, in a window or as a video."""
-    from swarm_agents.recording.api import load_recording, writable
+    from swarm_agents.recording.recording import load_recording, writable
     from swarm_agents.recording.video import KINDS
     from swarm_train.cli.output import tell
 

@@ -47,7 +47,7 @@ def run(
             metrics = matchup.play(episodes, seed, progress)
         _print_results(matchup, metrics, episodes, seed, json)
         return
-    from swarm_agents.recording.api import ObservedRun
+    from swarm_agents.recording.run import ObservedRun
 
     observed = ObservedRun(
         matchup, episodes, seed, every if record else None, watch=watch, video=video, record=record

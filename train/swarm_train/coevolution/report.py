@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from swarm_agents.recording.clips import clip
+from swarm_agents.recording.video import matchup_video
 from swarm_agents.storage import write_atomically
 from swarm_train.coevolution.exploitability import Finding
 from swarm_train.coevolution.league import League
@@ -86,7 +86,7 @@ def _clips(league: League, seed: int) -> Picture:
     rows, columns = ((pool[0], league.favourite(t)) for t, pool in league.pools.items())
     pairs = {f"{a.spec} v {b.spec}": league.matchup(a, b) for a in rows for b in columns}
     caption = "Episode 0: the scripted rules, and each side's most weighted policy."
-    return Picture(clip(pairs, 0, seed, size=360, seconds=6), caption, "webp")
+    return Picture(matchup_video(pairs, 0, seed, size=360, seconds=6), caption, "webp")
 
 
 def write_report(
