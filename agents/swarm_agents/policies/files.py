@@ -18,7 +18,7 @@ from swarm_envs.errors import UsageError
 FORMAT = 1
 MAX_BYTES = 64_000_000
 BEST, TUNED = "best.safetensors", "tuned.json"  # what a run folder stands for
-SHIPPED = Path(__file__).with_name("shipped")
+SHIPPED = Path(__file__).parents[1] / "shipped"
 _KEY = "swarm_policy"
 
 
