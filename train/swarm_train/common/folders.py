@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import json
+import os
 import platform
 import warnings
 from collections.abc import Iterator, Mapping
@@ -12,7 +13,7 @@ from typing import Any
 
 import filelock
 
-from swarm_agents.storage import PARTIAL, write_atomically
+from swarm_agents.storage import PARTIAL, user_path, write_atomically
 from swarm_envs.errors import UsageError
 from swarm_train.common.arguments import flag
 
@@ -30,8 +31,12 @@ _CLUTTER = _LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"  # looking at a folder
 _PACKAGES = "swarm-envs", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"
 
 
+def as_json(value: Any) -> str:
+    return json.dumps(value, indent=2, ensure_ascii=False) + "\n"
+
+
 def write_json(path: Path, value: Any) -> None:
-    write_atomically(path, json.dumps(value, indent=2, ensure_ascii=False) + "\n")
+    write_atomically(path, as_json(value))
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -44,6 +49,13 @@ def read_json(path: Path) -> dict[str, Any]:
     return found
 
 
+def destination(out: str | os.PathLike[str] | None, resume: bool) -> Path | None:
+    """The folder that a user's `out` names, if any. To `resume` needs one."""
+    if flag("resume", resume) and out is None:
+        raise UsageError("--resume needs the --out of the work to go on with.")
+    return None if out is None else user_path(out)
+
+
 @contextlib.contextmanager
 def claim(
     folder: Path | None, command: str, config: Mapping[str, Any], resume: bool
@@ -54,9 +66,7 @@ def claim(
     set and it was begun with the same `config`. The stored config is only ever compared, so
     nothing that a folder names is loaded or run. With no folder, nothing is written.
     """
-    if flag("resume", resume) and folder is None:
-        raise UsageError("--resume needs the --out of the work to go on with.")
-    if folder is None:
+    if (folder := destination(folder, resume)) is None:
         yield False
         return
     config = json.loads(json.dumps(config))
@@ -141,5 +151,7 @@ def _changes(old: Any, new: Any, name: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in {**old, **new}:
             yield from _changes(old.get(key), new.get(key), f"{name}.{key}" if name else key)
-    elif old != new:
+    elif old != new and str(old) != str(
+        new
+    ):  # a command gives as text what Python gives as a number
         yield f"{name} was {old!r:.200} and is now {new!r:.200}"

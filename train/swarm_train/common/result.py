@@ -30,15 +30,20 @@ class Result(ABC):
         """The figures, drawn."""
         return []
 
-    def write(self, folder: Path, files: Mapping[str, Callable[[], bytes | str]]) -> None:
-        """Write `{name: what makes its content}`. One that fails only warns, and spares the rest."""
+    def write(self, folder: Path, files: Mapping[str, Callable[[], bytes | str]]) -> bool:
+        """Write `{name: what makes its content}`, and say whether all are now in place.
+
+        One that fails only warns, and spares the rest.
+        """
+        written = 0
         for name, make in files.items():
             try:
-                write_atomically(folder / name, make())
+                written += write_atomically(folder / name, make()) == folder / name
             except Exception as error:
                 warnings.warn(f"{folder / name} was not written: {error}", stacklevel=2)
                 if isinstance(error, OSError) and not self.write_error:
                     self.write_error = error
+        return written == len(files)
 
     def __repr__(self) -> str:
         return "\n\n".join(map(_as_text, self.summary()))

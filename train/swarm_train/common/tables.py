@@ -9,17 +9,26 @@ import numpy as np
 import pandas as pd
 
 
-def text_table(rows: Any, columns: Sequence[Any] | None = None, title: str = "") -> pd.DataFrame:
+def text_table(rows: Any, columns: Any = None, title: str = "") -> pd.DataFrame:
     """A table for people: each cell is shown as `str` gives it, under `title`, with no index."""
     table = pd.DataFrame(rows, columns=columns, dtype=object)
     table.attrs["title"] = title
     return table
 
 
-def as_markdown(table: pd.DataFrame) -> str:
+def as_markdown(parts: Sequence[object]) -> str:
+    """Tables, under their titles, and paragraphs."""
+    return "\n".join(
+        _markdown(part) if isinstance(part, pd.DataFrame) else f"{_escaped(part)}\n"
+        for part in parts
+    )
+
+
+def _markdown(table: pd.DataFrame) -> str:
     lines = [map(_escaped, table.columns), ["---"] * table.shape[1]]
     lines += [map(_escaped, row) for row in table.to_numpy(object)]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    title = f"{_escaped(title)}\n\n" if (title := table.attrs.get("title")) else ""
+    return title + "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
 def _escaped(cell: Any) -> str:
@@ -47,9 +56,6 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
     title: str = ""
-
-    def markdown(self) -> str:
-        return as_markdown(text_table(self.rows, self.header))
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
