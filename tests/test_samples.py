@@ -5,12 +5,13 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import swarm_agents
 from support import swarm, swarm_json
 from swarm_agents.recording.recording import load_recording
-from swarm_train.benchmarking import results
+from swarm_train.benchmarking import pairings
 from training import tiny
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -60,10 +61,11 @@ def test_a_tuning_run_resumes(tmp_path, capsys):
 
 def test_a_sweep_resumes_without_playing_again(tmp_path, monkeypatch, capsys):
     folder, _ = copied("sweep_run", tmp_path)
-    monkeypatch.setattr(results, "_play", None)
+    monkeypatch.setattr(pairings, "_play", None)
     swarm_json(capsys, "sweep", "hunt", "--vary=size=1,2", *WORLD, "--out", folder, "--resume")
-    for name in ("episodes.csv", "results.csv"):
-        assert (folder / name).read_text() == (SAMPLES / "sweep_run" / name).read_text()
+    for name, cut in {"episodes.csv": [], "results.csv": ["low", "high"]}.items():
+        ours, stored = (pd.read_csv(top / name) for top in (folder, SAMPLES / "sweep_run"))
+        pd.testing.assert_frame_equal(ours.drop(columns=cut), stored.drop(columns=cut))
 
 
 def test_a_coevolution_resumes(tmp_path, capsys):

@@ -1,16 +1,27 @@
-"""Experiments: training, co-evolution, benchmarks and reproduction."""
+"""Experiments: training, tuning, co-evolution, benchmarks and reproduction."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from swarm_train.training.export import export
-    from swarm_train.training.train import train
-    from swarm_train.training.vec_env import make_vec_env
+    from swarm_train.benchmarking.bench import bench as bench
+    from swarm_train.benchmarking.bench import sweep as sweep
+    from swarm_train.reproduction.reproduce import reproduce as reproduce
+    from swarm_train.training.export import export as export
+    from swarm_train.training.train import train as train
+    from swarm_train.training.vec_env import make_vec_env as make_vec_env
+    from swarm_train.tuning.tune import tune as tune
 
-__all__ = ["export", "make_vec_env", "train"]
-
-_HOMES = {"export": "export", "make_vec_env": "vec_env", "train": "train"}
+_HOMES = {
+    "bench": "benchmarking.bench",
+    "export": "training.export",
+    "make_vec_env": "training.vec_env",
+    "reproduce": "reproduction.reproduce",
+    "sweep": "benchmarking.bench",
+    "train": "training.train",
+    "tune": "tuning.tune",
+}
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
@@ -19,5 +30,10 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f"{__name__}.common.folders")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    importlib.import_module(f"{__name__}.training").require_libraries()
-    return getattr(importlib.import_module(f"{__name__}.training.{_HOMES[name]}"), name)
+    if _HOMES[name].startswith(("training", "coevolution")):
+        importlib.import_module(f"{__name__}.training").require_libraries()
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,12 +23,37 @@ from swarm_envs.parts.world import Body, World, members
 
 EVERY = 10  # ticks between samples
 _RING = 8  # the nearest pursuers that count toward encirclement
-EXPLANATION = (
-    "Encirclement is 0 when the nearest pursuers all lie one way from their quarry, and 1 when their "
-    "directions cancel. Spacing is the distance to the nearest team-mate, and turning is in degrees a "
-    "tick. at_wall is the share of time spent in the outer tenth of the arena. All are means over whole "
-    f"episodes, sampled every {EVERY} ticks."
-)
+
+
+class Measure(NamedTuple):
+    """What one measure is `about`, and the `limits` of its values."""
+
+    about: str
+    limits: tuple[float, float]
+
+
+_MEASURES = {
+    "encirclement": Measure(
+        "0 when the nearest pursuers all lie one way from their quarry, and 1 when their directions cancel",
+        (0, 1),
+    ),
+    "spacing": Measure("the distance to the nearest team-mate", (0, math.inf)),
+    "polarisation": Measure("the length of the team's mean heading", (0, 1)),
+    "turning": Measure("degrees a tick", (0, 180)),
+    "at_wall": Measure("the share of time spent in the outer tenth of the arena", (0, 1)),
+}
+
+
+def measure(column: str) -> Measure:
+    """That of a column such as `prey.spacing`."""
+    return _MEASURES[column.rpartition(".")[2]]
+
+
+def explanation(columns: Iterable[str]) -> str:
+    """What these columns mean."""
+    meanings = {column.rpartition(".")[2]: measure(column).about for column in columns}
+    text = " ".join(f"{name}: {about}." for name, about in meanings.items())
+    return f"{text} All are means over whole episodes, sampled every {EVERY} ticks."
 
 
 class _Mean(Struct):
@@ -81,8 +106,8 @@ def _no_wall(world: Any, me: Any) -> bool:
 
 
 @functools.cache
-def _watcher(model: Model) -> Phase:
-    at_wall = model.at_wall or _no_wall
+def _watcher(name: str, kind: type[World], at_wall: Any) -> Phase:
+    at_wall = at_wall or _no_wall
 
     @inlined
     def watch(world: Any, data: int, scratch: Neighbours, part: int, parts: int) -> None:
@@ -99,7 +124,7 @@ def _watcher(model: Model) -> Phase:
                         _sample(world, me, log, scratch)
                         _add(log.teams[team].at_wall, at_wall(world, me))
 
-    return Phase(model.world, watch, f"{model.name}'s measures of behaviour")
+    return Phase(kind, watch, f"{name}'s measures of behaviour")
 
 
 def _read(model: Model, log: Memory) -> Metrics:
@@ -115,13 +140,12 @@ def _read(model: Model, log: Memory) -> Metrics:
 def play_watched(matchup: Matchup, episodes: Sequence[int], seed: int) -> tuple[Metrics, Metrics]:
     """Each episode's metrics and behaviour. A measure that an episode never defines is NaN."""
     model, results = matchup.model, []
+    watcher = _watcher(model.name, model.world, model.at_wall)
     for game in games(model, matchup.policies, episodes, seed, matchup.params):
         worlds = game.worlds
         lengths = {"teams": len(model.teams), "velocities": worlds.memory["bodies"].shape[1]}
         log = allocate(block(_Log, lengths), worlds.n_worlds)
-        for _ in play_out(
-            Game(worlds, [*game.controllers, Controller(log, [(_watcher(model), log)])])
-        ):
+        for _ in play_out(Game(worlds, [*game.controllers, Controller(log, [(watcher, log)])])):
             pass
         results.append((worlds.metrics(), _read(model, log)))
     metrics, behaviour = (

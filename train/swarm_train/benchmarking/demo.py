@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from swarm_agents.recording.clips import clip
-from swarm_train.benchmarking.behaviour import EXPLANATION
-from swarm_train.benchmarking.results import Row
-from swarm_train.benchmarking.study import Study
+from swarm_agents.recording.video import matchup_video
+from swarm_train.benchmarking.bench_result import BenchResult
+from swarm_train.benchmarking.estimates import Row
 from swarm_train.common.page import Heading, Part, Picture, page
 from swarm_train.common.plots import COLOURS, panels
+from swarm_train.common.result import optional
 
 
 def _learning_curve(curve: Sequence[Mapping[str, Any]], scripted: Row) -> Figure:
@@ -31,31 +31,29 @@ def _learning_curve(curve: Sequence[Mapping[str, Any]], scripted: Row) -> Figure
     return figure
 
 
-def demo_page(study: Study, rows: Sequence[Row], curve: Sequence[Mapping[str, Any]]) -> bytes:
-    """`study` holds the scripted predators, then the learned ones."""
-    scores, behaviour = study.tables(rows)
-    scripted, learned = (trial.matchups[0] for trial in study.trials)
-    seed = study.conditions.seed
-    # The episode nearest to both medians: neither side's best.
-    times = [matchup.play(100, seed)["time"] for matchup in (scripted, learned)]
-    episode = int(np.argmin(sum(np.abs(np.log(time / np.median(time))) for time in times)))
-    animation = clip(
-        {"scripted": scripted, "learned": learned}, episode, seed, size=480, seconds=10
-    )
+def _video(result: BenchResult) -> list[Picture]:
+    """Of the episode nearest to both medians: neither side's best."""
+    matchups = {pairing.labels["predator"]: pairing.matchups[0] for pairing in result.pairings}
+    times = result.episodes.pivot_table("time", "episode", "predator")
+    episode = int(np.abs(np.log((times / times.median()).to_numpy())).sum(axis=1).argmin())
+    video = matchup_video(matchups, episode, result.seed, size=480, seconds=10)
+    return [
+        Picture(video, f"Episode {episode}, a typical one for both, from the same start.", "webp")
+    ]
+
+
+def demo_page(result: BenchResult, curve: Sequence[Mapping[str, Any]]) -> bytes:
+    """`result` holds the scripted predators, then the learned ones, whose training made `curve`."""
+    caption = "The first point is the copy of the scripted rule."
     parts: list[Part] = [
         "Three chasers at speed 6 hunt one escaper at speed 8. The scripted ones follow Janosov et al. "
         "(2017). The learned ones began as a copy of that rule and were then trained with PPO.",
-        Picture(
-            animation, f"Episode {episode}, a typical one for both, from the same start.", "webp"
-        ),
+        *optional(lambda: _video(result), "The video"),
         Heading("Benchmark"),
-        study.describe(),
-        scores,
-        behaviour,
-        EXPLANATION,
+        *result.summary(),
         Heading("Learning"),
-        Picture.of(
-            _learning_curve(curve, rows[0]), "The first point is the copy of the scripted rule."
+        *optional(
+            lambda: [Picture.of(_learning_curve(curve, result.rows[0]), caption)], "The plot"
         ),
     ]
     return page("Can learning beat the documented chase?", parts)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import typer
 
 from swarm_train.cli import (
+    bench,
     coevolve,
     demo,
     listing,
@@ -16,7 +17,6 @@ from swarm_train.cli import (
     replay,
     reproduce,
     run,
-    study,
     train,
     tune,
 )
@@ -31,12 +31,12 @@ app.command("list")(listing.list_)
 app.command()(run.run)
 app.command()(play.play)
 app.command()(replay.replay)
-app.command()(study.sweep)
+app.command()(bench.sweep)
 app.command()(reproduce.reproduce)
 app.command()(train.train)
 app.command()(tune.tune)
 app.command()(coevolve.coevolve)
-app.command()(study.bench)
+app.command()(bench.bench)
 app.command()(demo.demo)
 
 

@@ -19,28 +19,23 @@ def demo(
     json: Json = False,
 ) -> None:
     """Train chasers, benchmark them against Janosov's, and write a report."""
-    import swarm_agents
     import swarm_train
-    from swarm_agents.storage import write_atomically
-    from swarm_envs.engine.registry import find_model
+    from swarm_agents.playing.evaluation import MAX_EPISODES
+    from swarm_agents.storage import user_path
+    from swarm_envs.errors import whole_number
     from swarm_train.benchmarking.demo import demo_page
-    from swarm_train.benchmarking.study import Study
-    from swarm_train.cli.output import print_json, print_table, progress_bar, tell
+    from swarm_train.cli.output import print_result, progress_bar, tell
 
-    model, train, out = find_model("chase"), swarm_train.train, out or options.fresh_folder("demo")
-    Study("bench", model, {}, episodes, seed)  # refuses a bad --episodes before the wait
+    train, out = swarm_train.train, user_path(out or options.fresh_folder("demo"))
+    whole_number("episodes", episodes, 1, MAX_EPISODES // 2)  # before the wait
     tell(f"Training predators for {minutes:g} minutes, into {out}")
     with progress_bar("train") as progress:
-        trained = train(model, "predator", out=out, minutes=minutes, seed=seed, progress=progress)
-    learned = swarm_agents.load(model, "predator", trained.policy)
-    learned.spec = "learned"
-    study = Study("bench", model, {"predator": ["scripted", learned]}, episodes, seed)
+        trained = train("chase", "predator", out=out, minutes=minutes, seed=seed, progress=progress)
+    policies = {"predator": {"scripted": "scripted", "learned": trained.policy}}
     with progress_bar("bench") as progress:
-        rows = study.run(progress=progress)
-    write_atomically(out / "report.html", demo_page(study, rows, trained.curve))
-    if json:
-        print_json({"out": out, "rows": rows})
-    else:
-        table = study.tables(rows)[0]
-        print_table(table.header, table.rows, study.describe())
+        result = swarm_train.bench(
+            "chase", policies, episodes=episodes, seed=seed, progress=progress
+        )
+    result.write(out, {"report.html": lambda: demo_page(result, trained.curve)})
+    print_result(result, {"out": out, "rows": result.rows} if json else None)
     tell(f"Open {out / 'report.html'} to watch both tactics.")

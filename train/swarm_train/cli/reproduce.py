@@ -28,51 +28,21 @@ def reproduce(
     json: Json = False,
 ) -> None:
     """Check the papers' claims, and redraw their figures. --policy and --set overrule the papers'."""
-    from swarm_agents.storage import write_atomically
-    from swarm_envs.engine.registry import find_model, model_ids
-    from swarm_envs.jit.threads import thread_count
-    from swarm_train.cli.output import print_json, print_table, progress_bar, tell
-    from swarm_train.common import folders, parallel
-    from swarm_train.reproduction import reproduce as reproduction
-    from swarm_train.reproduction.experiment import Conditions
+    import swarm_train
+    from swarm_train.cli.output import print_result, progress_bar, tell
 
-    models = (
-        map(find_model, envs)
-        if envs
-        else filter(reproduction.has_claims, map(find_model, model_ids()))
-    )
-    settings, policies = options.settings(sets, config), options.pairs("--policy", policy)
-    labs = [Conditions(model, full, seed, settings, policies) for model in dict.fromkeys(models)]
-    reproduction.check(labs)
-    parallel.check(jobs, cluster)
-    conditions = f"Seed {seed}, at {'the full' if full else 'the default'} sizes."
-    if overruled := ", ".join(f"{key}={value}" for key, value in {**policies, **settings}.items()):
-        conditions += f" Not the sources' conditions: overruled by {overruled}."
-    out = out or options.fresh_folder("reproduce")
-    record = {"envs": [conditions.model.id for conditions in labs], "conditions": conditions}
-    with (
-        folders.claim(out, "reproduce", record, resume=False),
-        progress_bar("reproduce") as progress,
-    ):
-        results = reproduction.reproduce(labs, jobs or min(thread_count(), 16), cluster, progress)
-        claims = [
-            {"env": result.model.name, **claim.as_row()}
-            for result in results
-            for claim in result.claims
-        ]
-        folders.write_json(out / "claims.json", {"claims": claims})
-        write_atomically(out / "report.html", reproduction.report(results, conditions))
-    if json:
-        print_json({"claims": claims, "conditions": conditions, "out": out})
-    else:
-        for result in results:
-            print_table(result.table().header, result.table().rows, result.model.name)
-            print(
-                *(f"{note}\n" for note in result.notes()),
-                sep="",
-                end="\n" if result.notes() else "",
-            )
-        print_table(
-            reproduction.tally(results).header, reproduction.tally(results).rows, conditions
+    chosen = None if out else options.fresh_folder("reproduce")
+    with progress_bar("reproduce", chosen) as progress:
+        result = swarm_train.reproduce(
+            envs or None,
+            options.pairs("--policy", policy),
+            full=full,
+            settings=options.settings(sets, config),
+            seed=seed,
+            out=out or chosen,
+            jobs=jobs,
+            cluster=cluster,
+            progress=progress,
         )
-    tell(f"The figures are in {out / 'report.html'}")
+    print_result(result, result.as_json() if json else None)
+    tell(f"The figures are in report.html, in {result.out}")

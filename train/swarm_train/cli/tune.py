@@ -1,6 +1,5 @@
 """`swarm tune`."""
 
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -15,12 +14,19 @@ def tune(
     team: Annotated[str | None, Option(help="The team whose rule is tuned.")] = None,
     policy: Annotated[
         list[str] | None,
-        Option(metavar="TEAM=SPEC", help="The rule to tune, or an opponent. Default: scripted."),
+        Option(
+            metavar="TEAM=SPEC",
+            help="The rule to tune, or opponents between commas. Default: scripted.",
+        ),
     ] = None,
     minutes: Annotated[float | None, Option(help="Wall-clock budget.")] = None,
     generations: Annotated[int | None, Option(help="Or so many generations. Default: 30.")] = None,
     episodes: Annotated[
         int | None, Option(help="For each candidate. Default: 8 to 64, by their cost.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B,C", help="Score each candidate across these values."),
     ] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="A new folder for the run. Default: in runs/.")
@@ -33,42 +39,27 @@ def tune(
     cluster: Cluster = None,
     json: Json = False,
 ) -> None:
-    """Evolve a scripted rule's parameters with CMA-ES."""
-    began = time.monotonic()
-    from swarm_envs.engine.registry import find_model
-    from swarm_envs.errors import UsageError
-    from swarm_train.cli.output import print_json, print_table, progress_bar, tell
-    from swarm_train.common.progress import Budget
-    from swarm_train.common.statistics import number
-    from swarm_train.common.worlds import team_of
-    from swarm_train.tuning.tune import MAX_GENERATIONS, Tuning
+    """Evolve a rule's parameters with CMA-ES."""
+    import swarm_train
+    from swarm_train.cli.output import print_result, progress_bar, tell
 
-    if resume and not out:
-        raise UsageError("--resume needs the --out of the work to go on with.")
-    model, budget = find_model(env), Budget.of(minutes, generations, MAX_GENERATIONS)
-    settings, specs = options.settings(sets, config), options.pairs("--policy", policy)
-    tuning = Tuning(model, team_of(model, team), settings, specs, episodes, seed)
-    out = out or options.fresh_folder("tune")
-    with progress_bar(model.name) as progress:
-        tuned = tuning.run(out, budget, resume, jobs, cluster, progress, began)
-    found = tuned.tuning
-    if json:
-        about = {"env": model.name, "version": model.version, "team": tuned.team, "out": out}
-        print_json({**about, "rule": tuned.rule, "params": tuned.params, **found})
-        return
-    rows = [
-        [key, f"{low:g} to {high:g}", f"{found['start'][key]:g}", f"{tuned.params[key]:g}"]
-        for key, (low, high) in found["bounds"].items()
-    ]
-    scores = [number(found["start_score"]), number(found["score"])]
-    print_table(
-        ["", "bounds", "start", "tuned"],
-        [*rows, [f"{found['metric']} ({found['wants']} is better)", "", *scores]],
-        f"{model.id} {tuned.team}, rule {tuned.rule}; generations: {found['generations']:,}",
-    )
-    if found["score"] == found["start_score"]:
-        tell("Nothing did better than the starting values, so they are kept.")
-    tell(
-        f"Chosen on these {found['validation_episodes']:,} validation episodes. To score it on "
-        f"unseen ones, give swarm bench the policy {tuned.team}={out}"
-    )
+    chosen = None if out or resume else options.fresh_folder("tune")
+    with progress_bar("tune", chosen) as progress:
+        result = swarm_train.tune(
+            env,
+            team,
+            options.spec_lists(policy),
+            generations=generations,
+            minutes=minutes,
+            episodes=episodes,
+            settings=options.settings(sets, config),
+            vary=options.pairs("--vary", vary),
+            seed=seed,
+            out=out or chosen,
+            resume=resume,
+            jobs=jobs,
+            cluster=cluster,
+            progress=progress,
+        )
+    print_result(result, result.as_json() if json else None)
+    tell(f"To play it, give the policy {result.tuned.team}={result.out}")

@@ -1,108 +1,189 @@
-"""Runs the experiments on the papers' claims, and reports them."""
+"""`swarm_train.reproduce`: runs the experiments on the papers' claims, and reports them."""
 
 import importlib
 import importlib.util
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from swarm_agents.playing.matchup import Matchup
 from swarm_envs.engine.model import Model
+from swarm_envs.engine.registry import BUILT_IN, find_model
 from swarm_envs.errors import UsageError, whole_number
-from swarm_train.common.page import Heading, Part, Picture, page
-from swarm_train.common.parallel import run_jobs
-from swarm_train.common.tables import Table
-from swarm_train.reproduction.experiment import Claim, Conditions, Experiment
+from swarm_envs.jit.threads import thread_count
+from swarm_train.common import folders, parallel
+from swarm_train.common.arguments import MAX_SEED, Reporter, entries, flag, named, reporter
+from swarm_train.common.page import Heading, Part, Picture, fragment, page
+from swarm_train.common.result import Result, optional
+from swarm_train.common.tables import text_table
+from swarm_train.reproduction.experiment import Claim, Conditions, Experiment, Plot
 
-VERDICTS = ("reproduced", "fitted", "not reproduced")
+VERDICTS = ["reproduced", "fitted", "not reproduced"]
+_CLAIMS = "swarm_train.reproduction.claims"
+_INTRODUCTION = (
+    "Each claim of a source is a coded check with a tolerance. It is fitted, rather than reproduced, "
+    "if a value or a reading was chosen to make it hold."
+)
 
 
-@dataclass
-class Reproduction:
-    """One model's claims and figures."""
+@dataclass(repr=False, eq=False)
+class ReproduceResult(Result):
+    """Each model's `findings`, claims and figures, under the `conditions` that are put in words.
 
-    model: Model
-    claims: list[Claim] = field(default_factory=list)
-    pictures: list[Picture] = field(default_factory=list)
+    `out` is its folder, if it has one.
+    """
 
-    def table(self) -> Table:
-        rows = [[c.verdict, c.claim, c.expected, c.measured] for c in self.claims]
-        return Table(["verdict", "claim", "expected", "measured"], rows)
+    findings: dict[Model, list[Claim | Part]]
+    conditions: str
+    out: Path | None
 
-    def notes(self) -> list[str]:
+    @property
+    def claims(self) -> list[dict[str, str]]:
+        """Each claim, as `--json` prints it."""
         return [
-            f"{claim.claim} ({claim.verdict}): {claim.note}" for claim in self.claims if claim.note
+            {"env": model.name, **found.as_row()}
+            for model, findings in self.findings.items()
+            for found in findings
+            if isinstance(found, Claim)
         ]
 
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each claim: what was `expected` and `measured`, and the `verdict`."""
+        return pd.DataFrame(self.claims)
 
-def has_claims(model: Model) -> bool:
-    return importlib.util.find_spec(f"swarm_train.reproduction.claims.{model.name}") is not None
+    def as_json(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {"claims": self.claims, "conditions": self.conditions, "out": self.out}
 
+    def summary(self) -> list[Part]:
+        return [*(part for model in self.findings for part in self._section(model)), self._tally()]
 
-def _experiments(model: Model) -> Sequence[Experiment]:
-    if not has_claims(model):
-        raise UsageError(f"{model.name} has no claims to reproduce.")
-    return importlib.import_module(f"swarm_train.reproduction.claims.{model.name}").EXPERIMENTS  # type: ignore[no-any-return]
+    def report(self) -> list[Part]:
+        """The summary, with each model's figures."""
+        parts: list[Part] = [_INTRODUCTION, self._tally()]
+        for model, findings in self.findings.items():
+            parts += [*self._section(model), *(f for f in findings if not isinstance(f, Claim))]
+        return parts
 
+    def _repr_html_(self) -> str:
+        return fragment(self.report())
 
-def check(labs: Sequence[Conditions]) -> None:
-    """Refuse a mistake before anything is played."""
-    for conditions in labs:
-        whole_number("seed", conditions.seed, 0, 2**64 - 1)
-        _experiments(conditions.model)
-        Matchup.of(conditions.model, conditions.settings, conditions.policies)
+    def _section(self, model: Model) -> list[Part]:
+        claims = self.table[self.table["env"] == model.name]
+        notes = [
+            f"{c['claim']} ({c['verdict']}): {c['note']}" for _, c in claims.iterrows() if c["note"]
+        ]
+        shown = text_table(claims[["verdict", "claim", "expected", "measured"]])
+        return [Heading(f"{model.name}: {model.summary}"), shown, *notes]
 
-
-def _perform(experiment: Experiment, conditions: Conditions) -> list[Claim | Picture]:
-    return [
-        found if isinstance(found, Claim) else Picture.of(found.figure, found.caption)
-        for found in experiment(conditions)
-    ]
+    def _tally(self) -> pd.DataFrame:
+        names = [model.name for model in self.findings]
+        counts = pd.crosstab(self.table["env"], self.table["verdict"])
+        counts = counts.reindex(index=names, columns=VERDICTS, fill_value=0)
+        if len(names) > 1:
+            counts.loc["all"] = counts.sum()
+        return text_table(counts.reset_index(), title=self.conditions)
 
 
 def reproduce(
-    labs: Sequence[Conditions],
-    jobs: int | None,
-    cluster: str | None,
-    progress: Callable[[float], None],
-) -> list[Reproduction]:
-    work = [
-        (experiment, conditions)
-        for conditions in labs
-        for experiment in _experiments(conditions.model)
-    ]
-    findings = {}
-    for index, found in run_jobs(_perform, work, jobs, cluster):
-        findings[index] = found
-        progress(len(findings) / len(work))
-    results = {conditions.model: Reproduction(conditions.model) for conditions in labs}
-    for index, (_, conditions) in enumerate(work):
-        results[conditions.model].claims += [
-            item for item in findings[index] if isinstance(item, Claim)
+    envs: str | Model | Sequence[str | Model] | None = None,
+    policies: Mapping[str, Any] | None = None,
+    *,
+    full: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Reporter | None = None,
+) -> ReproduceResult:
+    """Check what the sources of `envs` claim, and redraw their figures. Default: every env.
+
+    - `policies`, one for a team, and `settings` overrule the sources' own, to see a check fail.
+    - `full`: use the sources' own sizes. This takes hours.
+    - `seed`: the same seed gives the same episodes.
+    - `out`: a new folder for the claims and a report. Without it nothing is written.
+    - `jobs`, `cluster`: a number of worker processes, by default one for each core, or a Dask
+      scheduler's address.
+    - `progress(fraction, note)` is called at the start and after each experiment.
+    """
+    full, seed = flag("full", full), whole_number("seed", seed, 0, MAX_SEED)
+    out, progress = folders.destination(out, resume=False), reporter(progress)
+    settings = named("settings", settings)
+    work, overruled = [], dict(settings)
+    for model in (models := _models(envs)):
+        chosen = _players(model, policies, settings)
+        overruled = {team: policy.spec for team, policy in chosen.items()} | overruled
+        conditions = Conditions(model, full, seed, settings, chosen)
+        work += [
+            (e, conditions) for e in importlib.import_module(f"{_CLAIMS}.{model.name}").EXPERIMENTS
         ]
-        results[conditions.model].pictures += [
-            item for item in findings[index] if isinstance(item, Picture)
-        ]
-    return list(results.values())
+    parallel.check(jobs, cluster)
+    about = f"Seed {seed}, at {'the full' if full else 'the default'} sizes."
+    if changes := ", ".join(f"{key}={value}" for key, value in overruled.items()):
+        about += f" Not the sources' conditions: overruled by {changes}."
+    result = ReproduceResult({model: [] for model in models}, about, out)
+    progress(0, "")
+    with folders.claim(
+        out, "reproduce", {"envs": [m.id for m in models], "conditions": about}, False
+    ):
+        done = {}
+        for index, found in parallel.run_jobs(
+            _perform, work, jobs or min(thread_count(), 16), cluster
+        ):
+            done[index] = found
+            progress(len(done) / len(work), "")
+        for index, (_, conditions) in enumerate(work):
+            result.findings[conditions.model] += done[index]
+        if out:
+            result.write(
+                out,
+                {
+                    "claims.json": lambda: folders.as_json({"claims": result.claims}),
+                    "report.html": lambda: page("The papers' results beside ours", result.report()),
+                },
+            )
+    return result
 
 
-def tally(results: Sequence[Reproduction]) -> Table:
-    counts = {r.model.name: Counter(claim.verdict for claim in r.claims) for r in results}
-    if len(counts) > 1:
-        counts["all"] = sum(counts.values(), Counter())
-    return Table(
-        ["env", *VERDICTS],
-        [[name, *(count[v] for v in VERDICTS)] for name, count in counts.items()],
+def _has_claims(model: Model) -> bool:
+    return importlib.util.find_spec(f"{_CLAIMS}.{model.name}") is not None
+
+
+def _models(envs: Any) -> list[Model]:
+    if envs is None:
+        return list(filter(_has_claims, map(find_model, BUILT_IN)))
+    models = list(
+        dict.fromkeys(map(find_model, envs if isinstance(envs, list | tuple) else [envs]))
     )
+    if not models:
+        raise UsageError("No env is listed.")
+    for model in models:
+        if not _has_claims(model):
+            raise UsageError(f"{model.name} has no claims to reproduce.")
+    return models
 
 
-def report(results: Sequence[Reproduction], conditions: str) -> bytes:
-    parts: list[Part] = [
-        "Each claim of a source is a coded check with a tolerance. It is fitted, rather than reproduced, "
-        f"if a value or a reading was chosen to make it hold. {conditions}",
-        tally(results),
-    ]
-    for result in results:
-        parts += [Heading(f"{result.model.name}: {result.model.summary}"), result.table()]
-        parts += [*result.notes(), *result.pictures]
-    return page("The papers' results beside ours", parts)
+def _players(model: Model, policies: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Loaded, with their settings, since a worker may not have their files."""
+    listed = entries(model, policies)
+    for team, own in listed.items():
+        if len(own) > 1:
+            raise UsageError(f"A claim is checked with one policy for {team}, not {len(own)}.")
+    loaded = Matchup.of(model, settings, {team: own[0].spec for team, own in listed.items()})
+    return {team: loaded.policies[team] for team in listed}
+
+
+def _perform(experiment: Experiment, conditions: Conditions) -> list[Claim | Part]:
+    def drawn(plot: Plot) -> list[Part]:
+        return optional(lambda: [Picture.of(plot.figure, plot.caption)], "A figure")
+
+    findings: list[Claim | Part] = []
+    for found in experiment(conditions):
+        findings += [found] if isinstance(found, Claim) else drawn(found)
+    return findings

@@ -1,35 +1,39 @@
-"""Evolves the parameters of one team's rule against fixed opponents."""
+"""`swarm_train.tune`: evolves the parameters of one team's rule against fixed opponents."""
 
-import dataclasses
+import contextlib
+import hashlib
+import os
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel, Field
 
 from swarm_agents.playing.evaluation import TRAINING_EPISODES, VALIDATION_EPISODES
-from swarm_agents.playing.matchup import Matchup, described, rule_settings
 from swarm_agents.policies import files
-from swarm_agents.policies.scripted import RulePolicy
 from swarm_agents.rules import rules_for
-from swarm_agents.storage import write_atomically
 from swarm_envs.engine.model import Model
+from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import UsageError, whole_number
 from swarm_train.common import folders, parallel
+from swarm_train.common.arguments import Reporter, entries, named, reporter
 from swarm_train.common.cma_search import Point, Search
+from swarm_train.common.grid import values_of
 from swarm_train.common.progress import Budget, Progress
-from swarm_train.common.scoring import MAX_EPISODES, affordable_episodes, play_each, sign
-from swarm_train.common.tables import to_csv
+from swarm_train.common.scoring import sign
+from swarm_train.common.tables import as_csv
+from swarm_train.common.worlds import team_of
+from swarm_train.tuning.objective import Objective, Values
+from swarm_train.tuning.tune_result import TuneResult
 
 MAX_GENERATIONS = 100_000
 DEFAULT_BUDGET = Budget(generations=30)
 _VALIDATION_FACTOR = 4  # times a generation's episodes
 _FINALISTS = 4
 _SAVE_SECONDS = 1
-
-Values = Mapping[str, float]
 
 
 class _Generation(BaseModel):
@@ -39,173 +43,141 @@ class _Generation(BaseModel):
 
 class _Progress(Progress):
     generations: list[_Generation] = Field(default_factory=list)
+    code: str | None = None  # a digest of what earned those scores
 
 
-class Tuning:
-    """Making one checks everything that a user can get wrong, and writes nothing."""
+def tune(
+    env: str | Model,
+    team: str | None = None,
+    policies: Mapping[str, Any] | None = None,
+    *,
+    generations: int | None = None,
+    minutes: float | None = None,
+    episodes: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    vary: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Reporter | None = None,
+) -> TuneResult:
+    """Search the parameters of `team`'s rule in `env` with CMA-ES, within its `tunable` bounds.
 
-    def __init__(
-        self,
-        model: Model,
-        team: str,
-        settings: Mapping[str, Any] | None = None,
-        specs: Mapping[str, Any] | None = None,
-        episodes: int | None = None,
-        seed: int = 0,
-    ) -> None:
-        model.team_index(team)
-        self.model, self.team, self.role = model, team, model.teams[team]
-        self.matchup = Matchup.of(model, settings, specs)
-        if not self.matchup.params.population()[team]:
-            raise UsageError(f"The team {team} has no agents with these parameters.")
-        start = self.matchup.policies[team]
-        if not (isinstance(start, RulePolicy) and start.rule in rules_for(model, team).values()):
-            raise UsageError(f"{start.spec} is not one of the rules of {model.name} {team}.")
-        self.rule, self.start = start.rule, start.rule_settings()
-        self.bounds = self._bounds(held=rule_settings(model, settings or {})[team])
-        if episodes is None:
-            episodes = affordable_episodes(self.matchup.params, 2e6, 8, 64)
-        self.episodes = whole_number("--episodes", episodes, 1, MAX_EPISODES)
-        self.seed = whole_number("--seed", seed, 0)
-        self.matchup.start([0], self.seed)  # refuses an opponent that does not fit these worlds
-
-    def _bounds(self, held: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
-        """A rule without bounds borrows those of `scripted`. They stretch to hold the start."""
-        rules, name = rules_for(self.model, self.team), f"{self.model.name} {self.team}"
-        declared = self.rule.tunable or rules.get("scripted", self.rule).tunable
-        bounds = {key: span for key, span in declared.items() if key in self.start}
-        if not bounds:
-            others = dict.fromkeys(rule.name for rule in rules.values() if rule.tunable)
-            advice = f" Try --policy {self.team}={next(iter(others))}." if others else ""
-            raise UsageError(f"The {name} rule {self.rule.name} has no parameter to tune.{advice}")
-        if bounds.keys() <= held.keys():
-            raise UsageError(f"Nothing is left to tune: {', '.join(bounds)} would be held as set.")
-        return {
-            key: (min(low, self.start[key]), max(high, self.start[key]))
-            for key, (low, high) in bounds.items()
-            if key not in held
-        }
-
-    def config(self) -> dict[str, Any]:
-        """Everything but the budget that decides the result."""
-        opponents = {t: described(p) for t, p in self.matchup.policies.items() if t != self.team}
-        return {
-            "env": self.model.id,
-            "team": self.team,
-            "rule": self.rule.name,
-            "settings": self.matchup.settings,
-            "opponents": opponents,
-            "bounds": self.bounds,
-            "episodes": self.episodes,
-            "seed": self.seed,
-        }
-
-    def run(
-        self,
-        out: Path,
-        budget: Budget | None = None,
-        resume: bool = False,
-        jobs: int | None = None,
-        cluster: str | None = None,
-        report: Callable[[float, str], None] = lambda *_: None,
-        began: float | None = None,
-    ) -> files.Tuned:
-        """A budget of minutes counts from `began`, a `time.monotonic()`."""
-        began = began or time.monotonic()
-        parallel.check(jobs, cluster)
-
-        def score(candidates: Sequence[Values], first: int, count: int) -> list[float]:
-            matchups = [self._matchup(values) for values in candidates]
-            played = play_each(matchups, range(first, first + count), self.seed, jobs, cluster)
-            return [float(metrics[self.role.metric].mean()) for metrics in played]
-
-        with folders.claim(out, "tune", self.config(), resume):
-            progress, path = _Progress.open(out, budget, DEFAULT_BUDGET, began), out / files.TUNED
-            if not (progress.finished and path.exists()):
-                progress.save(out)
-                centres, best = self._evolve(progress, out, score, report)
-                write_atomically(out / "history.csv", self._history(progress, centres))
-                write_atomically(path, self._choose(centres, best, score).text())
-                progress.finished = True
-                progress.save(out)
-            return files.decode_tuned(files.read(path), path)
-
-    def _evolve(
-        self,
-        progress: _Progress,
-        out: Path,
-        score: Callable[[Sequence[Values], int, int], list[float]],
-        report: Callable[[float, str], None],
-    ) -> tuple[list[Values], Values]:
-        """The search's centre after each generation, and the best candidate of the last."""
-        whole = [key for key in self.bounds if isinstance(self.start[key], int)]
-        search, past = Search(self.bounds, whole, self.start, self.seed), progress.generations
-        centres: list[Values] = []
-        most, needed = progress.budget.generations or MAX_GENERATIONS, 0.0
-        while len(centres) < max(1, len(past)) or (
-            len(past) < most and progress.seconds_left() > needed
-        ):
-            points = search.ask()
-            if len(centres) == len(past):
-                first, clock = TRAINING_EPISODES + len(past) * self.episodes, time.monotonic()
-                scores = score([search.values(point) for point in points], first, self.episodes)
-                past.append(_Generation(points=points, scores=scores))
-                # Time for one more generation and for the finalists.
-                needed = time.monotonic() - clock
-                needed *= 1 + _FINALISTS * _VALIDATION_FACTOR / len(points)
-                if progress.elapsed() - progress.seconds > _SAVE_SECONDS:
-                    progress.save(out)
-                report(progress.fraction(len(past)), f"generation {len(past)}")
-            told = past[len(centres)]
-            if np.shape(told.points) != np.shape(points) or len(told.scores) != len(points):
-                raise UsageError(f"The progress in {out} is not of this run.")
-            losses = [-sign(self.role) * score for score in told.scores]
-            search.tell(told.points, losses)
-            centres.append(search.values(search.centre()))
-        progress.save(out)
-        return centres, search.values(told.points[int(np.argmin(losses))])
-
-    def _choose(
-        self,
-        centres: Sequence[Values],
-        best: Values,
-        score: Callable[[Sequence[Values], int, int], list[float]],
-    ) -> files.Tuned:
-        start = {key: self.start[key] for key in self.bounds}
-        # The start comes first, so it wins a tie.
-        finalists = [start, centres[-1], centres[(len(centres) - 1) // 2], best]
-        count = _VALIDATION_FACTOR * self.episodes
-        scores = score(finalists, VALIDATION_EPISODES, count)
-        winner = int(np.argmax(sign(self.role) * np.array(scores)))
-        config = self.config()
-        return files.Tuned(
-            env=config.pop("env"),
-            team=config.pop("team"),
-            rule=config.pop("rule"),
-            params=self._matchup(finalists[winner]).policies[self.team].rule_settings(),
-            tuning={
-                "metric": self.role.metric,
-                "wants": self.role.wants,
-                "score": scores[winner],
-                "start": start,
-                "start_score": scores[0],
-                "validation_episodes": count,
-                "generations": len(centres),
-                **config,
-                "versions": folders.versions(),
-            },
+    - `policies`: for `team` the rule to tune, which may be your own, and for the other team an
+      opponent or a list of them. Default: `scripted`.
+    - `generations` or `minutes`: the budget. Default: 30 generations.
+    - `episodes`: how many each candidate plays in each matchup. Default: 8 to 64, by their cost.
+    - `settings`: world parameters, and `TEAM.KEY` for a rule's. One of the tuned rule's is held.
+    - `vary`: a list of values for any other key. The score is the mean over every combination.
+    - `seed`: of the episodes and of the search.
+    - `out`: a new folder for `tuned.json`. Without it nothing is written.
+    - `resume`: go on with the run in `out`, given the same arguments or a larger budget.
+    - `jobs`, `cluster`: a number of worker processes, or a Dask scheduler's address.
+    - `progress(fraction, note)` is called at the start and after each generation.
+    """
+    began, model, progress = time.monotonic(), find_model(env), reporter(progress)
+    out, budget = folders.destination(out, resume), Budget.of(minutes, generations, MAX_GENERATIONS)
+    team, seed = team_of(model, team), whole_number("seed", seed, 0)
+    specs = {t: [entry.spec for entry in listed] for t, listed in entries(model, policies).items()}
+    settings = named("settings", settings)
+    vary = {key: values_of(model, key, given) for key, given in named("vary", vary).items()}
+    objective = Objective(model, team, specs, settings, vary, episodes, seed, jobs, cluster)
+    rule = objective.policy.rule
+    if out and rules_for(model, team).get(rule.name, rule) != rule:
+        raise UsageError(
+            f"{model.name} {team} already has a rule called {rule.name}, which {files.TUNED} would "
+            "be taken to mean. Give yours another name."
         )
+    parallel.check(jobs, cluster)
+    names = {"env": model.id, "team": team, "rule": rule.name}
+    progress(0, "")
+    with folders.claim(out, "tune", names | objective.config(), resume):
+        state = _Progress.open(out, budget, DEFAULT_BUDGET, began)
+        code = hashlib.sha256(repr(objective.policy.key).encode()).hexdigest()
+        if state.code not in (None, code):
+            raise UsageError(
+                f"The rule has been edited since {out} was begun. Choose another --out."
+            )
+        state.code = code
+        centres, best = _evolve(objective, state, out, progress)
+        if out and state.finished and (out / files.TUNED).exists():
+            tuned = files.decode_tuned(files.read(out / files.TUNED), out / files.TUNED)
+        else:
+            values, tuning = _choose(objective, centres, best)
+            params = objective.with_values(values).rule_settings()
+            tuned = files.Tuned.model_validate({**names, "params": params, "tuning": tuning})
+        history = _history(objective, state, centres)
+        result = TuneResult(objective.with_values(tuned.params), history, tuned, out)
+        if out and not (state.finished and (out / files.TUNED).exists()):
+            state.finished = result.write(
+                out, {files.TUNED: tuned.text, "history.csv": lambda: as_csv(history)}
+            )
+            with contextlib.suppress(OSError):  # a resumed run would only choose again
+                state.save(out)
+    return result
 
-    def _matchup(self, values: Values) -> Matchup:
-        policy = RulePolicy(self.model, self.team, "tuned", self.rule, {**self.start, **values})
-        return dataclasses.replace(
-            self.matchup, policies={**self.matchup.policies, self.team: policy}
-        )
 
-    def _history(self, progress: _Progress, centres: Sequence[Values]) -> bytes:
-        best = max if self.role.wants == "more" else min
-        rows = (
-            [number, float(np.mean(past.scores)), best(past.scores), *centre.values()]
-            for number, (past, centre) in enumerate(zip(progress.generations, centres), 1)
-        )
-        return to_csv(["generation", "mean_score", "best_score", *self.bounds], rows)
+def _evolve(
+    objective: Objective, state: _Progress, out: Path | None, progress: Reporter
+) -> tuple[list[Values], Values]:
+    """The search's centre after each generation, and the best candidate of the last."""
+    whole = [key for key, value in objective.start.items() if isinstance(value, int)]
+    search = Search(objective.bounds, whole, objective.start, objective.seed)
+    past, episodes, needed = state.generations, objective.episodes, 0.0
+    most = 0 if state.finished else state.budget.generations or MAX_GENERATIONS
+    centres: list[Values] = []
+    state.save(out)
+    while len(centres) < max(1, len(past)) or (len(past) < most and state.seconds_left() > needed):
+        points = search.ask()
+        if len(centres) == len(past):
+            first, clock = TRAINING_EPISODES + len(past) * episodes, time.monotonic()
+            scores = objective.scores([search.values(point) for point in points], first, episodes)
+            past.append(_Generation(points=points, scores=scores))
+            # Time for one more generation and for the finalists.
+            needed = (time.monotonic() - clock) * (
+                1 + _FINALISTS * _VALIDATION_FACTOR / len(points)
+            )
+            if state.elapsed() - state.seconds > _SAVE_SECONDS:
+                state.save(out)
+            progress(state.fraction(len(past)), f"generation {len(past)}")
+        told = past[len(centres)]
+        if np.shape(told.points) != np.shape(points) or len(told.scores) != len(points):
+            raise UsageError(f"The progress in {out} is not of this run.")
+        losses = [-sign(objective.role) * score for score in told.scores]
+        search.tell(told.points, losses)
+        centres.append(search.values(search.centre()))
+    state.save(out)
+    return centres, search.values(told.points[int(np.argmin(losses))])
+
+
+def _choose(
+    objective: Objective, centres: Sequence[Values], best: Values
+) -> tuple[Values, dict[str, Any]]:
+    """The finalist that does best on validation episodes, and how it was found."""
+    # The start comes first, so it wins a tie.
+    finalists = [objective.start, centres[-1], centres[(len(centres) - 1) // 2], best]
+    role, count = objective.role, _VALIDATION_FACTOR * objective.episodes
+    scores = objective.scores(finalists, VALIDATION_EPISODES, count)
+    winner = int(np.argmax(sign(role) * np.array(scores)))
+    return finalists[winner], {
+        "metric": role.metric,
+        "wants": role.wants,
+        "score": scores[winner],
+        "start": objective.start,
+        "start_score": scores[0],
+        "validation_episodes": count,
+        "generations": len(centres),
+        **objective.config(),
+        "versions": folders.versions(),
+    }
+
+
+def _history(objective: Objective, state: _Progress, centres: Sequence[Values]) -> pd.DataFrame:
+    best = max if objective.role.wants == "more" else min
+    rows = [
+        [number, float(np.mean(past.scores)), best(past.scores), *centre.values()]
+        for number, (past, centre) in enumerate(zip(state.generations, centres), 1)
+    ]
+    return pd.DataFrame(rows, columns=["generation", "mean_score", "best_score", *objective.bounds])

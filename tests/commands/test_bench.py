@@ -11,7 +11,7 @@ from swarm_agents.playing.game import Game
 from swarm_agents.policies import files
 from swarm_agents.policies.controller import Controller
 from swarm_envs.jit.structs import allocate, block
-from swarm_train.benchmarking import behaviour, results
+from swarm_train.benchmarking import behaviour, pairings
 from swarm_train.common import statistics
 from training import tiny
 
@@ -60,7 +60,14 @@ def test_behaviour_of_placed_animals():
     place(worlds, position=[[140, 30], [140, -10], [140, 0]], velocity=[[0, 6], [6, 0], [8, 0]])
     log = allocate(block(behaviour._Log, {"teams": 2, "velocities": 3}), 1)
     log["velocities"][0, :, :2], worlds.memory["tick"] = [1, 0], 1
-    Game(worlds, [Controller(log, [(behaviour._watcher(worlds.model), log)])]).advance(1)
+    Game(
+        worlds,
+        [
+            Controller(
+                log, [(behaviour._watcher("chase", worlds.model.world, worlds.model.at_wall), log)]
+            )
+        ],
+    ).advance(1)
     found = {name: values[0] for name, values in behaviour._read(worlds.model, log).items()}
     expected = {"encirclement": 1, "predator.spacing": 40, "predator.turning": 45}
     expected |= {"predator.polarisation": 0.5**0.5, "prey.turning": 0, "prey.at_wall": 1}
@@ -82,7 +89,7 @@ def test_a_name_stays_text_in_every_output(tmp_path, monkeypatch, capsys):
 
 def test_an_interrupted_sweep_resumes_and_no_other_overwrites_it(tmp_path, monkeypatch, capsys):
     sweep = "sweep", "hunt", "--vary=n_prey=2..6", "--vary=predator.prediction=0,5", "--episodes=3"
-    expected, play, played = swarm_json(capsys, *sweep, "--out", tmp_path / "a"), results._play, []
+    expected, play, played = swarm_json(capsys, *sweep, "--out", tmp_path / "a"), pairings._play, []
 
     def counted(*job):
         played.append(job)
@@ -90,7 +97,7 @@ def test_an_interrupted_sweep_resumes_and_no_other_overwrites_it(tmp_path, monke
             raise KeyboardInterrupt
         return play(*job)
 
-    monkeypatch.setattr(results, "_play", counted)
+    monkeypatch.setattr(pairings, "_play", counted)
     out = "--out", tmp_path / "b"
     with pytest.raises(AssertionError):
         swarm_json(capsys, *sweep, *out)

@@ -1,3 +1,0 @@
-from swarm_agents.recording.video import matchup_video as clip
-
-__all__ = ["clip"]

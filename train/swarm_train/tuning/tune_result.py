@@ -1,0 +1,89 @@
+"""What `tune` returns."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from swarm_agents.policies import files
+from swarm_agents.policies.policy import Policy
+from swarm_train.common.page import Part, Picture
+from swarm_train.common.result import Result
+from swarm_train.common.statistics import number, with_unit
+from swarm_train.common.tables import text_table
+
+
+@dataclass(repr=False, eq=False)
+class TuneResult(Result):
+    """A tuned rule, which plays wherever a policy does.
+
+    - `policy`: the rule with its tuned values.
+    - `history`: a row for each generation, with its scores and the search's centre.
+    - `tuned`: what `tuned.json` holds.
+    - `out`: its folder, if it has one.
+    """
+
+    policy: Policy
+    history: pd.DataFrame
+    tuned: files.Tuned
+    out: Path | None
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """Every parameter of the rule."""
+        return dict(self.tuned.params)
+
+    @property
+    def score(self) -> float:
+        """The team's mean metric, on the validation episodes that chose these `params`."""
+        return float(self.tuned.tuning["score"])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The rows `start` and `tuned`: the parameters that were searched, and the team's metric."""
+        found = self.tuned.tuning
+        start = found["start"] | {found["metric"]: found["start_score"]}
+        tuned = {key: self.params[key] for key in found["start"]} | {found["metric"]: self.score}
+        return pd.DataFrame([start, tuned], index=["start", "tuned"])
+
+    def as_json(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        model, tuned = self.policy.model, self.tuned
+        about = {"env": model.name, "version": model.version, "team": tuned.team, "out": self.out}
+        return {**about, "rule": tuned.rule, "params": tuned.params, **tuned.tuning}
+
+    def summary(self) -> list[Part]:
+        tuned, found = self.tuned, self.tuned.tuning
+        rows = [
+            [key, f"{low:g} to {high:g}", f"{found['start'][key]:g}", f"{tuned.params[key]:g}"]
+            for key, (low, high) in found["bounds"].items()
+        ]
+        rows.append([self._goal(), "", number(found["start_score"]), number(self.score)])
+        title = (
+            f"{tuned.env} {tuned.team}, rule {tuned.rule}; generations: {found['generations']:,}"
+        )
+        note = (
+            f"The values were chosen on these {found['validation_episodes']:,} validation episodes. "
+            "A benchmark scores them on unseen ones."
+        )
+        if self.score == found["start_score"]:
+            note = "Nothing did better than the starting values, so they are kept."
+        return [text_table(rows, ["", "bounds", "start", "tuned"], title), note]
+
+    def plots(self) -> list[Picture]:
+        from swarm_train.common.plots import panels  # matplotlib takes a second
+
+        figure, (ax,) = panels(size=(6.4, 3.4))
+        for column, kind in enumerate(("mean", "best"), 1):
+            ax.plot(
+                *self.history.iloc[:, [0, column]].to_numpy().T, ".-", label=f"{kind} candidate"
+            )
+        ax.set(xlabel="generation", ylabel=self._goal())
+        ax.locator_params("x", integer=True, min_n_ticks=1)
+        ax.legend(frameon=False)
+        return [Picture.of(figure, "Each generation plays new episodes.")]
+
+    def _goal(self) -> str:
+        found = self.tuned.tuning
+        return f"{with_unit(self.policy.model, found['metric'])}: {found['wants']} is better"
