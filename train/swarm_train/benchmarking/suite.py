@@ -19,6 +19,7 @@ from swarm_train.benchmarking.estimates import Row, estimates, shown
 from swarm_train.benchmarking.pairings import BASELINE, Pairing, pair_up, samples
 from swarm_train.common.arguments import Entry
 from swarm_train.common.page import Part, Picture
+from swarm_train.common.statistics import proportion_interval
 from swarm_train.common.tables import as_csv, text_table
 
 VERSION = 0
@@ -104,14 +105,15 @@ class SuiteResult(BenchResult):
 
     @property
     def suite(self) -> dict[str, Row]:
-        """Each policy's score, as `--json` prints it: under TEAM=SPEC if both teams were scored."""
+        """Each policy's score, as `--json` prints it: under TEAM=SPEC if teams share a spec."""
+        shared = self.scores["policy"].duplicated().any()
 
         def overall(found: Row, mean: str) -> Row:
             kept = {"mean": mean, "interval": "interval", "seed_interval": "seed_interval"}
             return {name: found[key][OVERALL] for key, name in kept.items() if key in found}
 
         return {
-            f"{team}={label}" if len(self.scored) > 1 else label: overall(own, "score")
+            f"{team}={label}" if shared else label: overall(own, "score")
             | {"team": team, "difference": own["difference"] and overall(own["difference"], "mean")}
             for team, policies in self._estimates.items()
             for label, own in policies.items()
@@ -144,6 +146,7 @@ class SuiteResult(BenchResult):
     def _estimates(self) -> dict[str, dict[str, Row]]:
         """By team and label: the estimates of each scenario's score, and of their mean."""
         found: dict[str, dict[str, Row]] = {team: {} for team in self.scored}
+        yes_or_no = {metric.name for metric in self.model.metrics if metric.yes_or_no}
         for team, pairings in self.scored.items():
             for label in dict.fromkeys(pairing.labels[team] for pairing in pairings):
                 own = [pairing for pairing in pairings if pairing.labels[team] == label]
@@ -153,8 +156,12 @@ class SuiteResult(BenchResult):
                     theirs = self._scores(team, [pairing.baselines[team] for pairing in own])
                     gap = {OVERALL: scores[OVERALL] - theirs[OVERALL]}
                     difference = estimates(gap, {OVERALL: (-100, 100)})
-                found[team][label] = estimates(scores, dict.fromkeys(scores, (0, 100)))
-                found[team][label]["difference"] = difference
+                row = found[team][label] = estimates(scores, dict.fromkeys(scores, (0, 100)))
+                row["difference"] = difference
+                if self.model.teams[team].metric in yes_or_no:  # no losses in 200 is not certainty
+                    for name in scores.keys() - {OVERALL}:
+                        low, high = proportion_interval(scores[name].mean(axis=0) / 100)
+                        row["interval"][name] = 100 * low, 100 * high
         return found
 
     def _scores(self, team: str, matchups: Sequence[Sequence[Matchup]]) -> dict[str, Any]:
