@@ -88,6 +88,8 @@ def read_delimited(
     path: Path, most_rows: int, separator: str | None = None, decimal: str | None = None
 ) -> DelimitedFile:
     """Finds the encoding and what is not given. Skips titles above the table, and empty rows."""
+    if path.stat().st_size > most_rows and _count_lines(path) > most_rows + _SAMPLE_LINES:
+        raise _too_long(path, most_rows)  # many times sooner than parsing would
     try:
         try:
             return _read(path, _unicode(path), most_rows, separator, decimal)
@@ -96,6 +98,22 @@ def read_delimited(
     except (UnicodeError, csv.Error, pd.errors.ParserError) as error:
         reason = str(error).rpartition("error: ")[2].strip()
         raise UsageError(f"{path} is not a table of text ({reason}).") from None
+
+
+def read_header(path: Path) -> DelimitedFile:
+    """With no cells, for a quick look at what kind of file this is."""
+    with path.open(encoding=_unicode(path), errors="replace") as file:
+        lines = [line for _ in range(_SAMPLE_LINES) if (line := file.readline(2**16))]
+    return DelimitedFile(path, _header(_split(lines, None)[1])[0], pd.DataFrame(), ".")
+
+
+def _count_lines(path: Path) -> int:
+    with path.open("rb") as file:
+        return sum(block.count(b"\n") for block in iter(lambda: file.read(2**20), b""))
+
+
+def _too_long(path: Path, most_rows: int) -> UsageError:
+    return UsageError(f"{path} has more than the limit of {most_rows:,} rows.")
 
 
 def _unicode(path: Path) -> str:
@@ -120,6 +138,7 @@ def _read(
         decimal = decimal or _decimal_mark(
             [cell for row in rows[first:] for cell in row], separator
         )
+        width = max(map(len, [*header, *rows[first:]]))
         file.seek(0)
         for _ in range(first):
             file.readline()
@@ -128,21 +147,28 @@ def _read(
                 file,
                 sep=r"\s+" if separator == " " else separator,
                 decimal=decimal,
-                names=range(max(map(len, [*header, *rows[first:]]))),
+                names=range(width),
                 nrows=most_rows + 1,
                 keep_default_na=False,
-                na_values=[""],  # a row of NaNs is not an empty row, and NA may be a name
+                na_values=_missing_marks(rows[first:], width, decimal),
                 skipinitialspace=True,
                 skip_blank_lines=False,
             )
     if len(cells) > most_rows:
-        raise UsageError(f"{path} has more than the limit of {most_rows:,} rows.")
+        raise _too_long(path, most_rows)
     cells.index += first + 1
     table = DelimitedFile(path, header, cells.dropna(how="all"), decimal)
     for unnamed in range(len(table.names), cells.shape[1]) if header else ():
         empty = table.cells[unnamed].isna().to_numpy()
         table.require(unnamed, empty, "empty, since the header ends before it")
     return table
+
+
+def _missing_marks(rows: Sequence[list[str]], width: int, decimal: str) -> dict[Any, list[str]]:
+    """For each column. Left as text, one NaN would make a whole column slow to read. But NA may be
+    a name, and the first column keeps a row of NaNs from being taken for an empty row."""
+    text = {n for row in rows for n, cell in enumerate(row) if _number(cell, decimal) is None}
+    return {n: [""] if n in text or not n else ["", "NaN", "nan", "NA"] for n in range(width)}
 
 
 def _split(lines: Sequence[str], separator: str | None) -> tuple[str, list[list[str]]]:
