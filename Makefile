@@ -8,7 +8,7 @@ setup: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --constraint constraints.txt --editable ".[train,cluster,dev]"
+	$(BIN)/pip install --constraint constraints.txt --editable ".[train,cluster,tracks,dev]"
 	touch $@
 
 test: setup

@@ -36,7 +36,10 @@ def commands(page):
 
 @pytest.mark.parametrize(
     "path",
-    sorted(set(ROOT.glob("examples/*.py")) - {ROOT / "examples/own_model.py"}),
+    sorted(
+        set(ROOT.glob("examples/*.py"))
+        - {ROOT / "examples/own_model.py", ROOT / "examples/convert_sheep.py"}
+    ),
     ids=lambda p: p.stem,
 )
 def test_an_example_runs(path, tmp_path, monkeypatch, capsys):

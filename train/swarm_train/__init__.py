@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from swarm_train.benchmarking.bench import bench as bench
     from swarm_train.benchmarking.bench import sweep as sweep
     from swarm_train.reproduction.reproduce import reproduce as reproduce
+    from swarm_train.tracks.reading.files import read_tracks as read_tracks
     from swarm_train.training.export import export as export
     from swarm_train.training.train import train as train
     from swarm_train.training.vec_env import make_vec_env as make_vec_env
@@ -16,6 +17,7 @@ _HOMES = {
     "bench": "benchmarking.bench",
     "export": "training.export",
     "make_vec_env": "training.vec_env",
+    "read_tracks": "tracks.reading.files",
     "reproduce": "reproduction.reproduce",
     "sweep": "benchmarking.bench",
     "train": "training.train",

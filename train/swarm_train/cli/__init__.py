@@ -17,6 +17,7 @@ from swarm_train.cli import (
     replay,
     reproduce,
     run,
+    tracks,
     train,
     tune,
 )
@@ -37,6 +38,7 @@ app.command()(train.train)
 app.command()(tune.tune)
 app.command()(coevolve.coevolve)
 app.command()(bench.bench)
+app.command()(tracks.tracks)
 app.command()(demo.demo)
 
 

@@ -1,25 +1,58 @@
 """`swarm replay`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
+from swarm_train.cli import tracks
 from swarm_train.cli.run import VideoFile
 
 
 def replay(
-    file: Annotated[Path, Argument(help="An .npz or .csv file from `swarm run --record`.")],
-    episode: Annotated[int, Option(help="Which episode, counting from 0.")] = 0,
+    context: Context,
+    file: Annotated[
+        Path, Argument(help="A file from `swarm run --record`, or any that `swarm tracks` reads.")
+    ],
+    episode: Annotated[
+        str | None, Option(metavar="N", help="Which episode, counting from 0. Default: the first.")
+    ] = None,
     video: VideoFile = None,
+    fps: tracks.Fps = None,
+    animals: tracks.Animals = None,
+    part: tracks.Part = None,
+    columns: tracks.Columns = None,
+    axes: tracks.Axes = None,
+    separator: tracks.Separator = None,
+    decimal: tracks.Decimal = None,
 ) -> None:
-    """Draw a recorded episode, in a window or as a video."""
+    """Draw a recorded episode or real animals' tracks, in a window or as a video."""
     from swarm_agents.recording.recording import load_recording, writable
     from swarm_agents.recording.video import KINDS
+    from swarm_agents.storage import user_path
+    from swarm_envs.errors import UsageError
     from swarm_train.cli.output import tell
+    from swarm_train.tracks.reading.files import is_recording, read_tracks
 
     if video:
         writable("--video", video, KINDS)
-        tell(f"Wrote {load_recording(file).save(video, episode)}")
+    given = tracks.reading(context)
+    if given.keys() <= {"episode"} and is_recording(user_path(file)):
+        recording = load_recording(file)
+        number: Any = int(episode) if episode and episode.isdecimal() else episode or 0
     else:
-        load_recording(file).watch(episode)
+        try:
+            read = read_tracks(file, **given)
+        except UsageError as error:
+            if given or not user_path(file).is_file():
+                raise
+            raise UsageError(
+                f"This is not a recording or tracks that can be read. {error}"
+            ) from None
+        recording, number = read.recording(), 0
+        for note in read.notes:
+            tell(note)
+    if video:
+        tell(f"Wrote {recording.save(video, number)}")
+    else:
+        recording.watch(number)

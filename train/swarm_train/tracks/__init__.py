@@ -1,0 +1,1 @@
+"""Real animals: read their tracks, fit models to them, and take the quiz."""

@@ -1,0 +1,1 @@
+"""Reads the files of trackers, by what their columns and axes mean."""
