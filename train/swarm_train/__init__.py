@@ -1,6 +1,8 @@
 """Experiments: training, tuning, co-evolution, benchmarks and reproduction."""
 
 import importlib
+import os
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -24,6 +26,10 @@ _HOMES = {
     "tune": "tuning.tune",
 }
 __all__ = list(_HOMES)
+
+# A notebook hands its backend to the programs that it starts. Without it, matplotlib cannot load.
+if "inline" in os.environ.get("MPLBACKEND", "") and not find_spec("matplotlib_inline"):
+    del os.environ["MPLBACKEND"]
 
 
 def __getattr__(name: str) -> Any:

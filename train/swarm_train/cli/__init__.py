@@ -1,10 +1,16 @@
 """The `swarm` command. Commands import what they need when they run, so that help is instant."""
 
 import atexit
+import codecs
 import errno
 import gc
+import io
+import os
 import sys
+import unicodedata
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import typer
 
@@ -21,6 +27,8 @@ from swarm_train.cli import (
     train,
     tune,
 )
+
+_PLAIN = {"–": "-", "−": "-", "≥": ">=", "≤": "<=", "≈": "~", "√": "sqrt", "×": "x", "±": "+-"}
 
 app = typer.Typer(
     help="Run, train and benchmark collective-motion models.",
@@ -44,9 +52,8 @@ app.command()(demo.demo)
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """A user's mistake exits 2, with one message and no traceback."""
-    if arguments is None:  # sweeping the libraries' many objects slows both start and exit
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
+    if arguments is None:
+        _own_the_process()
     try:
         app(arguments, prog_name="swarm")
     except (ValueError, OSError, MemoryError) as error:
@@ -62,3 +69,23 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise
         print(f"Error: {message}", file=sys.stderr)
         sys.exit(2)
+
+
+def _own_the_process() -> None:
+    gc.set_threshold(100_000)  # sweeping the libraries' many objects slows both start and exit
+    atexit.register(gc.freeze)
+    os.environ["MPLBACKEND"] = "agg"  # plots go to files, and an inherited backend may be missing
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    codecs.register_error("spell", _spell)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spell")
+
+
+def _spell(error: Any) -> tuple[str, int]:
+    """What a code page lacks, as when Windows redirects output: τ as tau, and the rest escaped."""
+    letter = error.object[error.start]
+    *kind, word = unicodedata.name(letter, "unnamed").split()
+    if "GREEK" in kind:
+        return word.lower() if letter.islower() else word.title(), error.start + 1
+    return _PLAIN.get(letter) or ascii(letter)[1:-1], error.start + 1

@@ -43,7 +43,7 @@ def bench(
     import swarm_train
     from swarm_train.cli.output import print_result, progress_bar, tell
 
-    with progress_bar("bench") as progress:
+    with progress_bar("bench", out) as progress:
         result = swarm_train.bench(
             env,
             options.spec_lists(policy),
@@ -84,8 +84,8 @@ def sweep(
     import swarm_train
     from swarm_train.cli.output import print_result, progress_bar, tell
 
-    chosen = None if out or resume else options.fresh_folder("sweep")
-    with progress_bar("sweep", chosen) as progress:
+    out = out if out or resume else options.fresh_folder("sweep")
+    with progress_bar("sweep", out) as progress:
         result = swarm_train.sweep(
             env,
             options.pairs("--vary", vary),
@@ -93,7 +93,7 @@ def sweep(
             episodes=episodes,
             settings=options.settings(sets, config),
             seed=seed,
-            out=out or chosen,
+            out=out,
             resume=resume,
             jobs=jobs,
             cluster=cluster,

@@ -1,6 +1,6 @@
 """Arguments that several commands share, and how they are read."""
 
-import itertools
+import os
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -38,10 +38,8 @@ Cluster = Annotated[
 
 
 def fresh_folder(command: str) -> Path:
-    """A folder in runs/ that nothing has used."""
-    stem = f"{command}-{time.strftime('%Y%m%d-%H%M%S')}"
-    names = (f"{stem}-{n}" if n > 1 else stem for n in itertools.count(1))
-    return next(path for name in names if not (path := Path("runs", name)).exists())
+    """A folder in runs/ that nothing has used, not even a command begun in the same second."""
+    return Path("runs", f"{command}-{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(2).hex()}")
 
 
 def pairs(flag: str, given: Sequence[str] | None) -> dict[str, str]:

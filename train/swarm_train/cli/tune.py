@@ -43,8 +43,8 @@ def tune(
     import swarm_train
     from swarm_train.cli.output import print_result, progress_bar, tell
 
-    chosen = None if out or resume else options.fresh_folder("tune")
-    with progress_bar("tune", chosen) as progress:
+    out = out if out or resume else options.fresh_folder("tune")
+    with progress_bar("tune", out) as progress:
         result = swarm_train.tune(
             env,
             team,
@@ -55,7 +55,7 @@ def tune(
             settings=options.settings(sets, config),
             vary=options.pairs("--vary", vary),
             seed=seed,
-            out=out or chosen,
+            out=out,
             resume=resume,
             jobs=jobs,
             cluster=cluster,

@@ -61,5 +61,5 @@ class Search:
         values = {}
         for x, (name, (low, high)) in zip(point, self._bounds.items()):
             digits = None if name in self._whole else min(6, 3 - math.floor(math.log10(high - low)))
-            values[name] = min(max(round(low + x * (high - low), digits), low), high)
+            values[name] = min(max(round(low + x * (high - low), digits), low), high) + 0  # no -0
         return values

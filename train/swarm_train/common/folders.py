@@ -21,12 +21,7 @@ FORMAT = 1
 CONFIG = "config.json"
 _LOCK = ".lock"
 _LOCK_SECONDS = 2  # a killed process may take a moment to let go
-_NO_LOCKS = (
-    errno.ENOSYS,
-    errno.ENOLCK,
-    errno.ENOTSUP,
-    errno.EOPNOTSUPP,
-)  # as on some clusters' disks
+_NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP  # on clusters' disks
 _CLUTTER = _LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"  # looking at a folder may leave these
 _PACKAGES = "swarm-envs", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"
 
@@ -150,8 +145,20 @@ def _require_same(folder: Path, command: str, config: dict[str, Any], resume: bo
 def _changes(old: Any, new: Any, name: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in {**old, **new}:
-            yield from _changes(old.get(key), new.get(key), f"{name}.{key}" if name else key)
-    elif old != new and str(old) != str(
-        new
-    ):  # a command gives as text what Python gives as a number
+            if key != "code":
+                yield from _changes(old.get(key), new.get(key), f"{name}.{key}" if name else key)
+            elif key in old and old[key] != new.get(key):  # release 0.1 stored none
+                yield f"the code of {name or 'the env or rule'} has been edited"
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for place, pair in enumerate(zip(old, new)):
+            yield from _changes(*pair, f"{name}[{place}]")
+    elif not _alike(old, new):
         yield f"{name} was {old!r:.200} and is now {new!r:.200}"
+
+
+def _alike(old: Any, new: Any) -> bool:
+    """A command gives as text what Python gives as a number."""
+    try:
+        return bool(old == new or (type(old) is not type(new) and float(old) == float(new)))
+    except (TypeError, ValueError):
+        return str(old).lower() == str(new).lower() and type(old) is not type(new)

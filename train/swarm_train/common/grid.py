@@ -45,8 +45,9 @@ def _spaced(key: str, text: str, whole: bool) -> list[float]:
             f"A range of {key} is LOW..HIGH, or FROM:TO:COUNT with a count from 2 to "
             f"{MAX_CELLS:,}, not {text!r}. Write decimals with a point."
         )
-    points = np.linspace(first, last, int(count)).tolist()
-    return list(dict.fromkeys(round(x) if whole else float(f"{x:.10g}") for x in points))
+    points = np.linspace(first, last, int(count))
+    points[abs(points) < 1e-12 * abs(last - first)] = 0  # and not 5.55e-17
+    return list(dict.fromkeys(round(x) if whole else float(f"{x:.10g}") for x in points.tolist()))
 
 
 def cells(vary: Mapping[str, Sequence[Any]], most: int = MAX_CELLS) -> list[dict[str, Any]]:

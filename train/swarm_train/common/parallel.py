@@ -12,6 +12,7 @@ import threading
 import time
 import uuid
 import warnings
+from asyncio import CancelledError
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -130,6 +131,11 @@ def _on_cluster(work: Iterable[bytes], address: str) -> Iterator[tuple[int, Any]
             raise ConnectionError(errno.ECONNRESET, message) from None
 
 
+def _not_about_a_lost_link(record: logging.LogRecord) -> bool:
+    """Dask logs a long traceback when we give up on a scheduler that it is trying to rejoin."""
+    return not (record.exc_info and isinstance(record.exc_info[1], OSError | CancelledError))
+
+
 @contextlib.contextmanager
 def _connect(address: str, advice: str = "") -> Iterator[Any]:
     try:
@@ -140,7 +146,7 @@ def _connect(address: str, advice: str = "") -> Iterator[Any]:
         ) from None
     if not (isinstance(address, str) and address.strip()):
         raise UsageError("cluster must be a scheduler's address, such as tcp://127.0.0.1:8786.")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a lost link at length
+    logging.getLogger("distributed.client").addFilter(_not_about_a_lost_link)
     connect: Any = distributed.Client
     try:
         client = connect(address, timeout=_PATIENCE, set_as_default=False)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from swarm_train.common.statistics import interval
+from swarm_train.common.statistics import interval, number
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
@@ -73,19 +73,6 @@ def heatmap(
         for (row, column), value in np.ndenumerate(grid):
             red, green, blue, opacity = image.cmap(image.norm(value))
             dark = opacity and 0.3 * red + 0.6 * green + 0.1 * blue < 0.5
-            text = (
-                notes[row][column]
-                if notes
-                else "–"
-                if np.isnan(value)
-                else f"{value:.{3 if abs(value) < 1000 else 6}g}"
-            )
-            ax.text(
-                column,
-                row,
-                text,
-                ha="center",
-                va="center",
-                fontsize=7,
-                color="white" if dark else "black",
-            )
+            text = notes[row][column] if notes else number(value)
+            colour = "white" if dark else "black"
+            ax.text(column, row, text, ha="center", va="center", fontsize=7, color=colour)

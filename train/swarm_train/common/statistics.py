@@ -24,9 +24,7 @@ def interval(samples: ArrayLike, limits: Interval = UNLIMITED) -> Interval:
 
     half = special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
     mean = float(values.mean())
-    return min(mean, max(limits[0], mean - float(half))), max(
-        mean, min(limits[1], mean + float(half))
-    )
+    return _around(mean, mean - float(half), mean + float(half), limits)
 
 
 def proportion_interval(samples: ArrayLike) -> Interval:
@@ -35,9 +33,11 @@ def proportion_interval(samples: ArrayLike) -> Interval:
     n, share = len(values), float(values.mean())
     centre, shrink = share + _Z**2 / (2 * n), 1 + _Z**2 / n
     half = _Z * math.sqrt(share * (1 - share) / n + _Z**2 / (4 * n**2))
-    return min(share, max(0.0, (centre - half) / shrink)), max(
-        share, min(1.0, (centre + half) / shrink)
-    )
+    return _around(share, (centre - half) / shrink, (centre + half) / shrink, (0, 1))
+
+
+def _around(mean: float, low: float, high: float, limits: Interval) -> Interval:
+    return float(min(mean, max(limits[0], low))), float(max(mean, min(limits[1], high)))
 
 
 def means(metrics: Metrics) -> dict[str, float]:

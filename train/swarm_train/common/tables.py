@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 
 def text_table(rows: Any, columns: Any = None, title: str = "") -> pd.DataFrame:
@@ -39,9 +39,13 @@ def _escaped(cell: Any) -> str:
 
 def as_csv(table: pd.DataFrame) -> bytes:
     """UTF-8, with no index. A number that is not defined is empty."""
-    cells = np.frompyfunc(_inert, 1, 1)(table.to_numpy(object))
-    inert = pd.DataFrame(cells, columns=[_inert(name) for name in table.columns], dtype=object)
-    return inert.to_csv(index=False, lineterminator="\r\n").encode()
+    columns = [
+        column if is_numeric_dtype(column) else pd.Series(map(_inert, column), column.index, object)
+        for _, column in table.items()
+    ]
+    header = [_inert(str(name)) for name in table.columns]
+    text = pd.concat(columns, axis=1).to_csv(index=False, header=header, lineterminator="\r\n")
+    return text.encode()
 
 
 def _inert(cell: Any) -> Any:
