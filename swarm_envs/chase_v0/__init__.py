@@ -22,6 +22,7 @@ def _scenery(memory: Any, p: Params) -> Scenery:
         shapes=[
             Disc(centre, p.arena_radius, "arena"),
             Disc(centre, p.arena_radius, "wall", p.wall_width),
+            *p.obstacle_shapes(),
         ],
         dt=p.dt,
         caption=f"caught {memory['caught']} of {p.n_prey}",

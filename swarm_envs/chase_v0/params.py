@@ -5,10 +5,11 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from swarm_envs.engine.params import Space, WorldParams, param
+from swarm_envs.engine.arena import ObstacleParams, radius_param
+from swarm_envs.engine.params import Space, param
 
 
-class Params(WorldParams):
+class Params(ObstacleParams):
     n_predators: int = param(3, "chasers", ge=1, le=2000)
     n_prey: int = param(1, "escapers", ge=1, le=2000)
     predator_speed: float = param(6.0, "top speed of a chaser", gt=0)
@@ -25,10 +26,13 @@ class Params(WorldParams):
     dim: Literal[2, 3] = param(2, "a disc or a ball")
     dt: float = param(0.1, "seconds in a tick", gt=0, le=1)
     max_cycles: int = param(3000, "ticks in an episode; the source's limit is 50000", ge=1)
+    obstacle_radius: float = radius_param(15.0)
 
     @model_validator(mode="after")
     def _room_to_start_free(self) -> Self:
-        if self.n_predators * (self.head_start / self.arena_radius) ** self.dim > 0.9:
+        taken = self.n_predators * self.head_start**self.dim
+        taken += self.n_obstacles * self.obstacle_radius**self.dim
+        if taken > 0.9 * self.arena_radius**self.dim:
             raise ValueError("arena_radius is too small for prey to start clear of every predator")
         return self
 
@@ -42,6 +46,9 @@ class Params(WorldParams):
 
     def space(self) -> Space:
         return Space(self.dim, 2 * self.arena_radius, reach=self.prey_range, delay=self.delay)
+
+    def obstacle_norm(self) -> float:
+        return 2
 
     def sight(self, team: str) -> float:
         return self.prey_range if team == "prey" else math.inf

@@ -4,6 +4,7 @@ from swarm_envs.chase_v0.params import Params
 from swarm_envs.chase_v0.world import PREDATOR, PREY, Chase, sight, top_speed
 from swarm_envs.jit import inlined, norm
 from swarm_envs.parts.neighbours import Neighbours, ranked
+from swarm_envs.parts.obstacles import put_obstacles
 from swarm_envs.parts.senses import (
     Field,
     Observation,
@@ -27,6 +28,7 @@ def fields(p: Params) -> list[Field]:
         *nearest_fields("predator", PREDATORS_SHOWN, p.dim),
         *summary_fields("predators", p.dim),
         *nearest_fields("prey", PREY_SHOWN, p.dim),
+        *p.obstacle_fields(),
     ]
 
 
@@ -44,3 +46,5 @@ def observe(world: Chase, me: Body, obs: Observation, scratch: Neighbours) -> No
     put_summary(obs, predators, scale, p.predator_speed)
     prey = ranked(world, me, PREY, PREY_SHOWN, reach, scratch)
     put_ranked(obs, prey, PREY_SHOWN, scale, p.prey_speed)
+    if p.sees_obstacles:
+        put_obstacles(obs, world, me, scale)

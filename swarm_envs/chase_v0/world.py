@@ -3,18 +3,19 @@
 import math
 
 from swarm_envs.chase_v0.params import Params
-from swarm_envs.jit import ZERO, Vec, dot, inlined, norm
+from swarm_envs.jit import ZERO, Vec, dot, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, nearest
 from swarm_envs.parts.noise import direction, gaussian, in_ball
+from swarm_envs.parts.obstacles import ObstacleWorld, in_obstacle, past_obstacles
 from swarm_envs.parts.space import closest_approach
 from swarm_envs.parts.steering import accelerated, capped, unit_or
-from swarm_envs.parts.world import Body, World, kill, members
+from swarm_envs.parts.world import Body, kill, members
 
 PREDATOR, PREY = 0, 1
 SECOND = 0.01  # what a second is worth, beside 1 for a capture
 
 
-class Chase(World):
+class Chase(ObstacleWorld):
     params: Params
     caught: int
 
@@ -62,8 +63,19 @@ def start(world: Chase, scratch: Neighbours) -> None:
     for me in world.bodies:
         me.facing = direction(me.random, p.dim)
         me.position = p.arena_radius * in_ball(me.random, p.dim)
-        while me.team == PREY and _touched(world, me, p.head_start):
+        while in_obstacle(world, me.position, 0) or (
+            me.team == PREY and _touched(world, me, p.head_start)
+        ):
             me.position = p.arena_radius * in_ball(me.random, p.dim)
+
+
+@inlined
+def _slid(world: Chase, me: Body, velocity: Vec) -> Vec:
+    """An obstacle takes the part of `velocity` that leads into it, so a collision is no free turn."""
+    free = past_obstacles(world, me.position, velocity, world.params.dt)
+    if norm(free - velocity) == 0:
+        return velocity
+    return unit(free) * max(dot(unit(free), velocity), 0.0)
 
 
 @inlined
@@ -78,6 +90,8 @@ def move(world: Chase, me: Body, action: Vec, scratch: Neighbours) -> None:
     if p.acceleration_noise:
         kick = p.acceleration_noise * math.sqrt(p.dt) * gaussian(me.random, p.dim)
         velocity = capped(velocity + kick, speed)
+    if len(world.obstacles):
+        velocity = _slid(world, me, velocity)
     me.velocity = velocity
     me.position += velocity * p.dt
 

@@ -5,6 +5,7 @@ import os
 
 import numpy as np
 
+from swarm_envs.engine.arena import ObstacleParams
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError
@@ -21,6 +22,7 @@ def blank_world(model: Model, params: WorldParams, n_worlds: int) -> Memory:
     shapes = np.array([grid_shape(count, space.dim, space.size, space.reach) for count in counts])
     n_cells, n_bodies = shapes.prod(axis=1), sum(counts)
     tables = np.where(n_cells > 0, n_cells + 2, 0)
+    obstacles = {"obstacles": params.n_obstacles} if isinstance(params, ObstacleParams) else {}
     lengths = {
         "teams": len(counts),
         "bodies": n_bodies,
@@ -28,6 +30,7 @@ def blank_world(model: Model, params: WorldParams, n_worlds: int) -> Memory:
         "columns": COLUMNS * (n_bodies + WIDTH) if space.columns else 0,
         "cells": int(tables.sum()),
         "history": (space.delay + 1) * n_bodies if space.delay else 0,
+        **obstacles,
         **params.lengths(),
     }
     size = block_size(model.world, lengths)
@@ -54,6 +57,12 @@ def blank_world(model: Model, params: WorldParams, n_worlds: int) -> Memory:
     teams["scale"][:, : space.dim] = shapes[:, : space.dim] / space.size
     bodies["index"], bodies["team"] = np.arange(n_bodies), np.repeat(range(len(counts)), counts)
     bodies["alive"], bodies["facing"][:, 0] = True, 1
+    if params.sector_vision:
+        ranges = [params.sector_range or params.sector_sight(team) for team in model.teams]
+        teams["sector_range"][: len(ranges)] = ranges
+    if isinstance(params, ObstacleParams):
+        world["obstacles"]["centre"][0, :, : space.dim] = params.obstacle_centres()
+        world["obstacles"]["radius"] = params.obstacle_radius
     return world
 
 

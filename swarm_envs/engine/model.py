@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
-from swarm_envs.engine.arena import Arena
+from swarm_envs.engine.arena import Arena, ObstacleParams
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.scenery import Scenery
 from swarm_envs.errors import unknown
@@ -16,6 +16,7 @@ from swarm_envs.jit.structs import Memory
 from swarm_envs.jit.structs import fields as struct_fields
 from swarm_envs.parts.metrics import late_mean
 from swarm_envs.parts.neighbours import Neighbours
+from swarm_envs.parts.sectors import sector_fields
 from swarm_envs.parts.senses import Field, Observation
 from swarm_envs.parts.world import World
 
@@ -112,14 +113,19 @@ class Model:
 
     def fields(self, team: str, params: WorldParams) -> Sequence[Field]:
         """What a member of `team` observes in a world with these `params`, in order."""
-        return self.teams[team].fields(params)
+        for named in params.named_sector_teams():
+            self.team_index(named)  # a passive crowd observes nothing
+        own = self.teams[team].fields(params)
+        if params.sees_sectors(team):
+            return [*own, *sector_fields(params.population(), params.sector_vision)]
+        return own
 
     def arena_for(self, params: WorldParams) -> Arena:
         """Where animals may be placed: by default in the box if space wraps, else anywhere."""
-        if self.arena:
-            return self.arena(params)
         space = params.space()
-        return Arena.box(0, space.size) if space.periodic else Arena.box(-_FARTHEST, _FARTHEST)
+        default = Arena.box(0, space.size) if space.periodic else Arena.box(-_FARTHEST, _FARTHEST)
+        arena = self.arena(params) if self.arena else default
+        return params.without_obstacles(arena) if isinstance(params, ObstacleParams) else arena
 
     def team_index(self, team: str) -> int:
         if team not in self.teams:

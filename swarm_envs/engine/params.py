@@ -15,6 +15,7 @@ from pydantic import (
     ValidationError,
     field_validator,
     model_serializer,
+    model_validator,
 )
 
 from swarm_envs.errors import UsageError, unknown
@@ -138,6 +139,34 @@ class WorldParams(Settings):
 
     max_cycles: int = param(1000, "ticks after which an episode is truncated", ge=1)
     shaping: float = param(0.0, "weight of the shaping reward; 0 leaves the task alone", ge=0)
+    sector_vision: int = added_param(0, "sectors in the field of view; 0 is off", ge=0, le=360)
+    sector_teams: str = added_param("all", "who has sector vision: all, or teams joined by +")
+    sector_angle: float = added_param(360.0, "its field of view, in degrees", gt=0, le=360)
+    sector_range: float = added_param(0.0, "its range; 0 is the team's sensing range", ge=0)
+    sector_occlusion: bool = added_param(True, "a sector's closest animal hides the other kinds")
+
+    @field_validator("sector_teams", mode="before")
+    @classmethod
+    def _joined(cls, teams: Any) -> Any:
+        return "+".join(map(str, teams)) if isinstance(teams, list | tuple) else teams
+
+    @model_validator(mode="after")
+    def _sectors_fit(self) -> Self:
+        if self.sector_vision and (dim := self.space().dim) != 2:
+            raise ValueError(f"sector_vision needs a 2D world, and this one is {dim}D")
+        for team in self.named_sector_teams():
+            if team not in self.population():
+                raise unknown("team in sector_teams", team, self.population())
+        return self
+
+    def named_sector_teams(self) -> list[str]:
+        """Those in `sector_teams`, unless that is `all`."""
+        names = [name.strip() for name in re.split("[+,]", self.sector_teams)]
+        return [] if names == ["all"] else names
+
+    def sees_sectors(self, team: str) -> bool:
+        """Whether `team` has sector vision."""
+        return self.sector_vision > 0 and team in (self.named_sector_teams() or [team])
 
     def population(self) -> dict[str, int]:
         """How many bodies of each kind: the teams in order, then any that take no actions."""
@@ -149,6 +178,10 @@ class WorldParams(Settings):
     def sight(self, team: str) -> float:
         """Beyond this distance, nobody affects an observation of this team."""
         return math.inf
+
+    def sector_sight(self, team: str) -> float:
+        """How far `team`'s sector vision reaches, unless `sector_range` says."""
+        return self.sight(team) if math.isfinite(self.sight(team)) else self.space().size
 
     def lengths(self) -> dict[str, int]:
         """The length of each span that the model adds to `World`."""

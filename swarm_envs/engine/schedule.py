@@ -13,6 +13,7 @@ from swarm_envs.jit.instructions import clear, copy
 from swarm_envs.jit.vector import ONES, maximum, minimum
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import branch
+from swarm_envs.parts.sectors import put_sectors
 from swarm_envs.parts.senses import Observation, begin
 from swarm_envs.parts.space import frame_of, to_world
 from swarm_envs.parts.survey import survey
@@ -130,9 +131,10 @@ def load_actions(team: int) -> Phase:
 
 
 @functools.cache
-def observe(model: Model, team: str, dim: int, size: int) -> Phase:
-    """Fill a team's float32[agent, size]. The dead see zeros."""
+def observe(model: Model, team: str, dim: int, size: int, sectors: bool = False) -> Phase:
+    """Fill a team's float32[agent, size], with sector vision last. The dead see zeros."""
     write, number, row_bytes = model.teams[team].observe, model.team_index(team), 4 * size
+    append = put_sectors if sectors else _no_sectors
 
     @inlined
     def observations(world: Any, data: int, scratch: Neighbours, part: int, parts: int) -> None:
@@ -144,6 +146,7 @@ def observe(model: Model, team: str, dim: int, size: int) -> Phase:
             clear(row, row_bytes)
             begin(obs, row, size, dim, me.facing)
             write(world, me, obs, scratch)
+            append(world, me, obs, scratch)
             if obs.place != size:
                 raise ValueError("An observation is not as long as its fields say.")
         if part == 0 and group.living < group.count:
@@ -206,6 +209,11 @@ def schedule(model: Model) -> Schedule:
 @inlined
 def _nothing(world: Any, me: Any, scratch: Neighbours) -> float:
     return 0.0
+
+
+@inlined
+def _no_sectors(world: Any, me: Any, obs: Observation, scratch: Neighbours) -> None:
+    pass
 
 
 @inlined

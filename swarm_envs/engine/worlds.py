@@ -101,7 +101,9 @@ class Worlds:
         return schedule.schedule(self.model).reward if needed else ()
 
     def observation_stage(self, team: str) -> Stage:
-        return schedule.observe(self.model, team, self.dim, self.sizes[team]), None
+        return schedule.observe(
+            self.model, team, self.dim, self.sizes[team], self.params.sees_sectors(team)
+        ), None
 
     def empty_observations(self, *teams: str) -> dict[str, Floats]:
         """In one block, which the allocator reuses where it would map several afresh."""

@@ -25,6 +25,7 @@ def _scenery(memory: Any, p: Params) -> Scenery:
         body_radius=p.half_size / 70,
         shapes=[
             Box(-corner, corner, "arena"),
+            *p.obstacle_shapes(),
             Disc(memory["nest"][:2], p.nest_radius, "shelter"),
             Dots(np.concatenate([lying, carried]), p.half_size / 80, "food"),
         ],

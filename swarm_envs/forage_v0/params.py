@@ -2,12 +2,14 @@
 
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
-from swarm_envs.engine.params import Space, WorldParams, param
+from swarm_envs.engine.arena import ObstacleParams, radius_param
+from swarm_envs.engine.params import Space, param
 
 
-class Params(WorldParams):
+class Params(ObstacleParams):
     n_predators: int = param(3, "predators", ge=0, le=200)
     n_prey: int = param(5, "prey", ge=1, le=200)
     predator_speed: float = param(3.225, "top speed at the start; the source has 3 to 4", gt=0)
@@ -28,6 +30,7 @@ class Params(WorldParams):
     pickup_distance: float = param(3.0, "within it an item is picked up (calibrated)", gt=0)
     dt: float = param(0.2, "seconds in a tick", gt=0, le=1)
     max_cycles: int = param(5000, "ticks after which neither side has won", ge=1)
+    obstacle_radius: float = radius_param(10.0)
 
     @model_validator(mode="after")
     def _fits_in_the_box(self) -> Self:
@@ -36,6 +39,23 @@ class Params(WorldParams):
         if self.food_radius > self.half_size:
             raise ValueError("food_radius must be at most half_size")
         return self
+
+    @model_validator(mode="after")
+    def _room_for_the_nest(self) -> Self:
+        if self.n_obstacles:
+            axis = np.linspace(-1, 1, 40) * (self.half_size - self.nest_radius)
+            gaps = self.obstacle_gaps(np.stack(np.meshgrid(axis, axis), axis=-1))
+            if np.mean(gaps > self.nest_clearance + self.half_size / 1000) < 0.01:
+                raise ValueError(
+                    "The obstacles leave no room for the nest: "
+                    "lower n_obstacles, obstacle_radius or nest_radius"
+                )
+        return self
+
+    @property
+    def nest_clearance(self) -> float:
+        """From the nest's centre to any obstacle, which leaves predators a way between them."""
+        return self.nest_radius + self.obstacle_radius
 
     @property
     def n_food(self) -> int:
@@ -46,6 +66,9 @@ class Params(WorldParams):
 
     def space(self) -> Space:
         return Space(2, 2 * self.half_size)
+
+    def sector_sight(self, team: str) -> float:
+        return self.prey_range if team == "prey" else 2 * self.half_size
 
     def lengths(self) -> dict[str, int]:
         return {"items": self.n_food}

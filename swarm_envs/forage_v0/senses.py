@@ -6,6 +6,7 @@ from swarm_envs.forage_v0.params import Params
 from swarm_envs.forage_v0.world import NOTHING, PREDATOR, PREY, Animal, Forage, in_nest, top_speed
 from swarm_envs.jit import Vec, dot, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, closest, swap, within
+from swarm_envs.parts.obstacles import put_obstacles
 from swarm_envs.parts.senses import (
     Field,
     Observation,
@@ -159,6 +160,7 @@ def predator_fields(p: Params) -> list[Field]:
         *nearest_fields("prey", OPPONENTS_SHOWN, 2),
         *nearest_fields("predator", MATES_SHOWN, 2),
         *_item_fields(1),
+        *p.obstacle_fields(),
     ]
 
 
@@ -176,6 +178,8 @@ def observe_as_predator(world: Forage, me: Body, obs: Observation, scratch: Neig
     mates = within(world, me, PREDATOR, math.inf, scratch)
     put_nearest(obs, mates, MATES_SHOWN, p.half_size, p.predator_speed)
     _put_items(world, me, obs, 1)
+    if p.sees_obstacles:
+        put_obstacles(obs, world, me, p.half_size)
 
 
 def prey_fields(p: Params) -> list[Field]:
@@ -187,6 +191,7 @@ def prey_fields(p: Params) -> list[Field]:
         *nearest_fields("prey", MATES_SHOWN, 2),
         *_item_fields(ITEMS_SHOWN),
         *_place_fields("own_food", "the nearest item to which no other prey is nearer, if any"),
+        *p.obstacle_fields(),
     ]
 
 
@@ -202,3 +207,5 @@ def observe_as_prey(world: Forage, me: Animal, obs: Observation, scratch: Neighb
     put_nearest(obs, mates, MATES_SHOWN, p.half_size, p.prey_speed)
     _put_items(world, me, obs, ITEMS_SHOWN)
     _put_own_item(world, me, obs)
+    if p.sees_obstacles:
+        put_obstacles(obs, world, me, p.half_size)

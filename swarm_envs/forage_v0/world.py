@@ -6,9 +6,10 @@ from swarm_envs.forage_v0.params import Params
 from swarm_envs.jit import ZERO, Span, Struct, Vec, dot, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, nearest
 from swarm_envs.parts.noise import direction, in_ball, in_box
+from swarm_envs.parts.obstacles import ObstacleWorld, enters_obstacle, in_obstacle, past_obstacles
 from swarm_envs.parts.space import closest_approach
 from swarm_envs.parts.steering import accelerated, capped, side_toward, unit_or
-from swarm_envs.parts.world import Body, World, kill, members
+from swarm_envs.parts.world import Body, kill, members
 
 PREDATOR, PREY = 0, 1
 NOTHING = -1
@@ -23,7 +24,7 @@ class Animal(Body):
     load: int  # the item that it carries, or NOTHING
 
 
-class Forage(World):
+class Forage(ObstacleWorld):
     params: Params
     bodies: Span[Animal]
     items: Span[Item]
@@ -71,19 +72,24 @@ def _anywhere(world: Forage, half_size: float) -> Vec:
 
 
 @inlined
+def _in_the_open(world: Forage, point: Vec) -> bool:
+    return not (in_nest(world, point) or in_obstacle(world, point, 0))
+
+
+@inlined
 def _away_from_nest(world: Forage, distance: float) -> Vec:
     while True:
         point = _anywhere(world, world.params.half_size)
-        if norm(point - world.nest) >= distance and not in_nest(world, point):
+        if norm(point - world.nest) >= distance and _in_the_open(world, point):
             return point
 
 
 @inlined
 def _near(world: Forage, centre: Vec) -> Vec:
-    """A place for an item: within its group's radius, in the box and out of the nest."""
+    """A place for an item: within its group's radius, in the box and in the open."""
     while True:
         point = centre + world.params.food_radius * in_ball(world.random, 2)
-        if _from_centre(point) <= world.params.half_size and not in_nest(world, point):
+        if _from_centre(point) <= world.params.half_size and _in_the_open(world, point):
             return point
 
 
@@ -92,6 +98,8 @@ def start(world: Forage, scratch: Neighbours) -> None:
     """Everyone at rest: the prey in the nest, and the predators on one spot outside it."""
     p = world.params
     world.nest = _anywhere(world, p.half_size - p.nest_radius)
+    while in_obstacle(world, world.nest, p.nest_clearance):
+        world.nest = _anywhere(world, p.half_size - p.nest_radius)
     den = _away_from_nest(world, p.nest_radius + p.capture_distance)
     for group in range(p.n_food_groups):
         centre, first = _away_from_nest(world, p.nest_radius), group * p.food_per_group
@@ -127,16 +135,18 @@ def along_walls(p: Params, position: Vec, velocity: Vec) -> Vec:
 
 @inlined
 def move(world: Forage, me: Body, action: Vec, scratch: Neighbours) -> None:
-    """The action is a desired velocity. To a predator the nest's edge is one more wall."""
+    """The action is a desired velocity. Obstacles are walls, and so is the nest to a predator."""
     p, speed = world.params, top_speed(world, me.team)
     velocity = accelerated(me.velocity, speed * capped(action, 1), p.max_acceleration * p.dt)
     velocity = capped(velocity, speed)
     if me.team == PREDATOR and _enters_nest(world, me, velocity, p.nest_radius):
         outward = unit_or(me.position - world.nest, me.facing)
         velocity = norm(velocity) * side_toward(outward, unit(velocity))
-    velocity = along_walls(p, me.position, velocity)
+    velocity = along_walls(p, me.position, past_obstacles(world, me.position, velocity, p.dt))
     # A wall may have turned it back in. The margin keeps rounding from stopping a tangent.
     if me.team == PREDATOR and _enters_nest(world, me, velocity, 0.9999 * p.nest_radius):
+        velocity = ZERO
+    if enters_obstacle(world, me.position, velocity * p.dt):
         velocity = ZERO
     me.velocity = velocity
     me.position += velocity * p.dt

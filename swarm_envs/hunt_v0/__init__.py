@@ -18,7 +18,7 @@ def _scenery(memory: Any, p: Params) -> Scenery:
     return Scenery(
         view=(corner / 2, p.size / 2),
         body_radius=p.eat_radius / 5,
-        shapes=[Box(0 * corner, corner, "arena")],
+        shapes=[Box(0 * corner, corner, "arena"), *p.obstacle_shapes()],
         caption=f"eaten {memory['eaten']}",
         zones={"predator": [p.bite, p.predator_range], "prey": [p.prey_range]},
     )

@@ -5,13 +5,14 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param
+from swarm_envs.engine.arena import ObstacleParams, radius_param
+from swarm_envs.engine.params import MAX_AGENTS, Space, param
 from swarm_envs.parts.zones import view_cosine
 
 _CONE = 120.0
 
 
-class Params(WorldParams):
+class Params(ObstacleParams):
     n_predators: int = param(1, "predators; 0 is a control", ge=0, le=MAX_AGENTS)
     n_prey: int = param(50, "prey", ge=1, le=MAX_AGENTS)
     size: float = param(1.0, "L, the side of the box, which wraps", gt=0)
@@ -40,14 +41,26 @@ class Params(WorldParams):
         "ahead", "a predator whose action is zero keeps its heading, or obeys Eq. 3"
     )
     max_cycles: int = param(100, "ticks in an episode", ge=1)
+    obstacle_radius: float = radius_param(0.08)
 
     @model_validator(mode="after")
     def _room_to_start_free(self) -> Self:
         ball = math.pi if self.dim == 2 else 4 * math.pi / 3
-        if self.n_predators * ball * (self.head_start / self.size) ** self.dim > 0.9:
+        taken = self.n_predators * self.head_start**self.dim
+        taken += self.n_obstacles * self.obstacle_radius**self.dim
+        if ball * taken > 0.9 * self.size**self.dim:
             raise ValueError(
                 "Prey cannot start clear of every predator: raise size, "
                 "or lower n_predators or eat_radius"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _steps_are_short(self) -> Self:
+        if self.n_obstacles and self.closing > self.size / 7:
+            raise ValueError(
+                "With obstacles, a predator's step and a prey's must add up to at most a seventh "
+                "of size: lower prey_speed or speed_ratio"
             )
         return self
 

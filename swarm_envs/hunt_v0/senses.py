@@ -4,6 +4,7 @@ from swarm_envs.hunt_v0.params import Params
 from swarm_envs.hunt_v0.world import PREDATOR, PREY, Hunt, sensed
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbours
+from swarm_envs.parts.obstacles import put_obstacles
 from swarm_envs.parts.senses import (
     Field,
     Observation,
@@ -32,6 +33,7 @@ def predator_fields(p: Params) -> list[Field]:
         *nearest_fields("prey", TARGETS_SHOWN, p.dim),
         *summary_fields("prey", p.dim),
         *nearest_fields("predator", PREDATORS_SHOWN, p.dim),
+        *p.obstacle_fields(),
     ]
 
 
@@ -43,6 +45,8 @@ def observe_as_predator(world: Hunt, me: Body, obs: Observation, scratch: Neighb
     put_summary(obs, prey, p.predator_range, p.prey_speed)
     mates = sensed(world, me, PREDATOR, scratch)
     put_nearest(obs, mates, PREDATORS_SHOWN, p.predator_range, p.predator_speed)
+    if p.sees_obstacles:
+        put_obstacles(obs, world, me, p.predator_range)
 
 
 def prey_fields(p: Params) -> list[Field]:
@@ -51,6 +55,7 @@ def prey_fields(p: Params) -> list[Field]:
         *nearest_fields("prey", MATES_SHOWN, p.dim),
         *summary_fields("prey", p.dim),
         Field("prey.heading", p.dim, "unit vector along their headings and its own (Eq. 1)"),
+        *p.obstacle_fields(),
     ]
 
 
@@ -63,3 +68,5 @@ def observe_as_prey(world: Hunt, me: Body, obs: Observation, scratch: Neighbours
     put_nearest(obs, mates, MATES_SHOWN, p.prey_range, p.prey_speed)
     put_summary(obs, mates, p.prey_range, p.prey_speed)
     put_vector(obs, flock_heading(p, me, mates))
+    if p.sees_obstacles:
+        put_obstacles(obs, world, me, p.prey_range)

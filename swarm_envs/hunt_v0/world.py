@@ -3,15 +3,16 @@
 import math
 
 from swarm_envs.hunt_v0.params import Params
-from swarm_envs.jit import Span, Vec, dot, inlined, unit
+from swarm_envs.jit import Span, Vec, dot, inlined, norm, unit
 from swarm_envs.parts.metrics import Average, polarisation, record
 from swarm_envs.parts.neighbours import Neighbours, closest, within
 from swarm_envs.parts.noise import between, direction, in_box, uniform
+from swarm_envs.parts.obstacles import ObstacleWorld, in_obstacle, past_obstacles
 from swarm_envs.parts.space import closest_approach, offset_to, wrapped
 from swarm_envs.parts.steering import angle_between, jittered, rotated, side_toward, unit_or
 from swarm_envs.parts.survey import survey
 from swarm_envs.parts.vision import outside_blind_angle
-from swarm_envs.parts.world import Body, World, kill, members
+from swarm_envs.parts.world import Body, kill, members
 
 PREDATOR, PREY = 0, 1
 _NOBODY = -1
@@ -23,7 +24,7 @@ class Animal(Body):
     captors: int  # how many predators caught this prey in this tick
 
 
-class Hunt(World):
+class Hunt(ObstacleWorld):
     params: Params
     bodies: Span[Animal]
     eaten: int
@@ -56,6 +57,8 @@ def sensed(world: Hunt, me: Body, team: int, scratch: Neighbours) -> Neighbours:
 def _spawn(world: Hunt, me: Body) -> None:
     p = world.params
     me.position = p.size * in_box(me.random, p.dim)
+    while in_obstacle(world, me.position, 0):
+        me.position = p.size * in_box(me.random, p.dim)
     me.facing = direction(me.random, p.dim)
     me.velocity = speed(p, me.team) * me.facing
 
@@ -96,6 +99,15 @@ def _diagonal_step(p: Params, me: Body) -> Vec:
 
 
 @inlined
+def _turn_past_obstacles(world: Hunt, me: Animal) -> None:
+    """An obstacle turns an animal along itself, at full speed."""
+    free = past_obstacles(world, me.position, me.step, 1)
+    if norm(free - me.step) > 0:
+        me.step, me.facing = free, unit_or(free, me.facing)
+        me.velocity = speed(world.params, me.team) * me.facing
+
+
+@inlined
 def move(world: Hunt, me: Animal, action: Vec, scratch: Neighbours) -> None:
     """The action is a heading. Noise is added to it, and speed is constant (Eqs. 1, 2 and 4)."""
     p, before = world.params, me.velocity
@@ -107,6 +119,8 @@ def move(world: Hunt, me: Animal, action: Vec, scratch: Neighbours) -> None:
         me.facing = unit(jittered(heading, noise * math.pi, me.random, p.dim))
         me.velocity = speed(p, me.team) * me.facing
     me.step = before if p.prey_step == "printed" and me.team == PREY else me.velocity
+    if len(world.obstacles):
+        _turn_past_obstacles(world, me)
     me.position = wrapped(world, me.position + me.step)
 
 

@@ -40,6 +40,7 @@ class Team(Struct):
     shape: Fixed[Vec]  # cells along each axis
     inverse_shape: Fixed[Vec]
     scale: Fixed[Vec]  # cells per unit of length
+    sector_range: Fixed[float]  # how far its sector vision reaches
 
 
 @final

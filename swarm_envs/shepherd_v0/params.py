@@ -47,3 +47,6 @@ class Params(WorldParams):
 
     def space(self) -> Space:
         return Space(2, self.size, reach=self.personal_space)
+
+    def sector_sight(self, team: str) -> float:
+        return self.alarm_range if team == "sheep" else self.size

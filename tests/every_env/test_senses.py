@@ -34,6 +34,8 @@ def values_for(field):
     """From a hundredth to a hundred times the default, and the limits themselves."""
     if get_origin(field.annotation) is Literal:
         return st.sampled_from(get_args(field.annotation))
+    if field.annotation is str:
+        return st.just(field.default)
     if field.annotation is bool:
         return st.booleans()
     limits = {

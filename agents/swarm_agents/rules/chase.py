@@ -8,20 +8,22 @@ from typing import Literal
 
 from swarm_agents.policies.controller import AgentMemory, RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_agents.rules.terms import pursuit, repulsion
+from swarm_agents.rules.terms import AvoidanceParams, pursuit, repulsion
 from swarm_envs.chase_v0.params import Params
-from swarm_envs.chase_v0.world import PREDATOR, PREY, Chase, soft_wall, top_speed
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.chase_v0.world import PREDATOR, PREY, Chase, sight, soft_wall, top_speed
+from swarm_envs.engine.params import param
 from swarm_envs.jit import ZERO, Span, Vec, dot, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbour, Neighbours, closest, nearest, within
 from swarm_envs.parts.noise import between, direction
+from swarm_envs.parts.obstacles import steered_round
 from swarm_envs.parts.steering import capped, rotated, side_toward
 from swarm_envs.parts.world import Body
 
 _PATH_POINTS = 12
+_WARNING = 4.0  # seconds of travel within which an obstacle is avoided
 
 
-class ChaserParams(Settings):
+class ChaserParams(AvoidanceParams):
     interaction: float = param(0.4, "C_inter, beside 1 for the chase", ge=0)
     interaction_range: float = param(
         100.0, "r_inter: chasers repel within it and attract beyond", ge=0
@@ -31,7 +33,7 @@ class ChaserParams(Settings):
     interaction_friction: float = param(1.1, "C''_f", ge=0)
 
 
-class EscaperParams(Settings):
+class EscaperParams(AvoidanceParams):
     friction: float = param(1.1, "C'''_f", ge=0)
     panic_threshold: float = param(0.7, "p_thresh; at 1 it never zigzags", ge=0, le=1)
     zigzag_distance: float = param(40.0, "r_zigzag", gt=0)
@@ -101,6 +103,15 @@ def _as_action(p: Params, me: Body, force: Vec) -> Vec:
 
 
 @inlined
+def avoid(world: Chase, me: Body, rule: AvoidanceParams, force: Vec, goal: float) -> Vec:
+    """Round any obstacle that comes before a goal so far away. Not in the source."""
+    if not (len(world.obstacles) and rule.avoid_obstacles):
+        return force
+    reach = min(_WARNING * top_speed(world.params, me.team), sight(world.params, me.team))
+    return steered_round(world, me, force, goal, reach)
+
+
+@inlined
 def chase(world: Chase, me: Body, state: Chaser, scratch: Neighbours) -> Vec:
     """Eq. 13."""
     p, rule = world.params, state.params
@@ -109,6 +120,7 @@ def chase(world: Chase, me: Body, state: Chaser, scratch: Neighbours) -> Vec:
     for prey in nearest(world, me, PREY, 1, math.inf, scratch):
         aim = prey.offset + prey.velocity * lead_time(prey, norm(me.velocity), rule.prediction)
         force += pursuit(me, prey, aim, rule.chase_friction)
+        force = avoid(world, me, rule, force, norm(aim))
     return _as_action(p, me, force)
 
 
@@ -197,7 +209,8 @@ def escape(world: Chase, me: Body, state: Escaper, scratch: Neighbours) -> Vec:
     force = _wall(p, me) + avoid_collision(mates, p.capture_distance)
     on_leg = zigzag(world, me, rule, leg, chasers)
     force += leg.direction if on_leg else repulsion(me, chasers, rule.friction)
-    return _as_action(p, me, along_wall(p, rule, me, force, chasers))
+    force = along_wall(p, rule, me, force, chasers)
+    return _as_action(p, me, avoid(world, me, rule, force, math.inf))
 
 
 RULES = {

@@ -4,22 +4,25 @@ import math
 
 from swarm_agents.policies.controller import AgentMemory, RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_agents.rules.terms import pursuit, repulsion
-from swarm_envs.engine.params import Settings, param
-from swarm_envs.forage_v0.world import NOTHING, PREDATOR, PREY, Animal, Forage, in_nest
-from swarm_envs.jit import ZERO, Span, Vec, dot, inlined, unit
+from swarm_agents.rules.terms import AvoidanceParams, pursuit, repulsion
+from swarm_envs.engine.params import param
+from swarm_envs.forage_v0.world import NOTHING, PREDATOR, PREY, Animal, Forage, in_nest, top_speed
+from swarm_envs.jit import ZERO, Span, Vec, dot, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, closest, within
+from swarm_envs.parts.obstacles import steered_round
 from swarm_envs.parts.steering import capped
 from swarm_envs.parts.world import Body
 
+_WARNING = 5.0  # seconds of travel within which an obstacle is avoided
 
-class HunterParams(Settings):
+
+class HunterParams(AvoidanceParams):
     friction: float = param(1.1, "C'_f of Eq. 9", ge=0)
     prediction: float = param(0.0, "the most seconds that it aims ahead; not in the source", ge=0)
     distinct: bool = param(True, "keep a target of one's own; otherwise hunt the nearest")
 
 
-class ForagerParams(Settings):
+class ForagerParams(AvoidanceParams):
     fear: float = param(1.4, "weight of fleeing, beside 1 for feeding (calibrated)", ge=0)
     friction: float = param(1.1, "C'''_f of Eq. 14", ge=0)
 
@@ -93,6 +96,15 @@ def assign(world: Forage, state: Planner, scratch: Neighbours) -> None:
 
 
 @inlined
+def avoid(world: Forage, me: Body, rule: AvoidanceParams, wish: Vec, goal: float) -> Vec:
+    """Round any obstacle that comes before a goal so far away. Not in the source."""
+    if not (len(world.obstacles) and rule.avoid_obstacles):
+        return wish
+    reach = min(_WARNING * top_speed(world, me.team), world.params.half_size)
+    return steered_round(world, me, wish, goal, reach)
+
+
+@inlined
 def hunt(world: Forage, me: Body, state: Hunter, scratch: Neighbours) -> Vec:
     """Eq. 9, at my target or, without one, at the nearest prey."""
     rule, found = state.params, within(world, me, PREY, math.inf, scratch)
@@ -101,7 +113,7 @@ def hunt(world: Forage, me: Body, state: Hunter, scratch: Neighbours) -> Vec:
         if target == NOTHING or prey.index == target:
             arrival = math.sqrt(prey.distance_squared) / world.params.predator_speed
             aim = prey.offset + prey.velocity * min(arrival, rule.prediction)
-            return pursuit(me, prey, aim, rule.friction)
+            return avoid(world, me, rule, pursuit(me, prey, aim, rule.friction), norm(aim))
     return ZERO
 
 
@@ -113,7 +125,8 @@ def forage(world: Forage, me: Body, state: Forager, scratch: Neighbours) -> Vec:
         return capped((world.nest - me.position) / p.nest_radius, 1)
     goal = world.nest if target == NOTHING else world.items[target].position
     flight = repulsion(me, within(world, me, PREDATOR, p.prey_range, scratch), rule.friction)
-    return unit(unit(goal - me.position) + rule.fear * flight)
+    wish = unit(unit(goal - me.position) + rule.fear * flight)
+    return avoid(world, me, rule, wish, norm(goal - me.position))
 
 
 RULES = {

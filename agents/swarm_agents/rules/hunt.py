@@ -4,24 +4,29 @@ import math
 
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
+from swarm_agents.rules.terms import AvoidanceParams
 from swarm_agents.rules.zones import zonal
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import param
 from swarm_envs.hunt_v0.senses import flock_heading
-from swarm_envs.hunt_v0.world import PREDATOR, PREY, Hunt, sensed
-from swarm_envs.jit import ZERO, Vec, dot, inlined, unit
+from swarm_envs.hunt_v0.world import PREDATOR, PREY, Hunt, sensed, sight, speed
+from swarm_envs.jit import ZERO, Vec, dot, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, nearest
+from swarm_envs.parts.obstacles import steered_round
+from swarm_envs.parts.steering import unit_or
 from swarm_envs.parts.world import Body
 from swarm_envs.parts.zones import view_cosine
 
+_WARNING = 8  # ticks of travel within which an obstacle is avoided
 
-class HunterParams(Settings):
+
+class HunterParams(AvoidanceParams):
     prediction: float = param(0.0, "the most ticks that it aims ahead; not in the source", ge=0)
     foresight: float = param(
         0.0, "how far a prey's own approach counts in choosing it; not in the source", ge=0, le=1.4
     )
 
 
-class WaryParams(Settings):
+class WaryParams(AvoidanceParams):
     flight: float = param(1.0, "flee a predator within this share of `prey_range`", ge=0, le=1)
     spacing: float = param(0.1, "avoid other prey within this share of it", ge=0, le=1)
 
@@ -52,6 +57,17 @@ class Zoner(RuleState):
 
 
 @inlined
+def avoid(world: Hunt, me: Body, rule: AvoidanceParams, wish: Vec, goal: float) -> Vec:
+    """Round any obstacle that comes before a goal so far away. Not in the source."""
+    if not (len(world.obstacles) and rule.avoid_obstacles):
+        return wish
+    p, heading = world.params, unit_or(wish, me.facing)
+    reach = min(_WARNING * speed(p, me.team), sight(p, me.team))
+    steered = steered_round(world, me, heading, goal, reach)
+    return steered if norm(steered - heading) > 0 else wish
+
+
+@inlined
 def hunt(world: Hunt, me: Body, state: Hunter, scratch: Neighbours) -> Vec:
     """Toward the nearest prey that I sense (Eq. 4); with foresight, the soonest reached."""
     p, rule, aim, soonest = world.params, state.params, ZERO, math.inf
@@ -60,7 +76,7 @@ def hunt(world: Hunt, me: Body, state: Hunter, scratch: Neighbours) -> Vec:
         arrival = math.sqrt(prey.distance_squared) / max(closing, 0.01 * p.predator_speed)
         if arrival < soonest:
             aim, soonest = prey.offset + prey.velocity * min(arrival, rule.prediction), arrival
-    return unit(aim)
+    return avoid(world, me, rule, unit(aim), norm(aim) if soonest < math.inf else math.inf)
 
 
 @inlined
@@ -93,16 +109,16 @@ def flock(world: Hunt, me: Body, state: Boid, scratch: Neighbours) -> Vec:
     """Flight overrides Reynolds' three terms (§6). Alignment alone is Eq. 1."""
     p, rule = world.params, state.params
     for predator in _threat(world, me, rule.flight, scratch):
-        return -unit(predator.offset)
+        return avoid(world, me, rule, -unit(predator.offset), math.inf)
     if not (rule.alignment or rule.cohesion or rule.separation):
-        return ZERO
+        return avoid(world, me, rule, ZERO, math.inf)
     mates = sensed(world, me, PREY, scratch)
     heading = rule.alignment * flock_heading(p, me, mates)
     if rule.cohesion:
         heading += rule.cohesion * cohesion(mates)
     if rule.separation:
         heading += rule.separation * separation(mates, rule.spacing * p.prey_range)
-    return unit(heading)
+    return avoid(world, me, rule, unit(heading), math.inf)
 
 
 @inlined
@@ -110,9 +126,10 @@ def school(world: Hunt, me: Body, state: Zoner, scratch: Neighbours) -> Vec:
     """Flight overrides the zones of Couzin et al. (2002), which end at `prey_range`."""
     reach, rule = world.params.prey_range, state.params
     for predator in _threat(world, me, rule.flight, scratch):
-        return -unit(predator.offset)
+        return avoid(world, me, rule, -unit(predator.offset), math.inf)
     mates, view = sensed(world, me, PREY, scratch), view_cosine(rule.view_angle)
-    return zonal(me.facing, mates, rule.spacing * reach, rule.orientation * reach, view)
+    heading = zonal(me.facing, mates, rule.spacing * reach, rule.orientation * reach, view)
+    return avoid(world, me, rule, heading, math.inf)
 
 
 RULES = {

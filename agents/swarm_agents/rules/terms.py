@@ -1,10 +1,15 @@
 """Terms that several models' rules share."""
 
+from swarm_envs.engine.params import Settings, added_param
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbour, Neighbours
 from swarm_envs.parts.world import Body
 
 _TOUCHING = 1e-12  # a squared distance too small to divide by
+
+
+class AvoidanceParams(Settings):
+    avoid_obstacles: bool = added_param(True, "steer round any obstacles; not in the source")
 
 
 @inlined

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, get_args
 
 from swarm_agents.rules import rules_for
+from swarm_envs.engine.arena import ObstacleParams
 from swarm_envs.engine.model import Model
-from swarm_envs.engine.params import Settings
+from swarm_envs.engine.params import Settings, WorldParams
 
 Rows = list[dict[str, Any]]
 
@@ -38,8 +39,9 @@ def _settings(
 
 
 def parameters(model: Model) -> Rows:
-    """The model's own first, then those that every model has."""
-    return sorted(_settings(model.params), key=lambda row: row["name"] in ("max_cycles", "shaping"))
+    """The model's own first, then those of obstacles, then those that every model has."""
+    shared = WorldParams.model_fields, ObstacleParams.model_fields
+    return sorted(_settings(model.params), key=lambda row: [row["name"] in s for s in shared])
 
 
 def policies(model: Model) -> Rows:
