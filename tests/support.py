@@ -46,7 +46,7 @@ def place(worlds, world=0, **fields):
             bodies[name] = values
     worlds.memory["stale"][world] = True
     start = schedule.schedule(worlds.model).start
-    Program(worlds.memory, plain(*start[start.index(schedule.RESURVEY) :])).run()
+    Program(worlds.memory, plain(*start[start.index(schedule.REFRESH_CELL_LIST) :])).run()
 
 
 def frames(worlds, world=0):

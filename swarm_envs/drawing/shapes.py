@@ -12,7 +12,7 @@ from swarm_envs.drawing.camera import Camera, point
 from swarm_envs.drawing.canvas import Canvas
 from swarm_envs.drawing.frame import Array, lengths
 from swarm_envs.drawing.palette import FLOOR, GRID, ROLES, faded
-from swarm_envs.engine.scenery import Arrow, Box, Disc, Dots, Heatmap, Role, Shape
+from swarm_envs.engine.scenery import Arrow, Box, Colour, Disc, Dots, Heatmap, Shape
 
 _CUBE = np.array(list(itertools.product((0, 1), repeat=3)))
 _EDGES = np.array([(a, b) for a, b in itertools.combinations(_CUBE, 2) if abs(a - b).sum() == 1])
@@ -92,7 +92,7 @@ def floor_height(camera: Camera) -> float:
     return float(camera.centre[2] - 0.7 * camera.half)
 
 
-def _fill(role: Role) -> Array:
+def _fill(role: Colour) -> Array:
     return faded(ROLES[role], 0 if role == "arena" else 0.2)
 
 
@@ -120,7 +120,7 @@ def _globe(canvas: Canvas, camera: Camera, centre: Array, radius: float, colour:
     canvas.lines(camera.pixels(centre + 0.98 * radius * np.array(parallels + meridians)), colour)
 
 
-def _box(canvas: Canvas, camera: Camera, low: Array, high: Array, role: Role) -> None:
+def _box(canvas: Canvas, camera: Camera, low: Array, high: Array, role: Colour) -> None:
     colour = faded(ROLES[role], 0.9)
     if len(low) == 1:
         band = GRID if role == "arena" else faded(ROLES[role], 0.5)

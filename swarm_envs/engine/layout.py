@@ -11,7 +11,7 @@ from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError
 from swarm_envs.jit.lanes import WIDTH
 from swarm_envs.jit.structs import Memory, allocate, block, block_size
-from swarm_envs.parts.survey import COLUMNS, grid_shape
+from swarm_envs.parts.cell_list import COLUMNS, grid_shape
 
 MAX_WORLD_BYTES = 2_000_000_000  # places within a world are int32
 

@@ -16,7 +16,7 @@ from swarm_envs.jit.structs import Memory
 from swarm_envs.jit.structs import fields as struct_fields
 from swarm_envs.parts.metrics import late_mean
 from swarm_envs.parts.neighbours import Neighbours
-from swarm_envs.parts.sectors import sector_fields
+from swarm_envs.parts.sector_vision import sector_fields
 from swarm_envs.parts.senses import Field, Observation
 from swarm_envs.parts.world import World
 

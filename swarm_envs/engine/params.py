@@ -131,7 +131,7 @@ class Space:
     periodic: bool = False
     reach: float = math.inf  # the usual radius of a neighbour search
     delay: int = 0  # ticks by which perception of others lags
-    columns: bool = False  # whether it uses `parts.totals`
+    columns: bool = False  # whether it uses `parts.neighbour_sums`
 
 
 class WorldParams(Settings):

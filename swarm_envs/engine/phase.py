@@ -110,7 +110,7 @@ def share(count: int, part: int, parts: int) -> tuple[int, int]:
 def visit(world: World, filed: Span[Sighting], slot: int) -> int:
     """The index of the body filed in `slot`.
 
-    Going by the survey keeps a search's neighbours in the cache, but jumps about among the
+    Going cell by cell keeps a search's neighbours in the cache, but jumps about among the
     bodies, so those are fetched ahead.
     """
     if slot + _LOOK_AHEAD < len(filed):

@@ -6,7 +6,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-Role = Literal["arena", "wall", "shelter", "food", "goal", "marker"]
+Colour = Literal["arena", "wall", "shelter", "food", "goal", "marker"]
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Disc:
 
     centre: ArrayLike
     radius: float
-    role: Role
+    role: Colour
     width: float = 0.0
 
 
@@ -23,21 +23,21 @@ class Disc:
 class Box:
     low: ArrayLike
     high: ArrayLike
-    role: Role
+    role: Colour
 
 
 @dataclass(frozen=True)
 class Dots:
     centres: ArrayLike  # [n, dim]
     radius: float
-    role: Role
+    role: Colour
 
 
 @dataclass(frozen=True)
 class Arrow:
     tail: ArrayLike
     tip: ArrayLike
-    role: Role
+    role: Colour
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from swarm_envs.jit import Int64, Struct, UInt64, Vec, inlined
 from swarm_envs.jit.access import address_of, at, local, span_at
 from swarm_envs.jit.instructions import clear, copy
 from swarm_envs.jit.vector import ONES, maximum, minimum
+from swarm_envs.parts.cell_list import build_cell_list
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import branch
-from swarm_envs.parts.sectors import put_sectors
+from swarm_envs.parts.sector_vision import put_sectors
 from swarm_envs.parts.senses import Observation, begin
 from swarm_envs.parts.space import frame_of, to_world
-from swarm_envs.parts.survey import survey
 from swarm_envs.parts.world import Entry, World, sighted
 
 
@@ -84,13 +84,13 @@ def _seed(world: World, scratch: Neighbours) -> None:
 @inlined
 def _tick(world: World, scratch: Neighbours) -> None:
     world.tick += 1
-    survey(world)
+    build_cell_list(world)
 
 
 @inlined
-def _resurvey(world: World, scratch: Neighbours) -> None:
+def _refresh_cell_list(world: World, scratch: Neighbours) -> None:
     if world.stale or world.tick == 0:
-        survey(world)
+        build_cell_list(world)
 
 
 @inlined
@@ -108,7 +108,7 @@ def _collect(world: World, data: int, scratch: Neighbours, part: int, parts: int
 RENEW = Phase(World, _renew, ENGINE)
 SEED = whole_world(World, _seed, ENGINE)
 TICK = whole_world(World, _tick, ENGINE)
-RESURVEY = whole_world(World, _resurvey, ENGINE)
+REFRESH_CELL_LIST = whole_world(World, _refresh_cell_list, ENGINE)
 COLLECT = Phase(World, _collect, ENGINE)
 
 
@@ -197,9 +197,9 @@ def schedule(model: Model) -> Schedule:
     settling = whole_world(kind, model.settle, label)
     adjusting = (whole_world(kind, model.placed, label),) if model.placed else ()
     return Schedule(
-        start=(SEED, whole_world(kind, model.start, label), RESURVEY, *facing),
-        placed=(*adjusting, RESURVEY, *facing),
-        tick=(moving, TICK, settling, RESURVEY, *facing),
+        start=(SEED, whole_world(kind, model.start, label), REFRESH_CELL_LIST, *facing),
+        placed=(*adjusting, REFRESH_CELL_LIST, *facing),
+        tick=(moving, TICK, settling, REFRESH_CELL_LIST, *facing),
         reward=(each_body(kind, earn, label, searches=True),)
         if model.reward or model.potential
         else (),

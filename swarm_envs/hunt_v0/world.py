@@ -4,14 +4,14 @@ import math
 
 from swarm_envs.hunt_v0.params import Params
 from swarm_envs.jit import Span, Vec, dot, inlined, norm, unit
+from swarm_envs.parts.cell_list import build_cell_list
 from swarm_envs.parts.metrics import Average, polarisation, record
 from swarm_envs.parts.neighbours import Neighbours, closest, within
 from swarm_envs.parts.noise import between, direction, in_box, uniform
 from swarm_envs.parts.obstacles import ObstacleWorld, in_obstacle, past_obstacles
 from swarm_envs.parts.space import closest_approach, offset_to, wrapped
 from swarm_envs.parts.steering import angle_between, jittered, rotated, side_toward, unit_or
-from swarm_envs.parts.survey import survey
-from swarm_envs.parts.vision import outside_blind_angle
+from swarm_envs.parts.visibility import outside_blind_angle
 from swarm_envs.parts.world import Body, kill, members
 
 PREDATOR, PREY = 0, 1
@@ -68,7 +68,7 @@ def start(world: Hunt, scratch: Neighbours) -> None:
     """Uniform positions and headings, but no prey at a predator's mouth."""
     for me in world.bodies:
         _spawn(world, me)
-    survey(world)
+    build_cell_list(world)
     for prey in members(world, PREY):
         while len(within(world, prey, PREDATOR, world.params.head_start, scratch)):
             _spawn(world, prey)

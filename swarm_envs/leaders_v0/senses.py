@@ -30,7 +30,7 @@ from swarm_envs.parts.senses import (
 SHOWN = 3
 
 
-class Impression(NamedTuple):
+class LeaderCues(NamedTuple):
     """The neighbours, weighted by their influence, bearing and disc."""
 
     velocity: Vec  # the sum in Eq. 10
@@ -64,7 +64,7 @@ def _pull(p: Params, weights: Vec, close: Vec, near: Vec, far: Vec) -> Vec:
 
 
 @inlined
-def impression(world: Leaders, me: Particle, others: Neighbours) -> Impression:
+def leader_cues(world: Leaders, me: Particle, others: Neighbours) -> LeaderCues:
     """Eqs. 9-13. `others` are all those in sight."""
     p, heading = world.params, unit(me.velocity)
     each = Vec(1 / max(me.counts.x, 1), 1 / max(me.counts.y, 1), 1 / max(me.counts.z, 1))
@@ -83,14 +83,14 @@ def impression(world: Leaders, me: Particle, others: Neighbours) -> Impression:
     # Eq. 11 weights absolute positions, so whatever its weights lack of 1 goes to the origin.
     lack, home = ONES - heeded, centre(p) - me.position
     printed = _pull(p, me.weights, close + lack.x * home, near + lack.y * home, far + lack.z * home)
-    return Impression(velocity, printed, _pull(p, me.weights, close, near, far))
+    return LeaderCues(velocity, printed, _pull(p, me.weights, close, near, far))
 
 
 @inlined
 def observe(world: Leaders, me: Particle, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
     others = in_sight(world, me, scratch)
-    leaders = impression(world, me, others)
+    leaders = leader_cues(world, me, others)
     put_vector(obs, me.velocity / p.speed)
     put(obs, me.index < p.n_informed)
     put(obs, norm(to_goal(world, me)) / p.size)

@@ -1,5 +1,6 @@
 """Order parameters, and their means over the second half of an episode."""
 
+import math
 from typing import Annotated
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from swarm_envs.jit import ZERO, Float64, Span, Struct, cross, inlined, norm, unit
 from swarm_envs.jit.structs import Memory
+from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.space import offset_to
 from swarm_envs.parts.world import World, members
 
@@ -63,3 +65,17 @@ def milling(world: World, team: int) -> float:
         if body.alive:
             spin += cross(unit(offset_to(world, centroid, body.position)), unit(body.velocity))
     return norm(spin) / max(living, 1)
+
+
+@inlined
+def crowding(world: World, found: Neighbours, radius: float, others: int) -> float:
+    """How many are within `radius`, over the mean if `others` were spread at random.
+
+    The radius stops at half the box, where a ball would begin to overlap itself.
+    """
+    radius, n = min(radius, world.size / 2), 0
+    for other in found:
+        n += other.distance_squared <= radius * radius
+    ball = 2.0 if world.dim == 1 else math.pi if world.dim == 2 else 4 * math.pi / 3
+    expected: float = max(others, 1) * ball * (float(radius) / world.size) ** world.dim
+    return min(n / max(expected, 1e-30), 1e30)

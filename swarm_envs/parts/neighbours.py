@@ -1,4 +1,4 @@
-"""The one neighbour search. It reads the survey, so it sees what an animal would perceive.
+"""The one neighbour search. It reads the cell list, so it sees what an animal would perceive.
 
 Results are written to `scratch`, and last until the next search of the same team.
 """
@@ -12,8 +12,8 @@ import numpy as np
 from swarm_envs.jit import Span, Struct, Vec, dot, inlined
 from swarm_envs.jit.functions import outlined
 from swarm_envs.jit.vector import ONES, floor, minimum, select
+from swarm_envs.parts.cell_list import cell_of
 from swarm_envs.parts.space import shortest
-from swarm_envs.parts.survey import cell_of
 from swarm_envs.parts.world import Body, Sighting, World, sighted
 
 T = TypeVar("T")
@@ -213,3 +213,30 @@ def _cut(found: Neighbours, radius: float) -> Neighbours:
     for other in found:
         n += _in_range(other.distance_squared, radius)
     return found[:n]
+
+
+@inlined
+def _partition(found: Neighbours, pivot: float, with_ties: bool) -> int:
+    """Move those nearer than `pivot` to the front, and count them. Always swapping spares a branch."""
+    n = 0
+    for other in found:
+        nearer = (other.distance_squared < pivot) | (with_ties & (other.distance_squared == pivot))
+        swap(found[n], other)
+        n += nearer
+    return n
+
+
+@inlined
+def select_closest(found: Neighbours, k: int) -> Neighbours:
+    """`closest` for any `k`, in no particular order and linear time (Hoare's quickselect)."""
+    low, high = 0, len(found)
+    while low < k < high:
+        pivot = found[(low + high) // 2].distance_squared
+        split = low + _partition(found[low:high], pivot, False)
+        if split == low:  # the pivot is the least, so it and its ties come next
+            low += _partition(found[low:high], pivot, True)
+        elif split < k:
+            low = split
+        else:
+            high = split
+    return found[:k]

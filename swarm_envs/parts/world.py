@@ -61,7 +61,7 @@ class World(Struct):
     tick: int
     max_cycles: Fixed[int]
     terminated: bool
-    stale: bool  # bodies have changed since the last survey
+    stale: bool  # bodies have changed since the cell list was built
     intact: bool  # everyone lives
     dim: Count
     size: Fixed[float]
@@ -91,7 +91,7 @@ def members(world: World, team: int) -> Span[Body]:
 
 @inlined
 def sighted(world: World, team: int) -> Span[Sighting]:
-    """A team's living members, as of the last survey."""
+    """A team's living members, as the cell list has them."""
     group = world.teams[team]
     return world.sightings[group.first : group.first + group.living]
 

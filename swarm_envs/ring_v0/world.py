@@ -1,8 +1,7 @@
 """x(t+1) = x + v₀u and u(t+1) = au + (1 - a)s + e, on a ring. A policy chooses s."""
 
 from swarm_envs.jit import Vec, inlined
-from swarm_envs.parts.crowding import crowding
-from swarm_envs.parts.metrics import Average, record
+from swarm_envs.parts.metrics import Average, crowding, record
 from swarm_envs.parts.neighbours import Neighbours, within
 from swarm_envs.parts.noise import between, in_box
 from swarm_envs.parts.space import EAST, wrapped

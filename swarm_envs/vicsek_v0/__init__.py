@@ -11,7 +11,7 @@ from swarm_envs.engine.model import Metric, Model, Role
 from swarm_envs.engine.scenery import Box, Heatmap, Scenery, Shape, Tint
 from swarm_envs.jit.structs import Memory
 from swarm_envs.parts.metrics import late_mean
-from swarm_envs.vicsek_v0 import scores, senses, world
+from swarm_envs.vicsek_v0 import rewards, senses, world
 from swarm_envs.vicsek_v0.params import Params
 from swarm_envs.views.pettingzoo_env import constructors
 
@@ -77,8 +77,8 @@ MODEL = Model(
     start=world.start,
     placed=world.placed,
     move=world.move,
-    settle=scores.settle,
-    reward=scores.reward,
+    settle=rewards.settle,
+    reward=rewards.reward,
     state=_trails,
     arena=lambda p: Arena.box(0, p.size),
 )

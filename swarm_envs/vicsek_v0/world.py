@@ -6,12 +6,12 @@ from swarm_envs.jit import ZERO, Span, Vec, dot, inlined, norm, unit
 from swarm_envs.jit.functions import outlined
 from swarm_envs.jit.vector import ONES, maximum, minimum
 from swarm_envs.parts.metrics import Average
+from swarm_envs.parts.neighbour_sums import summed_velocity
 from swarm_envs.parts.neighbours import Neighbours, nearest, within
 from swarm_envs.parts.noise import between, direction, in_box, uniform
 from swarm_envs.parts.space import wrapped
 from swarm_envs.parts.steering import deflected, turned, unit_or
-from swarm_envs.parts.totals import summed_velocity
-from swarm_envs.parts.vision import outside_blind_angle, unhidden
+from swarm_envs.parts.visibility import outside_blind_angle, unhidden
 from swarm_envs.parts.voronoi import voronoi
 from swarm_envs.parts.world import Body, World
 from swarm_envs.vicsek_v0.params import Params

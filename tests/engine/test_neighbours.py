@@ -11,9 +11,9 @@ from swarm_envs import chase_v0
 from swarm_envs.engine.params import Space, WorldParams, param
 from swarm_envs.engine.worlds import Worlds
 from swarm_envs.jit import Span, Vec, inlined
+from swarm_envs.parts.neighbour_sums import summed_velocity
 from swarm_envs.parts.neighbours import Neighbours, nearest, ranked, within
 from swarm_envs.parts.noise import in_box
-from swarm_envs.parts.totals import summed_velocity
 from swarm_envs.parts.world import Body, World, kill
 
 K, SIZE = 5, 10.0

@@ -8,7 +8,7 @@ from models import vicsek_oracle as oracle
 from support import batch, in_world_axes, place, read, unit
 from swarm_envs.errors import UsageError
 from swarm_envs.vicsek_v0 import MODEL
-from swarm_envs.vicsek_v0.scores import SAMPLE_INTERVAL
+from swarm_envs.vicsek_v0.rewards import SAMPLE_INTERVAL
 from swarm_train.reproduction.claims import vicsek as claims
 from swarm_train.reproduction.experiment import Conditions, verdicts
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_agents.rules.zones import zonal
+from swarm_agents.rules.terms import zonal
 from swarm_envs.couzin_v0.senses import visible
 from swarm_envs.couzin_v0.world import PREDATOR, PREY, Animal, Couzin
 from swarm_envs.engine.params import Settings, param

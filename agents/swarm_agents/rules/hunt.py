@@ -4,8 +4,7 @@ import math
 
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_agents.rules.terms import AvoidanceParams
-from swarm_agents.rules.zones import zonal
+from swarm_agents.rules.terms import AvoidanceParams, zonal
 from swarm_envs.engine.params import param
 from swarm_envs.hunt_v0.senses import flock_heading
 from swarm_envs.hunt_v0.world import PREDATOR, PREY, Hunt, sensed, sight, speed

@@ -6,9 +6,8 @@ from swarm_agents.policies.controller import AgentMemory, RuleState
 from swarm_agents.policies.scripted import Rule
 from swarm_envs.engine.params import MAX_AGENTS, Settings, param
 from swarm_envs.jit import ZERO, Span, Vec, inlined, norm, unit
-from swarm_envs.parts.neighbours import Neighbours, at_least, within
+from swarm_envs.parts.neighbours import Neighbours, at_least, select_closest, within
 from swarm_envs.parts.noise import direction, uniform
-from swarm_envs.parts.selection import select_closest
 from swarm_envs.shepherd_v0.world import (
     DOG,
     SHEEP,

@@ -4,6 +4,7 @@ from swarm_envs.engine.params import Settings, added_param
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbour, Neighbours
 from swarm_envs.parts.world import Body
+from swarm_envs.parts.zones import zone_sums
 
 _TOUCHING = 1e-12  # a squared distance too small to divide by
 
@@ -27,3 +28,17 @@ def repulsion(me: Body, predators: Neighbours, friction: float) -> Vec:
         away = -predator.offset - friction * (me.velocity - predator.velocity)
         total += away / max(predator.distance_squared, _TOUCHING)
     return unit(total)
+
+
+@inlined
+def zonal(
+    heading: Vec, mates: Neighbours, repulsion: float, orientation: float, view: float
+) -> Vec:
+    """The unit direction that the three zones of Couzin et al. (2002) ask for, or zero.
+
+    `mates` are those within the attraction zone's outer radius; `repulsion` and `orientation` are
+    the other two outer radii. Anyone in the repulsion zone overrides all else. The blind cone,
+    where a bearing's cosine is below `view`, hides the outer two zones only.
+    """
+    sums = zone_sums(heading, mates, repulsion, orientation, view)
+    return unit(sums.away if sums.crowded else sums.headings + sums.toward)

@@ -1,8 +1,7 @@
 """The two rewards, and the metrics that measure the same things without them."""
 
 from swarm_envs.jit import Vec, dot, inlined
-from swarm_envs.parts.crowding import crowding
-from swarm_envs.parts.metrics import polarisation, record
+from swarm_envs.parts.metrics import crowding, polarisation, record
 from swarm_envs.parts.neighbours import Neighbours, within
 from swarm_envs.parts.world import Body
 from swarm_envs.vicsek_v0.trails import lay_trails

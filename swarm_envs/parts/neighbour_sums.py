@@ -1,6 +1,6 @@
 """The neighbour search for those who need only sums: it lists nobody, and takes eight at once.
 
-It reads the survey's columns, which a model asks for with `Space.columns`.
+It reads the cell list's columns, which a model asks for with `Space.columns`.
 """
 
 from typing import Any, NamedTuple
@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from swarm_envs.jit import Vec, inlined
 from swarm_envs.jit.access import address_of
 from swarm_envs.jit.lanes import WIDTH, Lanes, if_at_most, load, numbered, rounded, spread, total
+from swarm_envs.parts.cell_list import INDEX, POSITION, VELOCITY, column
 from swarm_envs.parts.neighbours import over_cells
-from swarm_envs.parts.survey import INDEX, POSITION, VELOCITY, column
 from swarm_envs.parts.world import Body, World
 
 

@@ -1,4 +1,4 @@
-"""The survey: once a tick, every living body is filed where the neighbour search will find it.
+"""The cell list: once a tick, every living body is filed where the neighbour search will find it.
 
 A large team is filed by cell. The grid repeats without end, so open space needs no bounds.
 """
@@ -68,7 +68,7 @@ def _perceived(past: Span[Sighting], body: Body) -> tuple[Vec, Vec]:
 
 
 @inlined
-def survey(world: World) -> None:
+def build_cell_list(world: World) -> None:
     past, everyone = _recall(world), 0
     for team in world.teams:
         bodies = world.bodies[team.first : team.first + team.count]
@@ -107,7 +107,7 @@ def _file_by_cell(world: World, team: Team, bodies: Span[Body], past: Span[Sight
         living += starts[cell]
         starts[cell] = living
     for number in range(len(bodies)):
-        if number + _LOOK_AHEAD < len(bodies):  # bodies land all over a large survey
+        if number + _LOOK_AHEAD < len(bodies):  # bodies land all over a large list
             coming = min(starts[bodies[number + _LOOK_AHEAD].cell + 1], len(bodies) - 1)
             prefetch(address_of(filed[coming]))
         body = bodies[number]
