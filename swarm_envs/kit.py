@@ -1,4 +1,8 @@
-"""What a model of your own is built from. These names are stable; the modules behind them are not."""
+"""What a model of your own is built from. These names are stable; the modules behind them are not.
+
+In a kernel, `world` is the `World`, `me` is the `Body` that it runs for, `obs` is that body's
+`Observation`, and `scratch` is the room that a neighbour search writes its `Neighbours` to.
+"""
 
 from swarm_envs.engine.arena import Arena
 from swarm_envs.engine.model import Metric, Model, Role

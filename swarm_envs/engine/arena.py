@@ -21,11 +21,10 @@ _SMALLEST = 1e-3  # of the world's size: any less, and float32 positions could n
 
 @dataclass(frozen=True)
 class Arena:
-    """Where a user may place an animal.
+    """Where animals may be placed.
 
-    Args:
-        contains: Takes `float[..., dim]` positions, and gives `bool[...]`.
-        description: Completes "It must be ..." in the error for any other position.
+    `contains(positions[..., dim])` says which are allowed. `description` ends the sentence
+    "It must be ..." in an error.
     """
 
     contains: Callable[[NDArray[Any]], NDArray[Any]]
@@ -42,7 +41,7 @@ class Arena:
 
 def radius_param(default: float) -> Any:
     """`obstacle_radius`, with a default that suits a model's lengths."""
-    return added_param(default, "the radius of each", gt=0)
+    return added_param(default, "the radius of each", "n_obstacles", gt=0)
 
 
 class ObstacleParams(WorldParams):
@@ -54,7 +53,9 @@ class ObstacleParams(WorldParams):
 
     n_obstacles: int = added_param(0, "round obstacles (our addition)", ge=0, le=MAX_OBSTACLES)
     obstacle_radius: float = radius_param(1.0)
-    obstacle_seed: int = added_param(0, "chooses their places, which all episodes share", ge=0)
+    obstacle_seed: int = added_param(
+        0, "chooses their places, which all episodes share", "n_obstacles", ge=0
+    )
     observe_obstacles: Literal["auto", "always", "never"] = added_param(
         "auto", "whether observations have their fields; auto is when there are any"
     )

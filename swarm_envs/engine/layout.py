@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 
 import numpy as np
 
@@ -18,6 +19,8 @@ MAX_WORLD_BYTES = 2_000_000_000  # places within a world are int32
 
 def blank_world(model: Model, params: WorldParams, n_worlds: int) -> Memory:
     """A world as it is just before `start`. Refuses if `n_worlds` of them would not fit."""
+    if params.shaping and not model.potential:
+        warnings.warn(f"shaping has no effect: {model.name} has no shaping reward.", stacklevel=1)
     space, counts = params.space(), list(params.population().values())
     shapes = np.array([grid_shape(count, space.dim, space.size, space.reach) for count in counts])
     n_cells, n_bodies = shapes.prod(axis=1), sum(counts)

@@ -26,14 +26,21 @@ _FARTHEST = 1e9  # a squared distance must fit in float32
 
 @dataclass(frozen=True)
 class Metric:
-    """One number for an episode. `read(memory, params)` gives it for every world."""
+    """One number for an episode.
+
+    - `name`, `doc`: its heading in tables, and its line in the docs.
+    - `read(memory, params)`: its value in every world, from their NumPy record.
+    - `yes_or_no`: it is always 0 or 1, so its mean is a proportion.
+    - `unit`: such as "s", for axes and headings.
+    - `bounds`: its least and greatest value, or a function of the parameters that gives them.
+    """
 
     name: str
     doc: str
     read: Callable[[Memory, Any], NDArray[Any]]
-    yes_or_no: bool = False  # always 0 or 1, so its mean is a proportion
-    unit: str = ""  # such as "s", for axes and table headings
-    bounds: Bounds | Callable[[Any], Bounds] = (-math.inf, math.inf)  # or from the parameters
+    yes_or_no: bool = False
+    unit: str = ""
+    bounds: Bounds | Callable[[Any], Bounds] = (-math.inf, math.inf)
 
     def limits(self, params: WorldParams) -> Bounds:
         """The least and the most that it can be, in a world with these `params`."""
@@ -49,49 +56,78 @@ class Metric:
         bounds: Bounds | Callable[[Any], Bounds] = (-math.inf, math.inf),
         unit: str = "",
     ) -> "Metric":
-        """The world's `Average` of this name, over the episode's second half."""
+        """The mean of the world's `Average` of this `name`, over the episode's second half.
+
+        `doc`, `bounds` and `unit` are as for any `Metric`.
+        """
         doc = f"{doc} (second half)"
         return cls(name, doc, lambda memory, _: late_mean(memory, name), unit=unit, bounds=bounds)
 
 
 @dataclass(frozen=True)
 class Role:
-    """What one team senses, and what it is for."""
+    """What one team senses, and what it is for.
 
-    fields: Callable[[Any], Sequence[Field]]  # from the parameters
-    observe: Callable[[Any, Any, Observation, Neighbours], None]  # (world, me, obs, scratch)
-    metric: str  # scores the team in benchmarks and selects its best policy
+    - `fields(params)`: the `Field`s of its observation, in order.
+    - `observe(world, me, obs, scratch)`: the kernel that writes them.
+    - `metric`: the name of the one that scores the team, and selects its best policy.
+    - `wants`: "more" or "less" of that.
+    """
+
+    fields: Callable[[Any], Sequence[Field]]
+    observe: Callable[[Any, Any, Observation, Neighbours], None]
+    metric: str
     wants: Literal["more", "less"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
-    """A tick runs `move`, the survey, `settle`, `face` and `reward`, in that order.
+    """An env. A tick runs `move`, builds the cell list, then runs `settle`, `face` and `reward`.
 
     Kernels that take `me` run for each living body, perhaps on several threads at once: they
     change only `me`, and see others only through the neighbour search or in fields that the same
     kernel does not change. The others run once for the world and may change anything.
+
+    - `name`, `version`, `summary`: it is listed as `NAME_vVERSION`, with that line.
+    - `world`: a `World` with a field `params`, and `bodies` of its own kind if it has one.
+    - `teams`: a `Role` for each team, by name.
+    - `metrics`: what is measured in each episode.
+    - `scenery(memory, params)`: the `Scenery` of one world.
+    - `start(world, scratch)`: places every body.
+    - `move(world, me, action, scratch)`: moves a body. The action is in the world's axes.
+    - `settle(world, scratch)`: contacts, their rewards, tallies and `world.terminated`.
+
+    Optional:
+
+    - `move_searches`: `move` looks for neighbours. Saying so only makes large worlds quicker.
+    - `face(world, me, scratch)`: a body's forward direction, if `move` does not set `facing`.
+    - `reward(world, me, scratch)`: a body's reward for the tick. It is skipped if nobody reads it.
+    - `potential(world, me, scratch)`: its rise, times `shaping`, is added to the reward.
+    - `at_wall(world, me)`: whether a body is in the arena's outer tenth.
+    - `state(memory, params)`: [world, n], what the global state holds beyond the bodies.
+    - `arena(params)`: the `Arena` in which a user may place bodies.
+    - `placed(world, scratch)`: runs after a user has placed some.
     """
 
     name: str
     version: int = 0
     summary: str
-    world: type[World]  # with a field `params`, and `bodies` of its own kind if it has one
+    world: type[World]
     teams: Mapping[str, Role]
     metrics: Sequence[Metric]
-    scenery: Callable[[Any, Any], Scenery]  # (one world's memory, params)
+    scenery: Callable[[Any, Any], Scenery]
 
-    start: Callable[[Any, Neighbours], None]  # (world, scratch): place every body
-    move: Callable[[Any, Any, Vec, Neighbours], None]  # (world, me, action in world axes, scratch)
-    settle: Callable[[Any, Neighbours], None]  # contacts, their rewards, tallies, `terminated`
-    move_searches: bool = False  # for neighbours; saying so only makes large worlds quicker
-    face: Callable[[Any, Any, Neighbours], Vec] | None = None  # if `move` does not set `facing`
-    reward: Callable[[Any, Any, Neighbours], float] | None = None  # skipped if nobody reads it
-    potential: Callable[[Any, Any, Neighbours], float] | None = None  # its rise is the shaping
-    at_wall: Callable[[Any, Any], bool] | None = None  # (world, me): in the arena's outer tenth
-    state: Callable[[Memory, Any], NDArray[Any]] | None = None  # [world, n], beyond the bodies
-    arena: Callable[[Any], Arena] | None = None  # from the parameters; see `arena_for`
-    placed: Callable[[Any, Neighbours], None] | None = None  # after a user has moved some bodies
+    start: Callable[[Any, Neighbours], None]
+    move: Callable[[Any, Any, Vec, Neighbours], None]
+    settle: Callable[[Any, Neighbours], None]
+    move_searches: bool = False
+    face: Callable[[Any, Any, Neighbours], Vec] | None = None
+    reward: Callable[[Any, Any, Neighbours], float] | None = None
+    potential: Callable[[Any, Any, Neighbours], float] | None = None
+    at_wall: Callable[[Any, Any], bool] | None = None
+    state: Callable[[Memory, Any], NDArray[Any]] | None = None
+    arena: Callable[[Any], Arena] | None = None
+    placed: Callable[[Any, Neighbours], None] | None = None
 
     @property
     def id(self) -> str:
@@ -128,6 +164,7 @@ class Model:
         return params.without_obstacles(arena) if isinstance(params, ObstacleParams) else arena
 
     def team_index(self, team: str) -> int:
+        """The position of `team` among the model's teams."""
         if team not in self.teams:
             raise unknown(f"{self.name} team", team, self.teams)
         return list(self.teams).index(team)

@@ -1,9 +1,12 @@
 """Typed parameters. Kernels read them by the same names."""
 
 import contextlib
+import functools
+import inspect
 import math
 import re
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Self, get_args, get_origin
 
@@ -25,27 +28,49 @@ MAX_AGENTS = 2_000_000
 _SMALLEST, _LARGEST = 1e-6, 1e9
 
 
-def param(default: Any, doc: str, **limits: Any) -> Any:
-    """A parameter, with its line in the docs and any of `ge`, `gt`, `le` and `lt`."""
-    return Field(default, description=doc, **limits)
+def param(default: Any, doc: str, needs: str = "", **limits: Any) -> Any:
+    """A parameter with this `default`, and `doc` as its line in the docs.
+
+    `limits` are any of `ge`, `gt`, `le` and `lt`. If it has an effect only while another parameter
+    is on, or has one value, `needs` says so: `"confusion"`, or `"neighbourhood=visual"`.
+    """
+    notes = {"needs": needs} if needs else None
+    return Field(default, description=doc, **{"json_schema_extra": notes, **limits})
 
 
-def added_param(default: Any, doc: str, **limits: Any) -> Any:
+def added_param(default: Any, doc: str, needs: str = "", **limits: Any) -> Any:
     """A `param` that is newer than its model's first release. Dumps leave it out at its default.
 
     Stored runs compare and hash those dumps when they resume. `dict(settings)` has every value.
     """
-    return param(default, doc, json_schema_extra={"off": default}, **limits)
+    return param(default, doc, json_schema_extra={"off": default, "needs": needs}, **limits)
+
+
+def _notes(field: Any) -> dict[str, Any]:
+    return field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
 
 
 class Settings(BaseModel):
-    """Frozen, validated values. Kernels also see each property that returns a number."""
+    """Parameters: subclass it, and declare each with `param`. Values are checked, then frozen.
+
+    Kernels read them by name, and also each property that returns a number.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        cls.__doc__ = f"{inspect.cleandoc(cls.__doc__ or 'The parameters:')}\n\n{cls.describe()}"
+
+    @classmethod
+    def describe(cls) -> str:
+        """A line for each parameter, with its default and its meaning. It ends the docstring."""
+        fields = cls.model_fields.items()
+        return "\n".join(f"- `{n}={f.default!r}`: {f.description or n}" for n, f in fields)
+
+    @classmethod
     def parse(cls, values: Mapping[str, Any], kind: str = "parameter") -> Self:
-        """Validate what a user gave."""
+        """Check the `values` that a user gave. An error calls each of them a `kind`."""
         for name in values:
             if name not in cls.model_fields:
                 raise unknown(kind, name, cls.model_fields)
@@ -85,13 +110,33 @@ class Settings(BaseModel):
             raise ValueError(f"its size must be 0 or from {_SMALLEST:g} to {_LARGEST:g}")
         return value
 
+    def _idle(self) -> Iterator[tuple[str, str]]:
+        """Each setting that was changed to no effect, and the one that makes it so."""
+        for name, field in type(self).model_fields.items():
+            switch, _, choice = _notes(field).get("needs", "").partition("=")
+            changed = switch and self[name] != field.default
+            if changed and not (str(self[switch]) == choice if choice else self[switch]):
+                yield name, switch
+
+    @model_validator(mode="after")
+    def _all_take_effect(self) -> Self:
+        """Only a warning if the switch is named too, as in a sweep, or if release 0.1 took it."""
+        for name, switch in self._idle():
+            message = f"{name} has no effect while {switch} is {self[switch]!r}"
+            if switch not in self.model_fields_set and "off" in _notes(
+                type(self).model_fields[name]
+            ):
+                raise ValueError(f"{message}: set {switch} too")
+            warnings.warn(f"{message}.", stacklevel=1)
+        return self
+
     @model_serializer(mode="wrap")
     def _without_unused_additions(self, dump: Any) -> Any:
         unused = {  # under a subclass with another default, leaving it out would mean that one
             name
             for name, field in type(self).model_fields.items()
-            if field.json_schema_extra == {"off": self[name]} and self[name] == field.default
-        }
+            if "off" in _notes(field) and _notes(field)["off"] == self[name] == field.default
+        } - {switch for _, switch in self._idle()}
         return {name: value for name, value in dump(self).items() if name not in unused}
 
     @classmethod
@@ -124,26 +169,37 @@ def _explain(error: Any, kind: str) -> str:
 
 @dataclass(frozen=True)
 class Space:
-    """Where a model lives. Walls are the model's own business."""
+    """Where a model lives. Walls are the model's own business.
+
+    - `dim`: 1, 2 or 3 dimensions.
+    - `size`: the side of the box, from 0, if it wraps; otherwise about how far bodies spread.
+    - `periodic`: whether it wraps.
+    - `reach`: the usual radius of a neighbour search, which sizes the cell list.
+    - `delay`: ticks by which perception of others lags.
+    - `columns`: whether the model uses `parts.neighbour_sums`.
+    """
 
     dim: int
-    size: float  # the period from 0 if it wraps; otherwise about how far bodies spread
+    size: float
     periodic: bool = False
-    reach: float = math.inf  # the usual radius of a neighbour search
-    delay: int = 0  # ticks by which perception of others lags
-    columns: bool = False  # whether it uses `parts.neighbour_sums`
+    reach: float = math.inf
+    delay: int = 0
+    columns: bool = False
+
+
+_sector_param = functools.partial(added_param, needs="sector_vision")
 
 
 class WorldParams(Settings):
-    """What the engine asks of every model's parameters."""
+    """The base of a model's parameters. A subclass defines `population` and `space`."""
 
     max_cycles: int = param(1000, "ticks after which an episode is truncated", ge=1)
     shaping: float = param(0.0, "weight of the shaping reward; 0 leaves the task alone", ge=0)
     sector_vision: int = added_param(0, "sectors in the field of view; 0 is off", ge=0, le=360)
-    sector_teams: str = added_param("all", "who has sector vision: all, or teams joined by +")
-    sector_angle: float = added_param(360.0, "its field of view, in degrees", gt=0, le=360)
-    sector_range: float = added_param(0.0, "its range; 0 is the team's sensing range", ge=0)
-    sector_occlusion: bool = added_param(True, "a sector's closest animal hides the other kinds")
+    sector_teams: str = _sector_param("all", "who has sector vision: all, or teams joined by +")
+    sector_angle: float = _sector_param(360.0, "its field of view, in degrees", gt=0, le=360)
+    sector_range: float = _sector_param(0.0, "its range; 0 is the team's sensing range", ge=0)
+    sector_occlusion: bool = _sector_param(True, "a sector's closest animal hides the other kinds")
 
     @field_validator("sector_teams", mode="before")
     @classmethod
@@ -173,10 +229,11 @@ class WorldParams(Settings):
         raise NotImplementedError
 
     def space(self) -> Space:
+        """The dimensions, size and edges of the world."""
         raise NotImplementedError
 
     def sight(self, team: str) -> float:
-        """Beyond this distance, nobody affects an observation of this team."""
+        """Beyond this distance, nobody affects the model's own fields for `team`."""
         return math.inf
 
     def sector_sight(self, team: str) -> float:

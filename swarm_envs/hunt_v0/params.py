@@ -28,7 +28,7 @@ class Params(ObstacleParams):
     )
     respawn: bool = param(True, "an eaten prey reappears at random; otherwise it dies")
     confusion: bool = param(False, "an attack succeeds once in as many as are seen near its target")
-    confusion_radius: float = param(0.1, "how near the target they count", gt=0)
+    confusion_radius: float = param(0.1, "how near the target they count", needs="confusion", gt=0)
     dim: Literal[2, 3] = param(2, "a square or a cube")
     predator_view: float = param(
         0.0, f"the angle of its cone, in degrees; 0 is 360 in 2D and {_CONE:g} in 3D", ge=0, le=360

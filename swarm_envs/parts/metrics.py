@@ -16,7 +16,10 @@ _BINS = 32
 
 
 class Average(Struct):
-    """Samples binned by time, so that an episode that ends early still has a second half."""
+    """A field of a world that `record` fills and `Metric.averaged` reads.
+
+    Samples are binned by time, so that an episode that ends early still has a second half.
+    """
 
     sums: Annotated[Span[Float64], _BINS]
     counts: Annotated[Span[int], _BINS]
@@ -24,6 +27,7 @@ class Average(Struct):
 
 @inlined
 def record(world: World, average: Average, value: float) -> None:
+    """Add `value` to `average`, as a sample of this tick of `world`."""
     period = max(world.tick - 1, 0) * _BINS // world.max_cycles
     average.sums[period] += value
     average.counts[period] += 1
@@ -40,7 +44,7 @@ def late_mean(memory: Memory, name: str) -> NDArray[np.float64]:
 
 @inlined
 def polarisation(world: World, team: int) -> float:
-    """The length of the living members' mean direction of travel."""
+    """The length of the mean direction of travel of the living members of `team` in `world`."""
     x = y = z = 0.0  # float64: a million float32 terms would lose digits
     living = 0
     for body in members(world, team):

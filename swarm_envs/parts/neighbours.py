@@ -23,6 +23,8 @@ _FEW = 3  # so many are sorted faster than they are searched
 
 @final
 class Neighbour(Struct):
+    """Another animal, as a search finds it."""
+
     offset: Vec  # from the searcher, the short way round
     velocity: Vec
     distance_squared: float
@@ -34,7 +36,10 @@ Neighbours = Span[Neighbour]
 
 @inlined
 def within(world: World, me: Body, team: int, radius: float, scratch: Neighbours) -> Neighbours:
-    """A team's living members within `radius` of me, but not me, in no particular order."""
+    """The living members of `team` in `world` within `radius` of `me`, in no particular order.
+
+    `team` is a team's number, and `me` is left out. The result lies in `scratch`.
+    """
     group = world.teams[team]
     found = scratch[group.first :]
     if group.n_cells:
@@ -185,7 +190,10 @@ def _widening(
 def nearest(
     world: World, me: Body, team: int, k: int, radius: float, scratch: Neighbours
 ) -> Neighbours:
-    """The `k` nearest within `radius`, which may be infinite, nearest first."""
+    """The `k` members of `team` in `world` that are nearest to `me`, nearest first.
+
+    Only those within `radius` count, which may be infinite. The result lies in `scratch`.
+    """
     found = at_least(world, me, team, k, _reach(world, team, radius), scratch)
     return _cut(closest(found, k), radius)
 

@@ -29,7 +29,7 @@ def branch(key: UInt64, number: UInt64) -> UInt64:
 
 @inlined
 def uniform(random: Random) -> float:
-    """On [0, 1)."""
+    """A number on [0, 1), from the stream `random`: `me.random` or `world.random`."""
     random.state += _GOLDEN
     return np.float32(np.int32(_scramble(random.state) >> 40)) * _STEP  # type: ignore[return-value]
 
@@ -41,13 +41,13 @@ def between(random: Random, low: float, high: float) -> float:
 
 @inlined
 def direction(random: Random, dim: int) -> Vec:
-    """A unit vector, uniform over directions."""
+    """A unit vector in `dim` dimensions, uniform over directions, from the stream `random`."""
     return unit(in_ball(random, dim) + Vec(1e-9, 0, 0))  # the origin has no direction
 
 
 @inlined
 def in_box(random: Random, dim: int) -> Vec:
-    """Uniform on [0, 1) along each axis."""
+    """Uniform on [0, 1) along each of `dim` axes, from the stream `random`."""
     x = uniform(random)
     y = uniform(random) if dim > 1 else 0
     z = uniform(random) if dim > 2 else 0
@@ -65,7 +65,7 @@ def in_ball(random: Random, dim: int) -> Vec:
 
 @inlined
 def gaussian(random: Random, dim: int) -> Vec:
-    """A standard normal along each axis, by Marsaglia's polar method."""
+    """A standard normal along each of `dim` axes, from the stream `random` (Marsaglia's method)."""
     pair = _normal_pair(random)
     return Vec(pair.x, pair.y if dim > 1 else 0, _normal_pair(random).x if dim > 2 else 0)
 

@@ -22,7 +22,7 @@ _TINY: Any = np.float32(1e-18)
 
 @dataclass(frozen=True)
 class Field:
-    """`size` neighbouring numbers of an observation."""
+    """`size` neighbouring numbers of an observation, with a `name`, and `doc` for the docs."""
 
     name: str
     size: int
@@ -61,6 +61,7 @@ def skip(obs: Observation, size: int) -> None:
 
 @inlined
 def put(obs: Observation, value: float) -> None:
+    """Write `value` as the next number of `obs`, clipped to [-1, 1]."""
     if obs.place < obs.size:
         at(Entry, obs.row + 4 * obs.place).value = min(max(value, -_ONE), _ONE)
     obs.place += 1
@@ -68,6 +69,7 @@ def put(obs: Observation, value: float) -> None:
 
 @inlined
 def put_vector(obs: Observation, vector: Vec) -> None:
+    """Write `vector`, given in the world's axes, into `obs` as (forward, left, up), clipped."""
     own = vector.x * obs.east + vector.y * obs.north
     if obs.dim == 3:
         own += vector.z * obs.up
@@ -83,6 +85,7 @@ def put_vector(obs: Observation, vector: Vec) -> None:
 
 
 def nearest_fields(kind: str, k: int, dim: int) -> list[Field]:
+    """The fields of `put_nearest`: `k` slots named after `kind`, in `dim` dimensions."""
     parts = (
         ("present", 1, "1 if there is one in range, else this slot is all 0"),
         ("direction", dim, "unit vector toward it"),
@@ -98,7 +101,10 @@ def nearest_fields(kind: str, k: int, dim: int) -> list[Field]:
 def put_nearest(
     obs: Observation, found: Neighbours, k: int, sight: float, top_speed: float
 ) -> None:
-    """The `k` nearest of `found`, nearest first."""
+    """Write the `k` nearest of `found` into `obs`, nearest first.
+
+    Distances are divided by `sight`, and velocities by `top_speed`.
+    """
     put_ranked(obs, closest(found, k), k, sight, top_speed)
 
 

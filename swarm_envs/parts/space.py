@@ -18,7 +18,7 @@ def shortest(offset: Vec, period: float, inverse_period: float) -> Vec:
 
 @inlined
 def offset_to(world: World, origin: Vec, target: Vec) -> Vec:
-    """From `origin` to `target`, the short way round if space wraps."""
+    """From `origin` to `target`, the short way round if `world` wraps."""
     return shortest(target - origin, world.period, world.inverse_period)
 
 

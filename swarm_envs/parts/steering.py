@@ -48,7 +48,7 @@ def side_toward(heading: Vec, goal: Vec) -> Vec:
 
 @inlined
 def turned(heading: Vec, goal: Vec, max_angle: float) -> Vec:
-    """`heading`, turned toward the unit vector `goal` by at most `max_angle`."""
+    """The unit vector `heading`, turned toward the unit vector `goal` by at most `max_angle` radians."""
     if max_angle >= 3.14159 or dot(heading, goal) >= math.cos(max_angle):
         return goal
     return unit(rotated(heading, side_toward(heading, goal), max_angle))

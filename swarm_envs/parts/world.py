@@ -15,6 +15,8 @@ class Random(Struct):
 
 
 class Body(Struct):
+    """One animal. Subclass it to add fields, and declare `bodies: Span[...]` in your world."""
+
     position: Vec
     velocity: Vec
     facing: Vec  # a unit vector: "forward" in this agent's observations and actions
@@ -58,6 +60,8 @@ class Entry(Struct):
 
 
 class World(Struct):
+    """One world's memory. Subclass it, with a field `params` and any of your own."""
+
     tick: int
     max_cycles: Fixed[int]
     terminated: bool
@@ -84,7 +88,7 @@ class World(Struct):
 
 @inlined
 def members(world: World, team: int) -> Span[Body]:
-    """A team's bodies, living or not."""
+    """The bodies of team number `team` in `world`, living or not."""
     group = world.teams[team]
     return world.bodies[group.first : group.first + group.count]
 
@@ -98,5 +102,6 @@ def sighted(world: World, team: int) -> Span[Sighting]:
 
 @inlined
 def kill(world: World, body: Body) -> None:
+    """Take `body` out of `world` for the rest of the episode. Call it from `settle`."""
     body.alive = False
     world.stale, world.intact = True, False  # a tailored kernel would take it for living

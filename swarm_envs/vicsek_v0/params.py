@@ -27,10 +27,16 @@ class Params(WorldParams):
     neighbourhood: Literal["metric", "topological", "voronoi", "visual"] = param(
         "metric", "whom a particle perceives"
     )
-    n_nearest: int = param(6, "how many neighbours are `topological`", ge=1, le=100)
+    n_nearest: int = param(
+        6, "how many neighbours are `topological`", needs="neighbourhood=topological", ge=1, le=100
+    )
     body_radius: float = param(0.05, "of the discs that `visual` sees; they do not collide", gt=0)
     visual_threshold: float = param(
-        0.1, "radians of the view that a `visual` neighbour must fill", gt=0, lt=math.pi
+        0.1,
+        "radians of the view that a `visual` neighbour must fill",
+        needs="neighbourhood=visual",
+        gt=0,
+        lt=math.pi,
     )
     blind_angle: float = param(0.0, "radians across the unseen cone behind", ge=0, le=math.tau)
     max_turn: float = param(math.pi, "radians that it can turn in a tick, before noise", ge=0)
@@ -41,8 +47,12 @@ class Params(WorldParams):
     )
     speed_exponent: float = param(0.0, "γ: speed is multiplied by local order to this power", ge=0)
     pheromone: bool = param(False, "particles lay and smell trails")
-    trail_width: float = param(0.1, "the most that a cell of the pheromone's grid spans", gt=0)
-    evaporation: float = param(0.02, "the share of pheromone lost in a tick", gt=0, le=1)
+    trail_width: float = param(
+        0.1, "the most that a cell of the pheromone's grid spans", needs="pheromone", gt=0
+    )
+    evaporation: float = param(
+        0.02, "the share of pheromone lost in a tick", needs="pheromone", gt=0, le=1
+    )
     reward: Literal["alignment", "cohesion"] = param("alignment", "the learner's task")
     max_cycles: int = param(500, "ticks in an episode", ge=1)
 

@@ -11,6 +11,7 @@ from swarm_envs import UsageError
 from swarm_envs.engine.registry import find_model
 
 ENVS = ["chase", "hunt", "forage"]
+SUDDEN = {"dt": 1, "max_acceleration": 40}
 QUIET = {"predator_noise": 0, "prey_noise": 0}
 
 
@@ -43,17 +44,17 @@ def at_the_nearest_obstacle(worlds):
     ("env", "params"),
     [
         ("chase", {}),
-        ("chase", {"acceleration_noise": 20}),
+        ("chase", {"acceleration_noise": 20, "arena_radius": 30, "obstacle_radius": 5}),
         ("chase", {"dim": 3, "arena_radius": 30, "obstacle_radius": 5}),
         # A step is longer than an obstacle is wide.
-        ("chase", {"obstacle_radius": 2, "n_obstacles": 100, "dt": 1, "prey_speed": 40, "max_acceleration": 40}),
+        ("chase", {"obstacle_radius": 2, "n_obstacles": 100, "prey_speed": 40, **SUDDEN}),
         ("hunt", {}),
         ("hunt", {"predator_noise": 1, "prey_noise": 1, "n_predators": 10}),
         ("hunt", {"obstacle_radius": 0.02, "n_obstacles": 100, "prey_speed": 0.07, "speed_ratio": 1}),
         ("hunt", {"obstacle_radius": 0.3, "n_obstacles": 1, "prey_step": "printed", "idle_step": "printed"}),
         ("hunt", {"dim": 3}),
         ("forage", {}),
-        ("forage", {"obstacle_radius": 2, "n_obstacles": 60, "dt": 1, "predator_speed": 30, "max_acceleration": 30}),
+        ("forage", {"obstacle_radius": 2, "n_obstacles": 60, "predator_speed": 30, **SUDDEN}),
     ],
 )  # fmt: skip
 def test_no_part_of_any_step_is_in_an_obstacle(env, params):

@@ -9,6 +9,7 @@ from swarm_envs import UsageError
 from swarm_envs.engine.registry import BUILT_IN
 
 EAST, NORTH, FAR = [1, 0], [0, 1], [0.2, 0.8]  # nobody below sees as far as FAR
+UNHIDDEN = {"sector_occlusion": False}
 
 
 # Four sectors: behind right, ahead right, ahead left, behind left. The range is 0.2.
@@ -24,7 +25,7 @@ EAST, NORTH, FAR = [1, 0], [0, 1], [0.2, 0.8]  # nobody below sees as far as FAR
         # The nearer hides the farther, whichever its kind.
         ([0.5, 0.5], EAST, [0.53, 0.54], [0.58, 0.56], {}, [0, 0, 0.75, 0], [0, 0, 0, 0]),
         ([0.5, 0.5], EAST, [0.58, 0.56], [0.53, 0.54], {}, [0, 0, 0, 0], [0, 0, 0.75, 0]),
-        ([0.5, 0.5], EAST, [0.58, 0.56], [0.53, 0.54], {"sector_occlusion": False}, [0, 0, 0.5, 0], [0, 0, 0.75, 0]),
+        ([0.5, 0.5], EAST, [0.58, 0.56], [0.53, 0.54], UNHIDDEN, [0, 0, 0.5, 0], [0, 0, 0.75, 0]),
         # Out of range, and then in a longer one.
         ([0.5, 0.5], EAST, [0.68, 0.26], FAR, {}, [0, 0, 0, 0], [0, 0, 0, 0]),
         ([0.5, 0.5], EAST, [0.68, 0.26], FAR, {"sector_range": 0.4}, [0, 0.25, 0, 0], [0, 0, 0, 0]),
@@ -115,7 +116,8 @@ def test_only_the_teams_that_are_named_have_it(teams, added):
 def test_a_users_own_model_has_it(request):
     program = """
         import swarm_envs
-        worlds = swarm_envs.make_batch("own_model:huddle", n_penguins=2, sector_vision=1, sector_range=50, seed=0)
+        params = {"n_penguins": 2, "sector_vision": 1, "sector_range": 50}
+        worlds = swarm_envs.make_batch("own_model:huddle", seed=0, **params)
         nearness = worlds.reset()["penguin"][0, 0, -1]
         apart = (worlds.state()[0, :2] - worlds.state()[0, 2:4] + 10) % 20 - 10
         print(nearness, 1 - (apart @ apart) ** 0.5 / 50)

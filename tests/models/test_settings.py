@@ -1,9 +1,13 @@
 """How parameters are read, and what their dumps hold."""
 
+import dataclasses
+import inspect
+import re
+
 import numpy as np
 import pytest
 
-from swarm_envs import UsageError
+from swarm_envs import UsageError, jit, kit, make_batch
 from swarm_envs.engine.params import Settings, added_param, param
 
 
@@ -66,3 +70,59 @@ def test_an_option_with_a_new_default_is_always_dumped(extra):
 def test_an_unknown_name_is_refused_with_the_nearest():
     with pytest.raises(UsageError, match="Did you mean 'count'"):
         Released()["cuont"]
+
+
+@pytest.mark.parametrize(
+    ("env", "name", "value", "switch"),
+    [
+        ("hunt", "confusion_radius", 0.3, {"confusion": True}),
+        ("vicsek", "n_nearest", 3, {"neighbourhood": "topological"}),
+        ("vicsek", "visual_threshold", 0.2, {"neighbourhood": "visual"}),
+        ("vicsek", "trail_width", 0.2, {"pheromone": True}),
+        ("vicsek", "evaporation", 0.2, {"pheromone": True}),
+    ],
+)
+def test_a_released_setting_with_no_effect_is_named(env, name, value, switch, recwarn):
+    make_batch(env, **{name: value}, **switch)
+    assert not recwarn
+    with pytest.warns(UserWarning, match=f"{name} has no effect while {next(iter(switch))} is"):
+        make_batch(env, **{name: value})
+
+
+def test_shaping_where_there_is_none_is_named():
+    with pytest.warns(UserWarning, match="shaping has no effect"):
+        make_batch("ring", shaping=1)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "switch"),
+    [
+        ("obstacle_radius", 5, "n_obstacles"),
+        ("obstacle_seed", 1, "n_obstacles"),
+        ("sector_teams", "prey", "sector_vision"),
+        ("sector_angle", 90, "sector_vision"),
+        ("sector_range", 9, "sector_vision"),
+        ("sector_occlusion", False, "sector_vision"),
+    ],
+)
+def test_an_option_without_its_switch_is_refused_but_a_sweeps_control_is_not(name, value, switch):
+    with pytest.raises(UsageError, match=f"{name} has no effect .* set {switch} too"):
+        make_batch("chase", **{name: value})
+    with pytest.warns(UserWarning, match=name):
+        control = make_batch("chase", **{name: value, switch: 0}).params
+        assert type(control).parse(control.model_dump()) == control
+
+
+@pytest.mark.parametrize("name", sorted({*kit.__all__} - {*jit.__all__, "Neighbours"}))
+def test_the_kit_says_what_each_argument_is(name):
+    member = getattr(kit, name)
+    if inspect.isfunction(member) or dataclasses.is_dataclass(member):
+        arguments = inspect.signature(member).parameters
+        assert [a for a in arguments if not re.search(rf"`{a}\b", member.__doc__ or "")] == []
+    else:
+        assert member.__doc__
+
+
+def test_a_docstring_lists_the_parameters():
+    assert "- `extra=0`: a later option" in Extended.__doc__
+    assert "- `count=1`: a count" in Extended.__doc__

@@ -52,6 +52,7 @@ class TwoZones(RuleState):
 
 @inlined
 def hunt(world: Couzin, me: Animal, state: Hunter, scratch: Neighbours) -> Vec:
+    """At the nearest prey, or at where it will be."""
     for prey in nearest(world, me, PREY, 1, math.inf, scratch):
         lead = min(math.sqrt(prey.distance_squared) / me.speed, state.params.prediction)
         return unit(prey.offset + lead * prey.velocity)
@@ -84,6 +85,7 @@ def balanced(
 
 @inlined
 def three_zones(world: Couzin, me: Animal, state: ThreeZones, scratch: Neighbours) -> Vec:
+    """Flight overrides the zones of repulsion, orientation and attraction (2002)."""
     rule, view = state.params, world.params.view_cosine
     for predator in threat(world, me, rule.flight_distance, scratch):
         return -unit(predator.offset)
@@ -100,6 +102,7 @@ def three_zones(world: Couzin, me: Animal, state: ThreeZones, scratch: Neighbour
 
 @inlined
 def two_zones(world: Couzin, me: Animal, state: TwoZones, scratch: Neighbours) -> Vec:
+    """Flight overrides repulsion, which overrides one zone of alignment and attraction (2005)."""
     rule, view = state.params, world.params.view_cosine
     for predator in threat(world, me, rule.flight_distance, scratch):
         return -unit(predator.offset)

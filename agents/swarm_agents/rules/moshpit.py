@@ -21,6 +21,7 @@ class Dancer(RuleState):
 
 @inlined
 def flock(world: Moshpit, me: Body, state: Dancer, scratch: Neighbours) -> Vec:
+    """α along the summed velocity of the dancers in range."""
     dancers = within(world, me, DANCER, world.params.sense_range, scratch)
     return flow(dancers) * (state.params.flocking / MAX_FORCE)
 

@@ -41,6 +41,7 @@ def toward_unit_speed(u: float) -> float:
 
 @inlined
 def align(world: Ring, me: Body, state: Aligner, scratch: Neighbours) -> Vec:
+    """s is G of the neighbours' mean u."""
     rule, found = state.params, neighbours(world, me, scratch)
     if len(found) == 0:
         return _as_action(world, rule.persistence * me.facing.x)
@@ -49,12 +50,14 @@ def align(world: Ring, me: Body, state: Aligner, scratch: Neighbours) -> Vec:
 
 @inlined
 def aggregate(world: Ring, me: Body, state: Aggregator, scratch: Neighbours) -> Vec:
+    """s is the share of neighbours on one side, less the share on the other."""
     side = mean_side(neighbours(world, me, scratch))
     return _as_action(world, side if state.params.sign == "attract" else -side)
 
 
 @inlined
 def walk(world: Ring, me: Body, state: RuleState, scratch: Neighbours) -> Vec:
+    """s is 0."""
     return ZERO
 
 

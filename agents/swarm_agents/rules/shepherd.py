@@ -47,6 +47,7 @@ class Sheep(RuleState):
 
 @inlined
 def herd(world: Shepherd, me: Animal, state: Dog, scratch: Neighbours) -> Vec:
+    """Halt beside a sheep; else go behind the straggler to collect, or the flock to drive."""
     p, rule = world.params, state.params
     if len(within(world, me, SHEEP, rule.halt_distance * p.personal_space, scratch)):
         return ZERO

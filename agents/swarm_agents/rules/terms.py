@@ -10,6 +10,8 @@ _TOUCHING = 1e-12  # a squared distance too small to divide by
 
 
 class AvoidanceParams(Settings):
+    """Of a rule for a world that may have obstacles."""
+
     avoid_obstacles: bool = added_param(True, "steer round any obstacles; not in the source")
 
 
