@@ -26,9 +26,9 @@ SCENES = {
 }
 
 
-def picture(env, size):
+def picture(env, size, **options):
     settings, tick = SCENES[env]
-    game = Matchup.of(find_model(env), settings).start([0], 0)
+    game = Matchup.of(find_model(env), settings | options).start([0], 0)
     renderer, stride = Renderer(WorldInfo.of(game.worlds), size, env), tick // 600 + 1
     for left in reversed(range(tick // stride)):
         game.advance(stride)
@@ -45,5 +45,7 @@ if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     for env in SCENES:
         save(picture(env, 480), env)
+    blocked = [picture(env, 320, n_obstacles=7) for env in ("chase", "hunt", "forage")]
+    save(np.hstack(blocked), "obstacles")
     tiles = [picture(env, 320) for env in SCENES]
     save(np.vstack([np.hstack(tiles[:5]), np.hstack(tiles[5:])]), "gallery")

@@ -120,7 +120,8 @@ class ObstacleParams(WorldParams):
 def _scatter(spread: float, apart: float, dim: int, norm: float, seed: int) -> NDArray[np.float64]:
     """Random points within `spread` of the origin, each `apart` from those before it."""
     places = spread * (2 * np.random.default_rng(seed).random((_TRIES, dim)) - 1)
-    places, kept = places[np.linalg.norm(places, norm, axis=1) <= spread], []
+    places = places[np.linalg.norm(places, norm, axis=1) <= spread]
+    kept: list[NDArray[np.float64]] = []
     while len(places) and len(kept) < MAX_OBSTACLES:
         kept.append(places[0])
         places = places[np.linalg.norm(places - places[0], axis=1) >= apart]

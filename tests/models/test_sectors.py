@@ -6,7 +6,6 @@ import pytest
 import swarm_envs
 from support import batch, observed, place, python, random_actions, read, small, still
 from swarm_envs import UsageError
-from swarm_envs.engine.registry import BUILT_IN
 
 EAST, NORTH, FAR = [1, 0], [0, 1], [0.2, 0.8]  # nobody below sees as far as FAR
 UNHIDDEN = {"sector_occlusion": False}
@@ -59,12 +58,10 @@ def expected_view(worlds, me, count, degrees, sight):
     return view
 
 
-FLAT = [env for env in BUILT_IN if env != "ring_v0"]
-
-
-@pytest.mark.parametrize("env", FLAT)
+# With walls, with a cell list, with one team, and with a passive crowd.
+@pytest.mark.parametrize("env", ["chase", "hunt", "vicsek", "moshpit"])
 def test_every_team_of_a_flat_env_can_have_it(env):
-    params = small(env) | {"couzin_v0": {"dim": 2}, "hunt_v0": {"n_prey": 200}}.get(env, {})
+    params = small(env, n_prey=200) if env == "hunt" else small(env)
     plain, worlds = batch(env, **params), batch(env, sector_vision=7, sector_angle=300, **params)
     for _ in range(10):
         actions = random_actions(worlds, np.random.default_rng(0))
@@ -84,8 +81,8 @@ def test_every_team_of_a_flat_env_can_have_it(env):
     [("chase", "prey", 150), ("chase", "predator", 300), ("forage", "prey", 30), ("shepherd", "sheep", 65)],
 )  # fmt: skip
 def test_by_default_it_reaches_no_farther_than_the_other_senses_see_a_threat(env, team, sight):
-    worlds = batch(env, sector_vision=1)
-    assert worlds.memory["teams"]["sector_range"][0, worlds.model.team_index(team)] == sight
+    worlds = swarm_envs.make_batch(env, sector_vision=1)
+    assert worlds.params.sector_sight(team) == sight
 
 
 def test_the_dead_are_not_seen():
