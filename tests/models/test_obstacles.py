@@ -44,7 +44,7 @@ def at_the_nearest_obstacle(worlds):
     ("env", "params"),
     [
         ("chase", {}),
-        ("chase", {"acceleration_noise": 20, "arena_radius": 30, "obstacle_radius": 5}),
+        ("chase", {"acceleration_noise": 20, "arena_radius": 30, "obstacle_radius": 3}),
         ("chase", {"dim": 3, "arena_radius": 30, "obstacle_radius": 5}),
         # A step is longer than an obstacle is wide.
         ("chase", {"obstacle_radius": 2, "n_obstacles": 100, "prey_speed": 40, **SUDDEN}),
