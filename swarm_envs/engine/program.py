@@ -143,6 +143,8 @@ _WORK = Kernel(_work, ENGINE)
 
 
 class Program:
+    """Runs stages on the worlds in `memory`: `before` once, then `each_tick`, then `after`."""
+
     def __init__(
         self,
         memory: Memory,
@@ -157,12 +159,21 @@ class Program:
         header = [0, 0, 0, address(memory), memory.itemsize, *counts]
         self._job = np.array(header + [0, 0, 0, 0] * len(self._stages), np.int64)
         self._calls = self._job[_JOB_WORDS:].reshape(-1, 4)
-        self._calls[:, 0] = [phase.kernel.address for phase, _ in self._stages]
+        self._tailored = False
+        self.link()
         self._address = address(self._job)
         self._scratches: list[tuple[Memory, int]] = []
         for stage, (_, data) in enumerate(self._stages):
             if data is not None:
                 self.bind(stage, data)
+
+    def link(self) -> None:
+        """Take up the kernels as they are now, if a constant or helper of theirs has changed."""
+        self._work = _WORK.compiled()
+        self._kernels = [phase.kernel.compiled() for phase, _ in self._stages]
+        self._calls[:, 0] = [kernel.address for kernel in self._kernels]
+        if self._tailored:
+            self.tailor()
 
     def bind(self, stage: int, data: NDArray[Any], shared: bool = False) -> None:
         """Point a stage at a contiguous array, and keep that alive. `shared` has no world axis."""
@@ -173,8 +184,8 @@ class Program:
     def tailor(self) -> None:
         """Compile for this population, if it is tiny. It takes seconds, and changes no result."""
         if self._n_bodies <= TINY:
-            shape = shape_of(self._memory)
-            self._calls[:, 1] = [phase.tailored(shape).address for phase, _ in self._stages]
+            self._tailored, shape = True, shape_of(self._memory)
+            self._calls[:, 1] = [p.tailored(shape).compiled().address for p, _ in self._stages]
 
     def run(self, ticks: int = 1, which: Indices | None = None) -> None:
         """Run in every world, or those in `which`. A world stops ticking when its episode ends."""
@@ -190,10 +201,11 @@ class Program:
         self._claims.fill(0)
         job = self._address, self._claims_address
         if threads == 1:
-            _WORK.call(*job, 0, 1, self._scratches[0][1])
+            self._work.call(*job, 0, 1, self._scratches[0][1])
         else:
             threads = min(threads, count)
-            together(_WORK, [(*job, n, threads, self._scratches[n][1]) for n in range(threads)])
+            shares = [(*job, n, threads, self._scratches[n][1]) for n in range(threads)]
+            together(self._work, shares)
 
     def _equip(self, threads: int) -> None:
         """Each thread's scratch, and its count of claimed worlds, lie a cache line from the next."""
@@ -218,9 +230,8 @@ class Program:
             phase, (data, stride) = self._stages[stage][0], self._calls[stage, 2:].tolist()
             parts = threads if phase.spread else 1
             row = data + number * stride
-            together(
-                phase.kernel, [(world, row, self._scratches[n][1], n, parts) for n in range(parts)]
-            )
+            shares = [(world, row, self._scratches[n][1], n, parts) for n in range(parts)]
+            together(self._kernels[stage], shares)
 
 
 def plain(*phases: Phase) -> list[Stage]:

@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar, cast, get_args, get_origin
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, config
+from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
@@ -26,7 +26,8 @@ from numba.extending import (
     typeof_impl,
 )
 
-from swarm_envs.jit.functions import RESOLVERS, native
+from swarm_envs.errors import UsageError, unknown
+from swarm_envs.jit.functions import RESOLVERS, is_built_in, native
 from swarm_envs.jit.instructions import BYTES, INT32, INT64, declare
 from swarm_envs.jit.structs import (
     Float64,
@@ -44,10 +45,14 @@ from swarm_envs.jit.structs import (
 S = TypeVar("S")
 
 
+class SpanIndexError(UsageError, IndexError):
+    """A kernel asked for an element that a span does not have."""
+
+
 class StructType(types.Type):
     def __init__(self, struct: Any) -> None:
         self.struct = struct
-        super().__init__(f"{struct.__module__}.{struct.__qualname__}")
+        super().__init__(struct.__name__)
 
     @property
     def key(self) -> Any:
@@ -188,7 +193,9 @@ class _Fields(AttributeTemplate):
     key = StructType
 
     def generic_resolve(self, kind: StructType, name: str) -> Any:
-        return native(fields(kind.struct).get(name))
+        if name not in fields(kind.struct):
+            raise unknown(f"field of {kind}", name, fields(kind.struct))
+        return native(fields(kind.struct)[name])
 
 
 @lower_getattr_generic(StructType)
@@ -232,12 +239,23 @@ def _operation(function: Any, result: Callable[..., Any], *kinds: Any) -> Any:
     return lower_builtin(function, *(types.Any if k is object else k for k in kinds))
 
 
+def _checks_indexes(context: Any) -> bool:
+    return context.enable_boundscheck or not is_built_in(context.fndesc.modname)
+
+
+def _refuse_if(context: Any, builder: Any, wrong: Any, span: SpanType, problem: str) -> None:
+    message = f"In the kernel {context.fndesc.qualname.split('.')[-1]}, a {span} {problem}."
+    with cgutils.if_unlikely(builder, wrong):
+        context.call_conv.return_user_exc(builder, SpanIndexError, (message,))
+
+
 def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     start, length, stride = _parts(builder, arguments[0])
     index = context.cast(builder, arguments[1], signature.args[1], types.int64)
-    if config.BOUNDSCHECK:
-        with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", index, length)):
-            context.call_conv.return_user_exc(builder, IndexError, ("outside the span",))
+    if _checks_indexes(context):
+        outside = builder.icmp_unsigned(">=", index, length)
+        problem = "has an index out of range: it must be from 0 to len - 1, and len may be 0"
+        _refuse_if(context, builder, outside, signature.args[0], problem)
     return _moved(builder, start, builder.mul(index, stride))
 
 
@@ -256,10 +274,16 @@ def _set_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 
 @_operation(operator.getitem, lambda span, _: span, SpanType, types.SliceType)
 def _slice(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """`span[a:b]` for 0 <= a <= b. As in Python, b may lie past the end."""
+    """`span[a:b]` for 0 <= a <= b. As in Python, b may lie past the end, and a user's a past b."""
+    if signature.args[1].has_step:
+        raise TypeError("A slice of a span takes no step.")
     start, length, stride = _parts(builder, arguments[0])
     cut = context.make_helper(builder, signature.args[1], arguments[1])
     stop = builder.select(builder.icmp_signed("<", cut.stop, length), cut.stop, length)
+    if _checks_indexes(context):
+        negative = builder.icmp_signed("<", builder.or_(cut.start, cut.stop), INT64(0))
+        _refuse_if(context, builder, negative, signature.args[0], "is sliced at a negative index")
+        cut.start = builder.select(builder.icmp_signed("<", cut.start, stop), cut.start, stop)
     first = _moved(builder, start, builder.mul(cut.start, stride))
     return _span(builder, first, builder.sub(stop, cut.start), stride)
 
@@ -288,6 +312,8 @@ def _next(context: Any, builder: Any, signature: Any, arguments: Any, result: An
 
 def _compare(symbol: str, _context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     choice, text = signature.args
+    if text.literal_value not in choice.choices:
+        raise unknown("choice", text.literal_value, choice.choices)
     return builder.icmp_signed(
         symbol, arguments[0], INT32(choice.choices.index(text.literal_value))
     )

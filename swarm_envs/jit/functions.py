@@ -1,17 +1,10 @@
-"""`@inlined`: a function of a kernel, compiled once for the types that it declares."""
+"""`@inlined` marks a part: a function that kernels may call. `native` reads its annotations."""
 
-import functools
-import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar, get_type_hints
+from types import FunctionType
+from typing import Any, TypeVar
 
 from numba import types
-from numba.core.errors import TypingError
-from numba.core.typing.templates import AbstractTemplate
-from numba.extending import lower_builtin
-
-from swarm_envs.jit.compiler import compile_part
-from swarm_envs.jit.instructions import declare
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,46 +20,21 @@ def native(annotation: Any) -> Any:
 
 def inlined(function: F) -> F:
     """Make `function` callable from kernels, by position. `float` means float32."""
-    return _make_callable(function, inline=True)
+    vars(function)["inline"] = True
+    return function
 
 
 def outlined(function: F) -> F:
-    """Like `inlined`, but kept apart: for a long path that would crowd a short one."""
-    return _make_callable(function, inline=False)
-
-
-def _make_callable(function: F, inline: bool) -> F:
-    names = list(inspect.signature(function).parameters)
-
-    @functools.cache
-    def compiled(argument_types: tuple[Any, ...], result: Any) -> Any:
-        try:
-            return compile_part(function, argument_types, result, inline)
-        except TypingError as error:
-            # Given its own kind of error, numba would try again at each level of nesting.
-            raise TypeError(f"{function.__name__} cannot be compiled. {error}") from None
-
-    def specialise(given: tuple[Any, ...]) -> Any:
-        hints = get_type_hints(function, include_extras=True)
-        declared = (
-            native(hints.get(name)) or types.unliteral(kind) for name, kind in zip(names, given)
-        )
-        return compiled(tuple(declared), native(hints.get("return")))
-
-    class Template(AbstractTemplate):
-        def generic(self, given: tuple[Any, ...], keywords: Any) -> Any:
-            if keywords or len(given) != len(names):
-                return None
-            signature = specialise(given).signature
-            fits = all(map(self.context.can_convert, given, signature.args))
-            return signature if fits else None
-
-    declare(function, Template)
-
-    @lower_builtin(function, types.VarArg(types.Any))
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        result = specialise(signature.args)
-        context.add_linking_libs([result.library])
-        return context.call_internal(builder, result.fndesc, signature, arguments)
-
+    """Like `inlined`, but `function` is kept apart: for a long path that would crowd a short one."""
+    vars(function)["inline"] = False
     return function
+
+
+def is_part(function: Any) -> bool:
+    """Whether `function` is marked `inlined` or `outlined`."""
+    return isinstance(function, FunctionType) and "inline" in vars(function)
+
+
+def is_built_in(module: str | None) -> bool:
+    """Whether a `module` of this name is ours. Everyone else's code has its indexes checked."""
+    return (module or "").partition(".")[0] in ("swarm_envs", "swarm_agents", "swarm_train")

@@ -30,12 +30,13 @@ def define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
         return context.get_dummy_value() if signature.return_type == types.void else result
 
 
-def instruction(signature: Any, emit: Callable[..., Any]) -> Any:
-    """A new function that exists only in kernels."""
+def instruction(name: str, signature: Any, emit: Callable[..., Any]) -> Any:
+    """A new function, called `name`, that exists only in kernels. The rest is as for `define`."""
 
     def function(*_: Any) -> None:
         raise TypeError("This function runs only inside a kernel.")
 
+    function.__name__, function.__qualname__ = name, f"{name}{signature}"  # for fingerprints
     define(function, signature, emit)
     return function
 
@@ -80,16 +81,20 @@ def _prefetch(builder: Any, address: Any) -> None:
 
 _int = types.int64
 #: Call the kernel of five integers at an address.
-call: Callable[[int, int, int, int, int, int], None] = instruction(types.void(*[_int] * 6), _call)
+call: Callable[[int, int, int, int, int, int], None] = instruction(
+    "call", types.void(*[_int] * 6), _call
+)
 #: Add to the int64 at an address, atomically, and return what it was.
-fetch_add: Callable[[int, int], int] = instruction(_int(_int, _int), _fetch_add)
+fetch_add: Callable[[int, int], int] = instruction("fetch_add", _int(_int, _int), _fetch_add)
 #: If the int64 at an address is the first number, make it the second, atomically, and say so.
-replace: Callable[[int, int, int], bool] = instruction(types.boolean(_int, _int, _int), _replace)
+replace: Callable[[int, int, int], bool] = instruction(
+    "replace", types.boolean(_int, _int, _int), _replace
+)
 #: The int64 at an address, as another thread last left it.
-peek: Callable[[int], int] = instruction(_int(_int), _peek)
+peek: Callable[[int], int] = instruction("peek", _int(_int), _peek)
 #: Zero so many bytes at an address.
-clear: Callable[[int, int], None] = instruction(types.void(_int, _int), _clear)
+clear: Callable[[int, int], None] = instruction("clear", types.void(_int, _int), _clear)
 #: To an address, from another, so many bytes.
-copy: Callable[[int, int, int], None] = instruction(types.void(_int, _int, _int), _copy)
+copy: Callable[[int, int, int], None] = instruction("copy", types.void(_int, _int, _int), _copy)
 #: Start loading the memory at an address, which will be needed soon.
-prefetch: Callable[[int], None] = instruction(types.void(_int), _prefetch)
+prefetch: Callable[[int], None] = instruction("prefetch", types.void(_int), _prefetch)

@@ -1,72 +1,114 @@
-"""Compiles a kernel to machine code, and keeps that on disk.
+"""A kernel's machine code, which is kept in memory and on disk under its fingerprint.
 
 numba's own cache looks only at the file of the outermost function, so it runs old code after an
-edit to a helper. This one is keyed by everything that the kernel can reach.
+edit to a helper, and it imports the modules that the code came from. This one does neither.
 """
 
 import contextlib
+import ctypes
 import functools
 import hashlib
 import os
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
-from typing import Any, get_args
+from typing import Any
 
+import llvmlite
 import numba
 import numpy as np
 import platformdirs
-from numba.core import compiler, config
+from numba import _dynfunc
+from numba.core import config
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.extending import is_jitted
 
-from swarm_envs.jit import access  # noqa: F401  (registers structs with numba)
 from swarm_envs.jit.compiler import compile_kernel
-from swarm_envs.jit.structs import fields, is_struct
+from swarm_envs.jit.fingerprint import Reach
+from swarm_envs.jit.functions import is_part
+
+
+class MachineCode:
+    """A compiled kernel: Python uses `call`, which releases the GIL, and kernels its `address`.
+
+    `name` and `wrapper` are their symbols in numba's `library`. `environments` are the symbols
+    through which numba's code reaches Python, as `print` does.
+    """
+
+    def __init__(self, library: Any, name: str, wrapper: str, environments: list[str]) -> None:
+        self.address = int(library.get_pointer_to_function(name))
+        module = sys.modules[__name__]
+        environment = _dynfunc.Environment({})
+        for symbol in environments:
+            place = library.codegen._engine.get_global_value_address(symbol)
+            if not ctypes.c_void_p.from_address(place).value:  # a user's njit has its own
+                library.codegen.set_env(symbol, environment)
+        self.call: Callable[..., object] = _dynfunc.make_function(
+            module, "kernel", "", library.get_pointer_to_function(wrapper), environment, (library,)
+        )
+
 
 _announced: set[str] = set()
+_in_memory: dict[str, MachineCode] = {}
 
 
 class Kernel:
-    """A function of integers. It is compiled when first used."""
+    """A `function` of integers, compiled on demand. `label` names it to whoever waits for that.
+
+    `unroll` is for a function whose loops have constant counts.
+    """
 
     def __init__(self, function: Callable[..., object], label: str, unroll: bool = False) -> None:
         self._function: Any = function
         self._label, self._unroll = label, unroll
+        self._reach: Reach | None = None
 
-    @functools.cached_property
+    def compiled(self) -> MachineCode:
+        """The machine code for the constants and helpers that the function reaches just now."""
+        reach = self._reach = self._reach.now() if self._reach else Reach(self._function)
+        key = f"{reach.digest}{self._unroll:d}"
+        if key not in _in_memory:
+            with global_compiler_lock:
+                if key not in _in_memory:
+                    _in_memory[key] = self._load_or_compile(reach, key)
+        return _in_memory[key]
+
+    @property
     def call(self) -> Callable[..., object]:
-        """For Python. It releases the GIL."""
-        return self._compiled.entry_point  # type: ignore[no-any-return]
+        """Short for `compiled().call`."""
+        return self.compiled().call
 
-    @functools.cached_property
-    def address(self) -> int:
-        """For other kernels to `call`."""
-        name = self._compiled.fndesc.mangled_name
-        return int(self._compiled.library.get_pointer_to_function(name))
-
-    @functools.cached_property
-    def _compiled(self) -> Any:
-        with global_compiler_lock:
-            digest = fingerprint(self._function)
-            path = cache_folder() / f"{self._function.__name__}-{digest}.bin"
-            return _load(path) or _save(path, self._compile(digest))
-
-    def _compile(self, digest: str) -> Any:
+    def _load_or_compile(self, reach: Reach, key: str) -> MachineCode:
+        digest = hashlib.sha256((_toolchain() + key).encode()).hexdigest()[:24]
+        path = cache_folder() / f"{self._function.__name__.strip('<>')}-{digest}.bin"
+        jitted = [called for called in reach.callables if is_jitted(called)]
+        if stored := _load(path):
+            if jitted:
+                cpu_target.target_context.refresh()  # starts numba's runtime, which they may use
+            return MachineCode(
+                cpu_target.target_context.codegen().unserialize_library(stored[0]), *stored[1:]
+            )
         if self._label not in _announced:
             _announced.add(self._label)
             print(f"Compiling {self._label}; later runs reuse it.", file=sys.stderr, flush=True)
-        # Symbols are shared by the whole process, and closures share a name.
-        self._function.__qualname__ = f"{self._function.__name__}_{digest}"
-        arguments = (numba.int64,) * self._function.__code__.co_argcount
-        return compile_kernel(self._function, arguments, self._unroll)
+        library, *symbols = compile_kernel(self._function, digest, reach, self._unroll)
+        code = MachineCode(library, *symbols)
+        # Neither an address in this process nor the body of a numba `overload` is in the digest.
+        known = [self._function, *jitted, *(called.py_func for called in jitted)]
+        if not library.has_dynamic_globals and all(
+            is_part(called) or called in known for called in reach.callables
+        ):
+            _save(path, (library.serialize_using_object_code(), *symbols))
+        return code
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("SWARM_ENVS_CACHE") or platformdirs.user_cache_dir("swarm-envs"))
+    """Where compiled kernels are kept."""
+    chosen = os.environ.get("SWARM_ENVS_CACHE")
+    return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("swarm-envs")
 
 
 def _load(path: Path) -> Any:
@@ -75,73 +117,24 @@ def _load(path: Path) -> Any:
     except OSError:
         return None
     checksum, payload = stored[:32], stored[32:]
-    if hashlib.sha256(payload).digest() != checksum:
-        return None
-    return compiler.CompileResult._rebuild(cpu_target.target_context, *pickle.loads(payload))
+    return pickle.loads(payload) if hashlib.sha256(payload).digest() == checksum else None
 
 
-def _save(path: Path, compiled: Any) -> Any:
-    payload = numba.core.serialize.dumps(compiled._reduce())
+def _save(path: Path, contents: Any) -> None:
+    payload = pickle.dumps(contents)
     draft = path.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
     with contextlib.suppress(OSError):  # with nowhere to write, every run compiles
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-        draft.replace(path)
-    return compiled
-
-
-def fingerprint(function: Any) -> str:
-    """A digest of the code, constants and struct layouts that `function` reaches."""
-    text = "\n".join([_toolchain(), *_describe(function, {})])
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
+        try:
+            draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+            draft.replace(path)  # Windows refuses while another process reads its own copy
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 @functools.cache
 def _toolchain() -> str:
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     machine = cpu_target.target_context.codegen().magic_tuple()
-    versions = sys.version, numba.__version__, bool(config.BOUNDSCHECK)
-    return repr((hashlib.sha256(sources).hexdigest(), machine, versions))
-
-
-def _describe(value: Any, seen: dict[Any, int]) -> Iterator[str]:
-    value = getattr(value, "py_func", value)  # a user's own numba.njit function
-    if isinstance(value, FunctionType) or is_struct(value):
-        if value in seen:
-            yield f"again {seen[value]}"
-            return
-        seen[value] = len(seen)
-        parts = _reached(value) if isinstance(value, FunctionType) else fields(value).items()
-    elif isinstance(value, CodeType):
-        parts = (value.co_code, value.co_names, value.co_consts)
-    elif isinstance(value, tuple):
-        parts = value
-    elif get_args(value):
-        parts = (getattr(value, "__name__", ""), *get_args(value))
-    elif isinstance(value, frozenset):
-        parts = sorted(value, key=repr)
-    else:
-        yield repr(value.tolist() if isinstance(value, np.ndarray) else value)
-        return
-    yield "("
-    for part in parts:
-        yield from _describe(part, seen)
-    yield ")"
-
-
-def _reached(function: FunctionType) -> Any:
-    """A function's code, its annotations, and every outside value that it names."""
-    names = list(_names(function.__code__))
-    named = [function.__globals__[name] for name in names if name in function.__globals__]
-    named += [cell.cell_contents for cell in function.__closure__ or ()]
-    for module in [value for value in named if isinstance(value, ModuleType)]:
-        named += [vars(module)[name] for name in names if name in vars(module)]
-    values = [value for value in named if not isinstance(value, ModuleType)]
-    return function.__code__, *function.__annotations__.values(), *values
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    return repr((hashlib.sha256(sources).hexdigest(), machine, versions, config.BOUNDSCHECK))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import models, register_model
 
 from swarm_envs.jit.functions import NATIVE
@@ -47,6 +48,16 @@ def _load(builder: Any, address: Any) -> Any:
     return builder.load(builder.inttoptr(address, _ROW.as_pointer()), align=4)
 
 
+def _store(builder: Any, address: Any, row: Any) -> None:
+    builder.store(row, builder.inttoptr(address, _ROW.as_pointer()), align=4)
+
+
+def _fma(builder: Any, *rows: Any) -> Any:
+    kind = ir.FunctionType(_ROW, [_ROW] * 3)
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fma.v{WIDTH}f32")
+    return builder.call(function, rows)
+
+
 def _if_at_most(builder: Any, value: Any, limit: Any, kept: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<=", value, limit), kept, _ROW(None))
 
@@ -62,12 +73,20 @@ for _operator, _name in ((operator.add, "fadd"), (operator.sub, "fsub"), (operat
     define(_operator, _KIND(_KIND, _KIND), lambda builder, a, b, n=_name: getattr(builder, n)(a, b))
 
 #: One number in every lane.
-spread: Callable[[float], Lanes] = instruction(_KIND(types.float32), _spread)
+spread: Callable[[float], Lanes] = instruction("spread", _KIND(types.float32), _spread)
 #: 0, 1, ... 7.
-numbered: Callable[[], Lanes] = instruction(_KIND(), lambda _: _ROW(list(map(float, range(WIDTH)))))
+numbered: Callable[[], Lanes] = instruction(
+    "numbered", _KIND(), lambda _: _ROW(list(map(float, range(WIDTH))))
+)
 #: The eight numbers at an address.
-load: Callable[[int], Lanes] = instruction(_KIND(types.int64), _load)
-rounded: Callable[[Lanes], Lanes] = instruction(_KIND(_KIND), lanewise("rint"))
+load: Callable[[int], Lanes] = instruction("load", _KIND(types.int64), _load)
+#: Write the eight numbers to an address.
+store: Callable[[int, Lanes], None] = instruction("store", types.void(types.int64, _KIND), _store)
+#: a * b + c, rounded once.
+fma: Callable[[Lanes, Lanes, Lanes], Lanes] = instruction("fma", _KIND(*[_KIND] * 3), _fma)
+rounded: Callable[[Lanes], Lanes] = instruction("rounded", _KIND(_KIND), lanewise("rint"))
 #: The third, in lanes where the first is at most the second; elsewhere 0.
-if_at_most: Callable[[Lanes, Lanes, Lanes], Lanes] = instruction(_KIND(*[_KIND] * 3), _if_at_most)
-total: Callable[[Lanes], float] = instruction(types.float32(_KIND), _total)
+if_at_most: Callable[[Lanes, Lanes, Lanes], Lanes] = instruction(
+    "if_at_most", _KIND(*[_KIND] * 3), _if_at_most
+)
+total: Callable[[Lanes], float] = instruction("total", types.float32(_KIND), _total)

@@ -88,7 +88,8 @@ def span_of(annotation: Any) -> tuple[Any, int | None] | None:
 
 
 @functools.cache
-def _declared(struct: Any) -> dict[str, Any]:
+def declared(struct: Any) -> dict[str, Any]:
+    """The annotation of each field of `struct`, with its marks."""
     if hasattr(struct, "kernel_fields"):
         return {name: Annotated[kind, "fixed"] for name, kind in struct.kernel_fields().items()}
     return get_type_hints(struct, include_extras=True)
@@ -96,13 +97,14 @@ def _declared(struct: Any) -> dict[str, Any]:
 
 def marks(struct: Any, name: str) -> set[str]:
     """Which of "fixed" and "shape" a field is."""
-    return {"fixed", "shape"}.intersection(getattr(_declared(struct)[name], "__metadata__", ()))
+    return {"fixed", "shape"}.intersection(getattr(declared(struct)[name], "__metadata__", ()))
 
 
 @functools.cache
 def fields(struct: Any) -> dict[str, Any]:
-    declared = _declared(struct).items()
-    return {name: get_args(kind)[0] if marks(struct, name) else kind for name, kind in declared}
+    """The type of each field of `struct`."""
+    marked = declared(struct).items()
+    return {name: get_args(kind)[0] if marks(struct, name) else kind for name, kind in marked}
 
 
 def stored(annotation: Any) -> np.dtype[Any]:

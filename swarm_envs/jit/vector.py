@@ -123,11 +123,11 @@ for _operator in (operator.truediv, operator.itruediv):
     define(_operator, VEC(VEC, _float), _divide)
 define(operator.mul, VEC(_float, VEC), lambda builder, factor, a: _scale(builder, a, factor))
 
-dot: Callable[[Vec, Vec], float] = instruction(_float(VEC, VEC), _dot)
-floor: Callable[[Vec], Vec] = instruction(VEC(VEC), lanewise("floor"))
-rounded: Callable[[Vec], Vec] = instruction(VEC(VEC), lanewise("rint"))
-minimum: Callable[[Vec, Vec], Vec] = instruction(VEC(VEC, VEC), _choose("<"))
-maximum: Callable[[Vec, Vec], Vec] = instruction(VEC(VEC, VEC), _choose(">"))
+dot: Callable[[Vec, Vec], float] = instruction("dot", _float(VEC, VEC), _dot)
+floor: Callable[[Vec], Vec] = instruction("floor", VEC(VEC), lanewise("floor"))
+rounded: Callable[[Vec], Vec] = instruction("rounded", VEC(VEC), lanewise("rint"))
+minimum: Callable[[Vec, Vec], Vec] = instruction("minimum", VEC(VEC, VEC), _choose("<"))
+maximum: Callable[[Vec, Vec], Vec] = instruction("maximum", VEC(VEC, VEC), _choose(">"))
 
 
 def _select(builder: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
@@ -139,7 +139,9 @@ def _select(builder: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
 
 
 #: A choice between vectors that is never a branch: for when it is a toss-up.
-select: Callable[[bool, Vec, Vec], Vec] = instruction(VEC(types.boolean, VEC, VEC), _select)
+select: Callable[[bool, Vec, Vec], Vec] = instruction(
+    "select", VEC(types.boolean, VEC, VEC), _select
+)
 
 ZERO = Vec(0, 0, 0)
 ONES = Vec(1, 1, 1)

@@ -1,4 +1,4 @@
-"""The compiler's cache, threads, forks and imports."""
+"""Threads, forks and imports."""
 
 import numpy as np
 import psutil
@@ -9,36 +9,6 @@ from support import batch, python, random_actions
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
 from swarm_envs.jit import Vec, inlined
-
-
-def test_the_cache_notices_an_edit_to_a_helper_in_another_file(tmp_path):
-    program = """
-        import sys, helper
-        from swarm_envs.jit.kernel import Kernel
-        sys.stderr = sys.stdout
-        def kernel(x):
-            return helper.scaled(x)
-        print(Kernel(kernel, "it").call(10))
-    """
-
-    def run(factor, offset):
-        source = "from swarm_envs.jit import inlined\nFACTOR = {}\n"
-        source += "@inlined\ndef scaled(x: int) -> int:\n return FACTOR * x + {}"
-        (tmp_path / "helper.py").write_text(source.format(factor, offset))
-        printed = python(
-            program, tmp_path, SWARM_ENVS_CACHE=str(tmp_path / "cache"), PYTHONDONTWRITEBYTECODE="1"
-        )
-        return int(printed.split()[-1]), "Compiling" in printed
-
-    assert [run(2, 0), run(2, 0), run(3, 0), run(3, 1)] == [
-        (20, True),
-        (20, False),
-        (30, True),
-        (31, True),
-    ]
-    for path in (tmp_path / "cache").iterdir():
-        path.write_bytes(path.read_bytes()[:-9])
-    assert run(3, 1) == (31, True)
 
 
 def test_it_steps_with_nowhere_to_write(tmp_path):
@@ -119,17 +89,6 @@ def test_an_error_in_any_thread_is_raised(monkeypatch):
         len(swarm_agents.play("chase", {"predator": broken}, 499, params={"max_cycles": 9})["time"])
         == 499
     )
-
-
-@inlined
-def misspelt(world, me, state, scratch) -> Vec:
-    return me.velocty
-
-
-def test_a_mistake_in_a_kernel_is_named_once():
-    with pytest.raises(TypeError, match=r"(?s)misspelt cannot be compiled.*velocty") as raised:
-        swarm_agents.play("chase", {"predator": Rule("misspelt", "", RuleState, misspelt)}, 1)
-    assert len(str(raised.value)) < 1500
 
 
 def test_memory_stays_flat_over_a_million_steps():

@@ -1,0 +1,220 @@
+"""Tells code apart by what it does: its bytecode, and every value and function that it reaches."""
+
+import dis
+import enum
+import functools
+import hashlib
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+from numba.extending import is_jitted
+
+from swarm_envs.jit.functions import is_built_in, is_part
+from swarm_envs.jit.structs import declared, is_struct
+from swarm_envs.jit.vector import Vec
+
+_PLAIN = {type(None), type(...), bool, int, float, complex, str, bytes}
+_UNBOUND = "(unbound)"
+_STANDARD_LIBRARY = str(Path(os.__file__).parent), sys.base_exec_prefix
+_JIT = "swarm_envs.jit."  # a kernel's file name covers this source as a whole
+
+
+def fingerprint(value: Any) -> str:
+    """A digest of any `value`, such as a function, with the code and data that it reaches just now.
+
+    It is the same in any process of one Python version, whatever file the code is in. Installed
+    functions and classes count by their names, unless they are for kernels.
+    """
+    return Reach(value).digest
+
+
+class Reach:
+    """Everything that `root` reaches: its `digest`, and its `callables` that are no library's."""
+
+    def __init__(self, root: Any) -> None:
+        self.callables: list[Any] = []  # each before those that it calls
+        self._root, self._mutable = root, False
+        self._bindings: list[tuple[Callable[..., Any], Any, str, Any]] = []
+        lines, pending = [], [root]
+        seen: dict[int, tuple[int, Any]] = {}  # holds each object, so that no id is reused
+        while pending:
+            value = pending.pop()
+            if type(value) in _PLAIN:
+                lines.append(repr(value))
+            elif id(value) in seen:
+                lines.append(f"again {seen[id(value)][0]}")
+            else:
+                if not (isinstance(value, tuple | np.generic | Vec) or get_origin(value)):
+                    seen[id(value)] = len(seen), value
+                try:
+                    parts = list(self._parts(value))
+                except Exception:  # a lock, say, or an open file
+                    self._mutable, parts = True, []
+                lines.append(f"{type(value).__name__} of {len(parts)}")
+                pending += reversed(parts)
+        self.digest = hashlib.sha256("\n".join(lines).encode()).hexdigest()[:24]
+
+    def now(self) -> "Reach":
+        """This reach, or a new one if a name has been rebound or a value may have changed."""
+        if self._mutable or any(
+            get(owner, name, _UNBOUND) is not value for get, owner, name, value in self._bindings
+        ):
+            return Reach(self._root)
+        return self
+
+    def _read(self, get: Callable[..., Any], owner: Any, name: str) -> Any:
+        try:
+            value = get(owner, name, _UNBOUND)
+        except Exception:  # such as a closure's variable that is not assigned yet
+            self._mutable = True
+            return _UNBOUND
+        self._bindings.append((get, owner, name, value))
+        return value
+
+    def _parts(self, value: Any) -> Iterable[Any]:
+        if isinstance(value, tuple):
+            return getattr(value, "_fields", None), *value
+        if isinstance(value, CodeType):
+            arguments = value.co_varnames[: value.co_argcount + value.co_kwonlyargcount]
+            names = value.co_name, arguments, value.co_names
+            return *names, value.co_code, value.co_exceptiontable, value.co_consts
+        if isinstance(value, Vec):
+            return value.x, value.y, value.z
+        if isinstance(value, np.generic):
+            return str(value.dtype), value.tobytes()
+        if isinstance(value, frozenset):
+            return sorted(value, key=repr)
+        if get_origin(value):
+            return get_origin(value), *get_args(value)
+        if isinstance(value, type) and is_struct(value):
+            return value.__name__, getattr(value, "__final__", False), *declared(value).items()
+        if isinstance(value, ModuleType) and _is_library(value.__name__):
+            return [value.__name__]
+        if isinstance(value, np.ufunc) and getattr(np, value.__name__, None) is value:
+            return [value.__name__]
+        if callable(value):
+            name, module = _installed_name(value), getattr(value, "__module__", None) or ""
+            if not (isinstance(value, type) or (name and (_is_library(module) or _JIT in name))):
+                self.callables.append(value)
+            if name and value is not self._root:
+                return [name]
+        if isinstance(value, FunctionType):
+            return self._function(value)
+        if is_jitted(value):
+            self.callables.append(value.py_func)
+            return repr(value.targetoptions), *self._function(value.py_func), *_fixed_types(value)
+        self._mutable = True
+        return _contents(value)
+
+    def _function(self, function: Any) -> Iterator[Any]:
+        code = self._read(getattr, function, "__code__")
+        yield from (code, is_part(function), is_built_in(function.__module__))
+        yield self._read(getattr, function, "__defaults__")
+        yield self._read(getattr, function, "__kwdefaults__")
+        hints = self._read(getattr, function, "__annotations__")
+        if is_part(function) and any(isinstance(hint, str) for hint in hints.values()):
+            self._mutable, hints = True, _resolved_hints(function)
+        yield tuple(hints.items())
+        cells = dict(zip(code.co_freevars, function.__closure__ or ()))
+        for is_global, name, *attributes in _outside_names(code):
+            if is_global:
+                value = self._read(dict.get, function.__globals__, name)
+            elif name in cells:
+                value = self._read(getattr, cells[name], "cell_contents")
+            else:
+                continue
+            while attributes and isinstance(value, ModuleType) and not _is_library(value.__name__):
+                value = self._read(getattr, value, attributes.pop(0))
+            yield value
+
+
+def _resolved_hints(function: Any) -> Any:
+    try:
+        return get_type_hints(function, include_extras=True)
+    except Exception:  # the compiler explains it
+        return function.__annotations__
+
+
+def _fixed_types(dispatcher: Any) -> list[str]:
+    """The signatures given to `numba.njit`, as against those that it has met so far."""
+    given = [] if dispatcher._can_compile else dispatcher.nopython_signatures
+    return [repr(dispatcher.locals), *map(str, given)]
+
+
+def _contents(value: Any) -> Iterable[Any]:
+    """The parts of something that can change in place."""
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()
+    if isinstance(value, enum.EnumType):
+        members: Any = value.__members__
+        return value.__bases__, *((name, member.value) for name, member in members.items())
+    if isinstance(value, type | ModuleType):
+        # A compiled `raise` finds its exception by the name of its module.
+        raised = isinstance(value, type) and issubclass(value, BaseException)
+        own = [
+            (name, member)
+            for name, member in sorted(vars(value).items())
+            if not name.startswith("__") or isinstance(member, FunctionType)
+        ]
+        return value.__name__, raised and value.__module__, getattr(value, "__bases__", ()), *own
+    if isinstance(value, staticmethod | classmethod):
+        return [value.__func__]
+    if isinstance(value, property):
+        return [value.fget]
+    if isinstance(value, list | set | dict):
+        items = value.items() if isinstance(value, dict) else value
+        return sorted(items, key=repr) if isinstance(value, set) else items
+    if isinstance(value, MethodType):
+        return value.__func__, value.__self__
+    if isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ())):
+        return str(value.dtype), value.detach().cpu().double().numpy()
+    if "__wrapped__" in getattr(value, "__dict__", ()):
+        return type(value), value.__wrapped__
+    state = value.__reduce_ex__(4)  # what pickle would store
+    return [tuple(part) if isinstance(part, Iterator) else part for part in state]
+
+
+def _installed_name(value: Any) -> str | None:
+    """The full name of an installed function or class: it changes only with its package."""
+    module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
+    if not isinstance(module, str) or not isinstance(name, str):
+        return None
+    if is_part(value) or is_jitted(value) or isinstance(value, enum.EnumType):
+        return None
+    if module.startswith(_JIT):
+        return f"{module}.{name}"
+    home = sys.modules.get(module)
+    installed = _is_library(module) or "-packages" in str(getattr(home, "__file__", ""))
+    importable = functools.reduce(lambda owner, n: getattr(owner, n, None), name.split("."), home)
+    plain = not hasattr(value, "_fields")  # a kernel can make a named tuple
+    return f"{module}.{name}" if installed and importable is value and plain else None
+
+
+def _is_library(module: str | None) -> bool:
+    """Whether a module is one whose constants nobody edits."""
+    package = (module or "").partition(".")[0]
+    if package in sys.stdlib_module_names:  # unless a user's file, such as turtle.py, hides it
+        file = getattr(sys.modules.get(package), "__file__", None)
+        return file is None or file.startswith(_STANDARD_LIBRARY)
+    return package in ("numba", "numpy", "scipy", "torch")
+
+
+@functools.cache
+def _outside_names(code: CodeType) -> tuple[tuple[Any, ...], ...]:
+    """Each `(is_global, name, *attributes)` that the code reads, as in `lab.constants.SIGN`."""
+    chains: list[list[Any]] = []
+    chain: list[Any] = []
+    for step in dis.get_instructions(code):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF"):
+            chains.append(chain := [step.opname != "LOAD_DEREF", step.argval])
+        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+            chain.append(step.argval)
+        elif step.opname != "EXTENDED_ARG":
+            chain = []
+    inner = [_outside_names(each) for each in code.co_consts if isinstance(each, CodeType)]
+    return tuple(dict.fromkeys(sum(inner, tuple(map(tuple, chains)))))

@@ -1,0 +1,222 @@
+"""A kernel always runs the code and constants that it names now."""
+
+import collections
+import enum
+import functools
+import sys
+import threading
+import types
+from pathlib import Path
+
+import cloudpickle
+import numba
+import numpy as np
+import pytest
+
+import swarm_agents
+from support import python
+from swarm_envs.jit import Struct, kernel
+from swarm_envs.jit.fingerprint import fingerprint
+from swarm_envs.jit.kernel import Kernel
+from swarm_envs.jit.structs import Fixed
+
+PRELUDE = """
+import collections, enum, numba, numpy as np
+from numba.extending import overload, register_jitable
+from swarm_envs import kit
+from swarm_envs.jit import Float64, inlined, vector
+def kernel(x):
+    return helper(x)
+"""
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("SWARM_ENVS_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(kernel, "_in_memory", {})
+    return tmp_path / "cache"
+
+
+def notebook(*cells):
+    lab = types.ModuleType("lab")
+    lab.constants = types.ModuleType("lab.constants")
+    names = {"__name__": "notebook", "lab": lab}
+    for cell in (PRELUDE, *cells):
+        exec(cell, names)
+    return names
+
+
+def helper(result):
+    return f"@inlined\ndef helper(x): return {result}\n"
+
+
+#: A cell that is run once, and one that sets a value, in place of the ?.
+ROUTES = {
+    "global": (helper("K"), "K = ?"),
+    "nested module": (helper("lab.constants.K"), "lab.constants.K = ?"),
+    "module as an argument": (
+        "@inlined\ndef read(module): return module.constants.K\n" + helper("read(lab)"),
+        "lab.constants.K = ?",
+    ),
+    "helper as an argument": (
+        "@inlined\ndef inner(): return K\n@inlined\ndef apply(f): return f()\n"
+        + helper("apply(inner)"),
+        "K = ?",
+    ),
+    "closure": (
+        "def make():\n k = 0\n def put(v):\n  nonlocal k\n  k = v\n"
+        " return put, inlined(lambda x: k)\nput, helper = make()",
+        "put(?)",
+    ),
+    "inner function": (helper("(lambda: K)()"), "K = ?"),
+    "redefined helper": (helper("inner()"), "@inlined\ndef inner(): return ?"),
+    "reloaded in place": (helper("0"), "helper.__code__ = (lambda x: ?).__code__"),
+    "array changed in place": ("A = np.zeros(2000)\n" + helper("A[1000]"), "A[1000] = ?"),
+    "array too large to embed": (helper("A[x]"), "A = np.full(200_000, ?)"),
+    "order of a named tuple": (
+        helper("P.a"),
+        "P = collections.namedtuple('P', 'a b' if ? == 1 else 'b a')(1, 2)",
+    ),
+    "enum": (helper("Mode.FAST.value"), "class Mode(enum.Enum): FAST = ?"),
+    "vector": (helper("V.y"), "V = kit.Vec(0, ?, 0)"),
+    "instruction": (
+        helper("pick(kit.Vec(1, 0, 0), kit.Vec(2, 0, 0)).x"),
+        "pick = vector.minimum if ? == 1 else vector.maximum",
+    ),
+    "annotation as text": (
+        "@inlined\ndef same(v: 'Real'): return v\n" + helper("1 + (same(0.1) == 0.1)"),
+        "Real = float if ? == 1 else Float64",
+    ),
+    "njit": ("@numba.njit\ndef own(): return K\n" + helper("own()"), "K = ?"),
+    "njit default": (helper("own()"), "@numba.njit\ndef own(k=?): return k"),
+    "jitable": ("@register_jitable\ndef own(): return K\n" + helper("own()"), "K = ?"),
+}
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_change_takes_effect_at_once_and_after_a_restart(route, cache):
+    once, setting = ROUTES[route]
+    names = notebook(once)
+    live = Kernel(names["kernel"], "a test")
+    for value in (1, 2):
+        exec(setting.replace("?", str(value)), names)
+        assert live.call(0) == value
+    kernel._in_memory.clear()
+    assert Kernel(notebook(once, setting.replace("?", "2"))["kernel"], "a test").call(0) == 2
+
+
+@pytest.mark.parametrize(
+    ("cell", "kept"),
+    [
+        (helper("3"), 1),
+        ("A = np.full(200_000, 3)\n" + helper("A[x]"), 0),
+        ("def own(): pass\noverload(own)(lambda: lambda: 3)\n" + helper("own()"), 0),
+    ],
+    ids=["plain", "an address", "an overload"],
+)
+def test_only_code_that_its_fingerprint_covers_is_kept_on_disk(cell, kept, cache):
+    assert Kernel(notebook(cell)["kernel"], "a test").call(0) == 3
+    assert len(list(cache.glob("*"))) == kept
+
+
+def test_a_rule_that_was_played_follows_its_constant():
+    names = notebook(
+        "@inlined\ndef decide(world, me, state, scratch) -> kit.Vec: return PACE * me.facing"
+    )
+    rule = swarm_agents.Rule("mine", "", swarm_agents.RuleState, names["decide"])
+    times = []
+    for names["PACE"] in (0.0, 1.0, 0.0):
+        times.append(swarm_agents.play("chase", {"prey": rule}, 8)["time"].tolist())
+    assert times[0] == times[2] != times[1]
+
+
+def test_a_kernel_that_was_pickled_by_value_compiles(cache):
+    names = notebook(
+        "from swarm_envs.jit.access import local\nfrom swarm_envs.jit import Struct",
+        "class Pair(Struct):\n a: int\n b: float",
+        "@inlined\ndef total(pair: Pair): return pair.a + pair.b",
+        "@inlined\ndef helper(x):\n p = local(Pair)\n p.a, p.b = x, 0.5\n return total(p)",
+    )
+    copy = cloudpickle.loads(cloudpickle.dumps(names["kernel"]))
+    assert fingerprint(copy) == fingerprint(names["kernel"])
+    assert Kernel(copy, "a test").call(2) == 2.5
+
+
+def test_the_cache_follows_files_and_imports_none(tmp_path):
+    def run(module, factor, **environment):
+        source = f"from swarm_envs.jit import inlined\nFACTOR = {factor}\n"
+        source += "@inlined\ndef scaled(x):\n print(x)\n return FACTOR * x"
+        (tmp_path / f"{module}.py").write_text(source)
+        program = f"""
+            import sys, {module} as helper
+            from swarm_envs.jit.kernel import Kernel
+            sys.stderr = sys.stdout
+            print(Kernel(lambda x: helper.scaled(x), "it").call(10), "original" in sys.modules)
+        """
+        cache = str(tmp_path / "cache")
+        return python(
+            program, tmp_path, SWARM_ENVS_CACHE=cache, PYTHONDONTWRITEBYTECODE="1", **environment
+        ).replace("Compiling it; later runs reuse it.", "compiled")
+
+    assert run("original", 2, NUMBA_DISABLE_JIT="1").split() == ["compiled", "10", "20", "True"]
+    assert run("copied", 2).split() == ["10", "20", "False"]
+    assert run("turtle", 3).split() == ["compiled", "10", "30", "False"]
+
+
+def test_a_damaged_or_locked_file_is_no_error(cache, monkeypatch, capsys):
+    function = notebook(helper("7"))["kernel"]
+    Kernel(function, "a test").compiled()
+    (path,) = cache.iterdir()
+    path.write_bytes(path.read_bytes()[:-9])
+    kernel._in_memory.clear()
+
+    def in_use(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(Path, "replace", in_use)
+    assert Kernel(function, "a damaged kernel").call(0) == 7
+    assert "Compiling a damaged kernel" in capsys.readouterr().err
+    assert list(cache.iterdir()) == [path]
+
+
+def values(n):
+    """Values of many kinds, each of which depends on `n`."""
+
+    class Config:
+        SIGN = n
+
+        def sign(self):
+            return self.held
+
+    class Marked(Struct):
+        a: Fixed[int] if n == 1 else int
+
+    held = Config()
+    held.held, held.itself, held.lock = n, held, threading.Lock()
+    return [
+        lambda: Config.SIGN,
+        lambda k=n: k,
+        lambda *, k=n: k,
+        functools.partial(max, n),
+        functools.cache(lambda: n),
+        held.sign,
+        Marked,
+        {"a": [n, {"b", "c", "d"}]},
+        collections.deque([n]),
+        enum.IntEnum("Mode", {"A": n}).A,
+        np.zeros(1, [np.int32, np.float32][n - 1]),
+        np.random.default_rng(n),
+        [np.sin, np.cos][n - 1],
+        [np.mean, np.median][n - 1],
+        [1, 1.0][n - 1],
+        numba.njit(fastmath=n == 1)(lambda: 0),
+        eval("lambda me: me.x + np.random.rand() + K", {"np": np, "K": n, "x": object()}),
+    ]
+
+
+def test_fingerprints_tell_values_apart_and_agree_between_processes():
+    ones, twos = ([fingerprint(value) for value in values(n)] for n in (1, 2))
+    assert len({*ones, *twos}) == 2 * len(ones)
+    program = "from test_kernel_cache import *\nprint(*map(fingerprint, values(1)))"
+    path = f"import sys\nsys.path[:0] = {[str(Path(__file__).parent), *sys.path]}\n"
+    assert python(path + program).split() == ones
