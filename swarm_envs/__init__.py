@@ -1,33 +1,31 @@
 """Collective-motion models as batched worlds and PettingZoo environments."""
 
+import functools
 import importlib
-from typing import TYPE_CHECKING, Any
+import warnings
+from typing import Any
+
+import pettingzoo
 
 from swarm_envs.engine import registry
+from swarm_envs.engine.batch import make_batch
+from swarm_envs.engine.bodies import Bodies
 from swarm_envs.engine.registry import register
+from swarm_envs.engine.variant import variant
 from swarm_envs.errors import UsageError
+from swarm_envs.views.pettingzoo_env import aec_env, parallel_env
 
-if TYPE_CHECKING:
-    from swarm_envs.engine.batch import Batch
-
-__all__ = ["UsageError", "make_batch", "register"]
-
-registry.on_every_model(registry.register_with_pettingzoo)
+__all__ = ["Bodies", "UsageError", "aec_env", "make_batch", "parallel_env", "register", "variant"]
 
 
-def make_batch(
-    env: str,
-    n_worlds: int = 1,
-    seed: int | None = None,
-    *,
-    continuous_actions: bool = True,
-    **params: Any,
-) -> "Batch":
-    """`n_worlds` worlds of a model, with any of its parameters. Without a seed, one is drawn."""
-    from swarm_envs.engine.batch import Batch  # numba takes a moment to import
+def _register_with_pettingzoo(model_id: str) -> None:
+    name = "swarm/" + "-v".join(model_id.rsplit("_v", 1))
+    with warnings.catch_warnings(action="ignore"):  # a notebook's cell may be run again
+        pettingzoo.register("parallel", name, functools.partial(parallel_env, model_id))
+        pettingzoo.register("aec", name, functools.partial(aec_env, model_id))
 
-    model = registry.find_model(env)
-    return Batch(model, model.params.parse(params), n_worlds, seed, continuous_actions)
+
+registry.on_every_model(_register_with_pettingzoo)
 
 
 def __getattr__(name: str) -> Any:

@@ -8,17 +8,35 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from swarm_envs.engine import schedule
+from swarm_envs.engine import placement, schedule
 from swarm_envs.engine.actions import Floats, action_space, checked
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
-from swarm_envs.engine.program import Program, Stage
+from swarm_envs.engine.program import Indices, Program, Stage
+from swarm_envs.engine.registry import find_model
 from swarm_envs.engine.step import Outcome, Step
 from swarm_envs.engine.worlds import Worlds
-from swarm_envs.errors import UsageError, unknown
+from swarm_envs.errors import UsageError, flag, unknown
 from swarm_envs.jit.structs import as_bytes
 
 _WORTH_TAILORING = 2048  # worlds
+
+
+def make_batch(
+    env: str | Model,
+    n_worlds: int = 1,
+    seed: int | None = None,
+    *,
+    continuous_actions: bool = True,
+    **params: Any,
+) -> "Batch":
+    """`n_worlds` worlds of `env`, with any of its `params`, which play the episodes of `seed`.
+
+    Without a seed, one is drawn at the first reset. Unless `continuous_actions`, an action is the
+    number of a move.
+    """
+    model = find_model(env)
+    return Batch(model, model.params.parse(params), n_worlds, seed, continuous_actions)
 
 
 class Batch(Worlds):
@@ -36,39 +54,59 @@ class Batch(Worlds):
         continuous_actions: bool,
     ) -> None:
         super().__init__(model, params, n_worlds, seed)
-        self.continuous_actions = continuous_actions
+        self.continuous_actions = flag("continuous_actions", continuous_actions)
+        # A space holds its own random numbers, so each is made once.
+        self._spaces = {
+            team: (
+                spaces.Box(-1, 1, (size,), np.float32),
+                action_space(self.dim, self.continuous_actions),
+            )
+            for team, size in self.sizes.items()
+        }
 
     def observation_space(self, team: str) -> spaces.Box:
-        """Of one agent."""
+        """Of one agent of `team`."""
         self.model.team_index(team)
-        return spaces.Box(-1, 1, (self.sizes[team],), np.float32)
+        return self._spaces[team][0]
 
     def action_space(self, team: str) -> spaces.Space[Any]:
-        """Of one agent."""
+        """Of one agent of `team`."""
         self.model.team_index(team)
-        return action_space(self.dim, self.continuous_actions)
+        return self._spaces[team][1]
 
-    @property
+    @functools.cached_property
     def state_space(self) -> spaces.Box:
         """Of one world."""
         return spaces.Box(-np.inf, np.inf, (self.state_size(),), np.float32)
 
-    def reset(self, seed: int | None = None) -> dict[str, Floats]:
-        """Start new episodes: the first ones of `seed` if it is given, else the next ones."""
-        self.start(self.next_episodes(seed))
-        return {team: self.observe(team) for team in self.teams}
+    def reset(
+        self, seed: int | None = None, options: Mapping[str, Any] | None = None
+    ) -> dict[str, Floats]:
+        """Start new episodes: the first ones of `seed` if it is given, else the next ones.
+
+        `options` may hold `positions` and `velocities`, each as `{"prey_0": [dim]}` or
+        `{"prey": [agent, dim]}`, for all worlds alike or with a world axis first.
+        """
+        placed = placement.from_options(self.model, self.params, options, self.n_worlds)
+        with self.undone_on_error():
+            self.start(self.next_episodes(seed), placed=placed)
+            return {team: self.observe(team) for team in self.teams}
 
     def next_episodes(self, seed: int | None) -> NDArray[np.uint64]:
         """The episodes that a reset starts. Given a seed, the batch takes it as its own."""
         if seed is None and self.started:
             return np.asarray(self.memory["episode"] + self.n_worlds)
-        self.reseed(self.seed if seed is None else seed)
+        # Drawn only now, so that copies of an env that has no seed yet play different episodes.
+        self.reseed(self.seed if seed is None and self.seeded else seed)
         return np.arange(self.n_worlds, dtype=np.uint64)
 
     def step(self, actions: Mapping[str, Any]) -> Step:
-        """Play one tick with `{team: array[world, agent, action]}`."""
+        """Play one tick with these `actions`: `{team: array[world, agent, action]}`."""
         self.require_started()
-        given = self._checked(actions)
+        with self.undone_on_error():
+            return self._step(self._checked(actions))
+
+    def _step(self, given: Mapping[str, Floats]) -> Step:
         observations = self.empty_observations(*self.teams)
         outcome = Outcome(*self.memory["bodies"].shape)
         program = self.programs.get("step") or self._compile_step()
@@ -76,17 +114,15 @@ class Batch(Worlds):
         for number, team in enumerate(self.teams):
             program.bind(number, given[team])
             program.bind(number - len(self.teams), observations[team])
-        program.run()
+        self.play(program, 1, outcome.rewards)
+        observations = {team: self.sensed(team, rows) for team, rows in observations.items()}
 
         terminated, truncated = outcome.terminated, outcome.truncated
         finished = np.flatnonzero(terminated | truncated)
         ended, last_rows = as_bytes(self.memory)[finished], {}
         if len(finished):
             last_rows = {team: rows[finished] for team, rows in observations.items()}
-            restart = self.programs["restart"]
-            for number, rows in enumerate(observations.values()):
-                restart.bind(number - len(observations), rows)
-            restart.run(which=finished)
+            self._restart(finished, observations)
         return Step(
             observations,
             {team: outcome.rewards[:, bodies] for team, bodies in self.teams.items()},
@@ -97,6 +133,17 @@ class Batch(Worlds):
             last_rows,
             functools.partial(self._metrics_of, ended),
         )
+
+    def _restart(self, finished: Indices, observations: Mapping[str, Floats]) -> None:
+        if self.hooks:
+            self.start(self.memory["episode"][finished] + self.n_worlds, finished)
+            for team, rows in observations.items():
+                rows[finished] = self.observe(team, finished)
+        else:  # the same, without returning to Python
+            restart = self.programs["restart"]
+            for number, rows in enumerate(observations.values()):
+                restart.bind(number - len(observations), rows)
+            restart.run(which=finished)
 
     def _metrics_of(self, ended: NDArray[np.uint8]) -> dict[str, NDArray[np.float64]]:
         return self.metrics(ended.view(self.memory.dtype)[:, 0])

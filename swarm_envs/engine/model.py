@@ -1,5 +1,6 @@
 """A model: parameters, kernels, observation fields, metrics and scenery. The engine does the rest."""
 
+import importlib.util
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.scenery import Scenery
 from swarm_envs.errors import unknown
 from swarm_envs.jit import Vec
+from swarm_envs.jit.fingerprint import fingerprint
 from swarm_envs.jit.structs import Memory
 from swarm_envs.jit.structs import fields as struct_fields
 from swarm_envs.parts.metrics import late_mean
@@ -144,8 +146,12 @@ class Model:
 
     @property
     def code(self) -> str | None:
-        """A digest of a variant's functions, by which a run folder notices an edit."""
-        return None
+        """A digest of the user's code in it, if any, by which a run folder notices an edit."""
+        if importlib.util.find_spec(f"swarm_envs.{self.id}"):
+            return None
+        kernels = self.start, self.move, self.settle, self.face, self.reward, self.potential
+        senses = [role.observe for role in self.teams.values()]
+        return fingerprint((self.world, kernels, senses, [m.read for m in self.metrics]))
 
     def fields(self, team: str, params: WorldParams) -> Sequence[Field]:
         """What a member of `team` observes in a world with these `params`, in order."""

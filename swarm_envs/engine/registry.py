@@ -3,6 +3,7 @@
 import copyreg
 import functools
 import importlib
+import inspect
 import pkgutil
 import re
 import sys
@@ -12,28 +13,36 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import pettingzoo
-
 from swarm_envs.engine.model import Model
 from swarm_envs.errors import UsageError, unknown
 
 _ID = re.compile(r"([a-z][a-z0-9_]*)_v(\d+)")
+_PLUMBING = re.compile(r"swarm_envs\.engine\.|swarm_agents\.policies\.|dataclasses$")
 _PACKAGES = pkgutil.iter_modules([str(Path(__file__).parents[1])])
 BUILT_IN = sorted(package.name for package in _PACKAGES if _ID.fullmatch(package.name))
 _registered: dict[str, Model] = {}
+_modules: dict[str, str] = {}  # which module registered each
 _listeners: list[Callable[[str], None]] = []
 
 
 def register(model: Model) -> None:
-    """Make a model of your own known to `make_batch`, `pettingzoo.make` and the other layers."""
+    """Make `model`, one of your own, known by its name to every view and command."""
     if not _ID.fullmatch(model.id):
         raise UsageError(f"A model's name is lower-case letters, digits and _, not {model.name!r}.")
     if _registered.get(model.id) is not model:
         if model.id in BUILT_IN:
             raise UsageError(f"{model.id} is built in. Give your model another name or version.")
-        _registered[model.id] = model
+        _registered[model.id], _modules[model.id] = model, calling_module()
         for listener in _listeners:
             listener(model.id)
+
+
+def calling_module() -> str:
+    """The module that is calling into the engine or the policies."""
+    frame: Any = inspect.currentframe()
+    while _PLUMBING.match(frame.f_globals.get("__name__", "")):
+        frame = frame.f_back
+    return str(frame.f_globals.get("__name__", "__main__"))
 
 
 def on_every_model(listener: Callable[[str], None]) -> None:
@@ -41,18 +50,6 @@ def on_every_model(listener: Callable[[str], None]) -> None:
     _listeners.append(listener)
     for model_id in [*BUILT_IN, *_registered]:
         listener(model_id)
-
-
-def register_with_pettingzoo(model_id: str) -> None:
-    name = "swarm/" + "-v".join(model_id.rsplit("_v", 1))
-    pettingzoo.register("parallel", name, functools.partial(_view, "parallel_env", model_id))
-    pettingzoo.register("aec", name, functools.partial(_view, "aec_env", model_id))
-
-
-def _view(kind: str, model_id: str, **options: Any) -> Any:
-    return getattr(importlib.import_module("swarm_envs.views.pettingzoo_env"), kind)(
-        model_id, **options
-    )
 
 
 def model_ids() -> list[str]:
@@ -66,8 +63,10 @@ def find_model(env: str | Model) -> Model:
 
     `module:name` first imports the module that registers it.
     """
-    if not isinstance(env, str):
+    if isinstance(env, Model):
         return env
+    if not isinstance(env, str):
+        raise UsageError(f"An env is given by its name, such as 'chase', not as {env!r:.60}.")
     module, _, name = env.rpartition(":")
     if module:
         import_users_module(module)
@@ -84,7 +83,7 @@ def find_model(env: str | Model) -> Model:
 
 def origin(model: Model) -> str:
     """The name under which another process finds this model."""
-    return model.id if model.id in BUILT_IN else f"{model.world.__module__}:{model.id}"
+    return model.id if model.id in BUILT_IN else f"{_modules.get(model.id, '')}:{model.id}"
 
 
 copyreg.pickle(Model, lambda model: (find_model, (origin(model),)))

@@ -1,7 +1,8 @@
 """Many worlds of one model, and everything that can be read from them."""
 
+import contextlib
 import secrets
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +11,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from swarm_envs.engine import schedule
 from swarm_envs.engine.actions import Floats
+from swarm_envs.engine.bodies import Bodies, spans
+from swarm_envs.engine.hooks import Hooked, Hooks, with_metric_sums
 from swarm_envs.engine.layout import blank_world, require_memory
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.phase import Phase
+from swarm_envs.engine.placement import Placement
 from swarm_envs.engine.program import Indices, Program, Stage, plain
 from swarm_envs.engine.step import Flags
 from swarm_envs.errors import UsageError, whole_number
 from swarm_envs.jit.structs import Memory, as_bytes
 from swarm_envs.parts.senses import Field
+
+_NOTHING_TO_UNDO = contextlib.nullcontext()
 
 
 @dataclass(frozen=True)
@@ -29,11 +35,15 @@ class Snapshot:
     params: dict[str, Any]
     seed: int
     memory: NDArray[np.uint8]
-    notes: dict[Hashable, NDArray[np.uint8]]
+    notes: dict[Hashable, NDArray[Any]]
 
 
 class Worlds:
-    """The memory of a batch, and the programs that run on it. `Batch` is its public face."""
+    """The memory of a batch, and the programs that run on it. `Batch` is its public face.
+
+    It holds `n_worlds` of `model` with `params`, which play the episodes of `seed`. Unless it is
+    `rewarded`, rewards that take a pass of their own are not computed.
+    """
 
     def __init__(
         self,
@@ -47,25 +57,52 @@ class Worlds:
         self.n_worlds = whole_number("n_worlds", n_worlds, 1)
         self.reseed(seed)
         self.dim = params.space().dim
-        counts = params.population()
-        firsts = np.cumsum([0, *counts.values()]).tolist()
         #: Where each team lies among a world's bodies.
-        self.teams = {team: slice(firsts[i], firsts[i + 1]) for i, team in enumerate(model.teams)}
-        self.counts = {team: counts[team] for team in model.teams}
+        self.teams = {team: span for team, span in spans(params).items() if team in model.teams}
+        self.counts = {team: params.population()[team] for team in model.teams}
         self.fields: dict[str, Sequence[Field]] = {
             team: model.fields(team, params) for team in model.teams
         }
         self.sizes = {team: sum(f.size for f in fields) for team, fields in self.fields.items()}
+        self._kernel_sizes = {
+            team: sum(f.size for f in model.base.fields(team, params)) for team in model.teams
+        }
         self._rewarded = rewarded
-        self._blank = blank_world(model, params, self.n_worlds)
+        self._blank = blank_world(model.base, params, self.n_worlds)
+        if isinstance(model, Hooked):
+            self._blank = with_metric_sums(self._blank, len(model.changes.metrics))
         self.memory: Memory = np.zeros(self.n_worlds, self._blank.dtype)
-        #: Rows of bytes that policies keep for each world. Here, a copy of the world copies them too.
-        self.notes: dict[Hashable, NDArray[np.uint8]] = {}
+        #: What policies remember in each world. Here, a copy of the world copies that too.
+        self.notes: dict[Hashable, NDArray[Any]] = {}
         #: Anything that holds this memory's address, and so must not be copied.
         self.programs: dict[Hashable, Any] = {}
 
+    @property
+    def hooks(self) -> Hooks | None:
+        """A variant's NumPy functions."""
+        if isinstance(self.model, Hooked) and "hooks" not in self.programs:
+            self.programs["hooks"] = Hooks(
+                self.model, self.params, self.fields, self.memory, self._rewarded
+            )
+        return self.programs.get("hooks")
+
+    def undone_on_error(self) -> contextlib.AbstractContextManager[None]:
+        """Leaves the worlds as they were if one of a variant's functions fails half way."""
+        return self._undoing() if isinstance(self.model, Hooked) else _NOTHING_TO_UNDO
+
+    @contextlib.contextmanager
+    def _undoing(self) -> Iterator[None]:
+        seed, memory = self.seed, as_bytes(self.memory).copy()
+        try:
+            yield
+        except UsageError:
+            self.seed, as_bytes(self.memory)[:] = seed, memory
+            raise
+
     def reseed(self, seed: int | None) -> None:
-        self.seed = (
+        """Play the episodes of `seed` from the next start on. For None, one is drawn."""
+        self.seeded = seed is not None
+        self.seed: int = (
             secrets.randbits(63) if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
         )
 
@@ -77,9 +114,18 @@ class Worlds:
         if not self.started:
             raise UsageError("Call reset() first.")
 
-    def start(self, episodes: ArrayLike, which: Indices | None = None) -> None:
-        """Begin these episodes of `seed`, in every world or in `which`."""
+    def start(
+        self, episodes: ArrayLike, which: Indices | None = None, placed: Sequence[Placement] = ()
+    ) -> None:
+        """Begin these `episodes` of the seed, in every world or in `which`, with some `placed`."""
         rows = slice(None) if which is None else which
+        writes: list[tuple[Placement, Any]] = []
+        if self.hooks and isinstance(self.model, Hooked) and self.model.changes.starts:
+            for world, episode in zip(
+                np.arange(self.n_worlds)[rows], np.asarray(episodes).tolist()
+            ):
+                writes += [(one, [world]) for one in self.hooks.placements(self.seed, episode)]
+        writes += [(one, rows) for one in placed]
         serials = self.memory["serial"][rows] + 1
         as_bytes(self.memory)[rows] = as_bytes(self._blank)
         self.memory["serial"][rows] = serials
@@ -87,32 +133,58 @@ class Worlds:
         if "start" not in self.programs:
             self.programs["start"] = Program(self.memory, self.start_stages())
         self.programs["start"].run(which=which)
+        for placement, worlds in writes:
+            placement.write(self.memory, worlds)
+        if writes:
+            if "placed" not in self.programs:
+                phases = *self._schedule.placed, *self._reward_phases()
+                self.programs["placed"] = Program(self.memory, plain(*phases))
+            self.programs["placed"].run(which=which)
+
+    def play(self, program: Program, ticks: int, rewards: Floats) -> None:
+        """Run a `program` of `tick_stages`, which leaves its `rewards` there, for so many `ticks`."""
+        if hooks := self.hooks:
+            hooks.play(program, ticks, rewards)
+        else:
+            program.run(ticks)
+
+    @property
+    def _schedule(self) -> schedule.Schedule:
+        return schedule.schedule(self.model.base)
 
     def start_stages(self) -> list[Stage]:
         """From a blank world that knows its seed and episode."""
-        return plain(*schedule.schedule(self.model).start, *self._reward_phases())
+        return plain(*self._schedule.start, *self._reward_phases())
 
     def tick_stages(self) -> list[Stage]:
         """One tick, after every body's action has been set."""
-        return plain(*schedule.schedule(self.model).tick, *self._reward_phases())
+        stages = plain(*self._schedule.tick, *self._reward_phases())
+        return stages + (self.hooks.stages if self.hooks else [])
 
     def _reward_phases(self) -> tuple[Phase, ...]:
         needed = self._rewarded and (self.model.reward or self.params.shaping)
-        return schedule.schedule(self.model).reward if needed else ()
+        return self._schedule.reward if needed else ()
 
     def observation_stage(self, team: str) -> Stage:
-        return schedule.observe(
-            self.model, team, self.dim, self.sizes[team], self.params.sees_sectors(team)
-        ), None
+        """Fills `empty_observations` for `team`, from which `sensed` makes the final ones."""
+        size, sectors = self._kernel_sizes[team], self.params.sees_sectors(team)
+        return schedule.observe(self.model.base, team, self.dim, size, sectors), None
+
+    def sensed(self, team: str, seen: Floats, which: Indices | None = None) -> Floats:
+        """`seen` by `team` in every world or in `which`, as a variant's fields change it."""
+        if hooks := self.hooks:
+            return hooks.observations(team, seen, slice(None) if which is None else which)
+        return seen
 
     def empty_observations(self, *teams: str) -> dict[str, Floats]:
-        """In one block, which the allocator reuses where it would map several afresh."""
-        sizes = [self.n_worlds * self.counts[team] * self.sizes[team] for team in teams]
+        """For these `teams` in one block, which the allocator reuses where it would map several."""
+        widths = self._kernel_sizes
+        sizes = [self.n_worlds * self.counts[team] * widths[team] for team in teams]
         if sum(sizes) > 25_000_000:
             require_memory(4 * sum(sizes), f"{sum(sizes):,} numbers of observations")
         block, found = np.empty(sum(sizes), np.float32), {}
         for team, size in zip(teams, sizes):
-            found[team] = block[:size].reshape(self.n_worlds, self.counts[team], self.sizes[team])
+            found[team] = block[:size].reshape(self.n_worlds, self.counts[team], widths[team])
             block = block[size:]
         return found
 
@@ -123,7 +195,14 @@ class Worlds:
             self.programs["observe", team] = Program(self.memory, [self.observation_stage(team)])
         self.programs["observe", team].bind(0, observations)
         self.programs["observe", team].run(which=which)
-        return observations if which is None else observations[which]
+        return self.sensed(team, observations if which is None else observations[which], which)
+
+    def bodies(self, world: int | None = None) -> Bodies:
+        """A copy of where the animals are, in every world, or without that axis in one `world`."""
+        self.require_started()
+        memory = as_bytes(self.memory).copy().view(self.memory.dtype)[:, 0]
+        rows = slice(None) if world is None else whole_number("world", world, 0, self.n_worlds - 1)
+        return Bodies(memory["bodies"][rows], memory["tick"][rows], self.params)
 
     def living(self, team: str) -> Flags:
         """bool[world, agent]."""
@@ -166,13 +245,15 @@ class Worlds:
 
     def restore(self, snapshot: Snapshot) -> None:
         """Go back to a snapshot of these worlds, or of others like them."""
+        if not isinstance(snapshot, Snapshot):
+            raise UsageError(f"restore takes what snapshot() gave, not {type(snapshot).__name__}.")
         ours = self.model.id, self.params.model_dump(), as_bytes(self.memory).shape
         if (snapshot.env, snapshot.params, snapshot.memory.shape) != ours:
             raise UsageError(
                 f"This snapshot is of {len(snapshot.memory)} {snapshot.env} world(s) with "
                 f"{snapshot.params}, not {self.n_worlds} {self.model.id} with {ours[1]}."
             )
-        self.seed = snapshot.seed
+        self.reseed(snapshot.seed)
         as_bytes(self.memory)[:] = snapshot.memory
         self.notes = {key: rows.copy() for key, rows in snapshot.notes.items()}
         self.programs.clear()

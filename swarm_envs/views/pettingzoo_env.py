@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,27 +12,34 @@ from pettingzoo import ParallelEnv
 from pettingzoo.utils import AgentSelector
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-from swarm_envs import make_batch
 from swarm_envs.drawing import RENDER_FPS
-from swarm_envs.engine.actions import Floats, checked
+from swarm_envs.engine.actions import Floats, action_space, checked
+from swarm_envs.engine.batch import make_batch
+from swarm_envs.engine.bodies import Bodies
+from swarm_envs.engine.model import Model
 from swarm_envs.engine.program import Program
 from swarm_envs.engine.step import Outcome
 from swarm_envs.engine.worlds import Snapshot
-from swarm_envs.errors import UsageError, unknown
+from swarm_envs.errors import UsageError, flag, unknown
 from swarm_envs.views.rendering import RENDER_MODES, Screen
 
 Infos = dict[str, dict[str, Any]]
 
 
 class SwarmEnv(ParallelEnv[str, Floats, Any]):
-    """Agents are `<team>_<i>`, and a step is one tick.
+    """One world of `env` with these `params`. Agents are `<team>_<i>`, and a step is one tick.
 
     With `fixed_roster`, a dead agent stays listed until the episode ends. It sees zeros, earns
-    nothing, and its info has `alive` false.
+    nothing, and its info has `alive` false. `render_mode` is "human" or "rgb_array".
     """
 
     def __init__(
-        self, env: str, *, render_mode: str | None = None, fixed_roster: bool = False, **params: Any
+        self,
+        env: str | Model,
+        *,
+        render_mode: str | None = None,
+        fixed_roster: bool = False,
+        **params: Any,
     ) -> None:
         self.worlds = worlds = make_batch(env, 1, None, **params)
         self.metadata = {
@@ -40,7 +47,7 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
             "render_modes": RENDER_MODES,
             "render_fps": RENDER_FPS,
         }
-        self.render_mode, self.fixed_roster = render_mode, fixed_roster
+        self.render_mode, self.fixed_roster = render_mode, flag("fixed_roster", fixed_roster)
         self._screen = Screen(worlds, render_mode)
         self._teams = {f"{team}_{i}": team for team, n in worlds.counts.items() for i in range(n)}
         self.possible_agents = list(self._teams)
@@ -53,7 +60,7 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
         self.observation_spaces = {agent: seen[team] for agent, team in self._teams.items()}
         # One each, so that each can be seeded.
         self.action_spaces = {
-            agent: worlds.action_space(team) for agent, team in self._teams.items()
+            agent: action_space(worlds.dim, worlds.continuous_actions) for agent in self._teams
         }
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
@@ -65,15 +72,21 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats], Infos]:
-        """Start episode 0 of `seed`, or without one the next episode."""
-        self.worlds.start(self.worlds.next_episodes(seed))
+        """Start episode 0 of `seed`, or without one the next episode.
+
+        `options` may place animals: `{"positions": {"prey_0": [0, 0]}, "velocities": {...}}`.
+        """
+        observations = self.worlds.reset(seed, options)
         self._list_agents()
         self._screen.refresh()
-        return self.glance()
+        return self._by_agent(observations.values())
 
-    def glance(self) -> tuple[dict[str, Floats], Infos]:
+    def observe_all(self) -> tuple[dict[str, Floats], Infos]:
         """The listed agents' observations and infos as they are now."""
-        rows = (row for team in self.worlds.teams for row in self.worlds.observe(team)[0])
+        return self._by_agent(map(self.worlds.observe, self.worlds.teams))
+
+    def _by_agent(self, teams: Iterable[Floats]) -> tuple[dict[str, Floats], Infos]:
+        rows = (row for team in teams for row in team[0])
         return dict(zip(self.agents, itertools.compress(rows, self._listed))), self._infos(
             self.agents
         )
@@ -82,12 +95,17 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
         self, actions: Mapping[str, Any]
     ) -> tuple[dict[str, Floats], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         agents = self.agents
-        program, outcome, inputs, outputs = self.worlds.programs.get("zoo") or self._prepare()
+        program, outcome, inputs, outputs = (
+            self.worlds.programs.get("pettingzoo") or self._prepare()
+        )
         if not agents:
             raise UsageError("The episode is over. Call reset().")
         everyone = len(agents) == len(inputs)
         inputs[slice(None) if everyone else self._listed] = self._stacked(actions)
-        program.run()
+        if self.worlds.hooks:
+            outputs = self._play_variant(program, outcome, outputs)
+        else:
+            program.run()
 
         observations = [row for team in outputs for row in team.copy()]
         rewards, alive = outcome.rewards[0].tolist(), outcome.alive[0].tolist()
@@ -101,7 +119,8 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
         if over or not (self.fixed_roster or all(alive)):
             self._list_agents()
             terminations = {agent: terminated or not lives for agent, lives in zip(agents, alive)}
-            truncations = {agent: truncated and not ended for agent, ended in terminations.items()}
+            # Those who die in the last tick too: RLlib sees an end only where all share a flag.
+            truncations = dict.fromkeys(agents, truncated)
         else:
             terminations, truncations = dict.fromkeys(agents, False), dict.fromkeys(agents, False)
         self._screen.refresh()
@@ -113,6 +132,18 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
             infos,
         )
 
+    def _play_variant(
+        self, program: Program, outcome: Outcome, outputs: list[Floats]
+    ) -> list[Floats]:
+        worlds = self.worlds
+        with worlds.undone_on_error():
+            worlds.play(program, 1, outcome.rewards)
+            return [worlds.sensed(team, seen[None])[0] for team, seen in zip(worlds.teams, outputs)]
+
+    def bodies(self) -> Bodies:
+        """A copy of where the animals are: `.positions["prey"]` is [agent, dim]."""
+        return self.worlds.bodies(0)
+
     def metrics(self) -> dict[str, float]:
         """The episode's metrics so far. Not in the infos, whose keys TorchRL needs fixed."""
         return {name: float(values[0]) for name, values in self.worlds.metrics().items()}
@@ -121,9 +152,11 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
         return np.asarray(self.worlds.state()[0])
 
     def snapshot(self) -> Snapshot:
+        """Everything that decides how the episode goes on."""
         return self.worlds.snapshot()
 
     def restore(self, snapshot: Snapshot) -> None:
+        """Go back to a `snapshot` of this env, or of one like it."""
         self.worlds.restore(snapshot)
         self._list_agents()
 
@@ -171,7 +204,7 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
             outputs.append(worlds.empty_observations(team)[team][0])
             program.bind(number, inputs[bodies])
             program.bind(number - len(worlds.teams), outputs[-1])
-        worlds.programs["zoo"] = program, outcome, inputs, outputs
+        worlds.programs["pettingzoo"] = program, outcome, inputs, outputs
         return program, outcome, inputs, outputs
 
     def _alive(self) -> NDArray[np.bool_]:
@@ -210,6 +243,14 @@ class SwarmAECEnv(parallel_to_aec_wrapper[str, Floats, Any]):
             action = np.array(action)
         super().step(action)
 
+    def bodies(self) -> Bodies:
+        """A copy of where the animals are, as of the last tick."""
+        return self.env.bodies()
+
+    def metrics(self) -> dict[str, float]:
+        """The episode's metrics so far."""
+        return self.env.metrics()
+
     def snapshot(self) -> Snapshot:
         """Of the world: choices made so far in this round are not in it."""
         return self.env.snapshot()
@@ -218,7 +259,7 @@ class SwarmAECEnv(parallel_to_aec_wrapper[str, Floats, Any]):
         """Go back to a snapshot, and begin a new round of choices."""
         self.env.restore(snapshot)
         self.agents = list(self.env.agents)
-        self._observations, self.infos = self.env.glance()
+        self._observations, self.infos = self.env.observe_all()
         self._actions = dict.fromkeys(self.agents)
         self.rewards, self._cumulative_rewards = (dict.fromkeys(self.agents, 0.0) for _ in range(2))
         self.terminations, self.truncations = (dict.fromkeys(self.agents, False) for _ in range(2))
@@ -228,11 +269,13 @@ class SwarmAECEnv(parallel_to_aec_wrapper[str, Floats, Any]):
             self.agent_selection = self._agent_selector.reset()
 
 
-def parallel_env(env: str, **options: Any) -> SwarmEnv:
+def parallel_env(env: str | Model, **options: Any) -> SwarmEnv:
+    """`env` for PettingZoo's Parallel API. `options` are those of `SwarmEnv`."""
     return SwarmEnv(env, **options)
 
 
-def aec_env(env: str, **options: Any) -> SwarmAECEnv:
+def aec_env(env: str | Model, **options: Any) -> SwarmAECEnv:
+    """`env` for PettingZoo's AEC API. `options` are those of `SwarmEnv`."""
     return SwarmAECEnv(SwarmEnv(env, **options))
 
 
