@@ -1,16 +1,23 @@
-"""Your own rule, in NumPy. Also try: swarm bench hunt --policy prey=scripted,own_rule:sidestep"""
+"""Your own rule, in NumPy. From this folder:
+
+swarm bench hunt --policy prey=scripted,own_rule:sidestep --set prey.veer=0.5
+swarm tune hunt --team prey --policy prey=own_rule:sidestep --out runs/sidestep
+"""
 
 import numpy as np
 
 import swarm_agents
 
 
-def sidestep(observations):
-    """Flee the nearest predator, veering left. `swarm list hunt` says where each field lies."""
-    ahead, left = observations[:, 1], observations[:, 2]  # predator_0.direction; 0 if none is seen
-    return np.stack([-ahead + 0.3 * left, -left - 0.3 * ahead], axis=1)
+@swarm_agents.numpy_rule(tunable={"veer": (0, 3)}, memory=1)
+def sidestep(seen, memory, rng, veer=0.3):
+    """Flee the nearest predator, veering to a side that each animal picks once."""
+    memory[:] = np.where(memory == 0, rng.choice([-1, 1], memory.shape), memory)
+    ahead, left = seen["predator_0.direction"].T  # zeros if it sees none
+    turn = veer * memory[:, 0]
+    return np.stack([-ahead + turn * left, -left - turn * ahead], axis=1)
 
 
 if __name__ == "__main__":
-    for spec in ("scripted", sidestep):
-        print(swarm_agents.play("hunt", {"prey": spec}, episodes=50)["eaten"].mean(), "eaten")
+    for policy in ("scripted", sidestep):
+        print(swarm_agents.play("hunt", {"prey": policy}, episodes=20)["eaten"].mean(), "eaten")

@@ -4,9 +4,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
+from gymnasium.envs.registration import WrapperSpec
 
 from swarm_agents.playing.evaluation import play
 from swarm_agents.policies.controller import RuleState
+from swarm_agents.policies.numpy_rule import numpy_rule
 from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.scripted import Rule
 from swarm_agents.rules import register_rules
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 
 Mind = RuleState  # its name in release 0.1
 
-__all__ = ["Mind", "Policy", "Rule", "RuleState", "load", "play", "register_rules"]
+__all__ = ["Mind", "Policy", "Rule", "RuleState", "load", "numpy_rule", "play", "register_rules"]
 __all__ += ["Recording", "load_recording", "record"]
 
 _LATE = {"Recording": "recording", "load_recording": "recording", "record": "run"}
@@ -34,10 +36,13 @@ def __getattr__(name: str) -> Any:
 
 def _register_with_gymnasium(model_id: str) -> None:
     name, version = model_id.rsplit("_v", 1)
+    home = "swarm_agents.playing.gymnasium_env"
     for team in registry.find_model(model_id).teams:
+        gymnasium.registry.pop(f"swarm/{name}-{team}-v{version}", None)  # a cell may be run again
         gymnasium.register(
             f"swarm/{name}-{team}-v{version}",
-            "swarm_agents.playing.gymnasium_env:SingleAgentEnv",
+            f"{home}:SingleAgentEnv",
+            additional_wrappers=(WrapperSpec("check_time_limit", f"{home}:check_time_limit", {}),),
             kwargs={"env": model_id, "team": team},
         )
 

@@ -11,22 +11,29 @@ from swarm_agents.policies.function import FunctionPolicy
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_agents.policies.mixed import MixedPolicy
 from swarm_agents.policies.policy import Policy
-from swarm_agents.policies.scripted import Rule, RulePolicy
+from swarm_agents.policies.scripted import DEFINED, BaseRule, RulePolicy
 from swarm_agents.rules import rules_for
+from swarm_agents.storage import user_path
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model, import_users_module
 from swarm_envs.errors import UsageError, unknown
 
 _CODE = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_]\w*)")
 _COUNTED = re.compile(r"(.+)@(\d+)")
-_SHIPPED = {"pretrained": (".safetensors", "train"), "tuned": (".json", "tune")}
+_AFTER_IMPORT = re.compile(r"([A-Za-z_][\w.]*):(.+)")
+_SHIPPED = {  # each one's file, and the command that makes such a policy
+    "pretrained": ("{}.safetensors", "train"),
+    "champion": ("{}.champion.safetensors", "train"),
+    "tuned": ("{}.json", "tune"),
+}
 
 
 def load(env: str | Model, team: str, spec: Any = "scripted", **params: Any) -> Policy:
-    """A team's policy. `params` change the parameters of its rule.
+    """The policy `spec` for `team` in `env`. `params` change the parameters of its rule.
 
-    `spec` is a rule's name, `tuned`, `pretrained`, a policy file or run folder,
-    `module:attribute`, a mixed team such as `pretrained@5+scripted`, or a function of observations.
+    `spec` is a rule or its name, `tuned`, `pretrained`, `champion`, a policy file or run folder,
+    `module:attribute`, a mixed team such as `pretrained@5+scripted`, a function of observations,
+    an object with SB3's `predict`, or the result of `train` or `tune`.
     """
     return load_all(env, team, [spec], params)[0]
 
@@ -34,11 +41,11 @@ def load(env: str | Model, team: str, spec: Any = "scripted", **params: Any) -> 
 def load_all(
     env: str | Model, team: str, specs: Sequence[Any], params: Mapping[str, Any]
 ) -> list[Policy]:
-    """Several policies. Each of `params` goes to the rules that have it, and one must."""
+    """`load` for several `specs`. Each of `params` goes to the rules that have it, and one must."""
     loader = _Loader(find_model(env), team, params)
     policies = [loader.load(spec) for spec in specs]
     for name in params:
-        if name not in loader.known:
+        if name not in (*loader.known, *map(str.lower, loader.known)):
             raise unknown(
                 f"parameter of {team}={','.join(p.spec for p in policies)}:", name, loader.known
             )
@@ -46,12 +53,12 @@ def load_all(
 
 
 def is_path(text: str) -> bool:
-    """Unlike `Path`, these functions raise nothing for text that no file could be called."""
-    return os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111
+    """Whether `text` names something that exists."""
+    return os.path.exists(user_path(text))  # noqa: PTH110  (`Path` raises for a long name)
 
 
 def split_specs(text: str, separator: str, suffix: re.Pattern[str] = _COUNTED) -> list[str]:
-    """Split, but not inside the path of something that exists. `suffix` finds it in a part."""
+    """Split `text` at `separator`, but not inside a path that exists, with or without `suffix`."""
     pieces, parts = text.split(separator), []
     while pieces:
         for count in range(len(pieces), 0, -1):
@@ -71,9 +78,10 @@ class _Loader:
 
     def load(self, spec: Any) -> Policy:
         if not isinstance(spec, str | os.PathLike):
-            return self._from_object(getattr(spec, "__name__", type(spec).__name__), spec)
+            name = spec.name if isinstance(spec, BaseRule) else getattr(spec, "__name__", None)
+            return self._from_object(name or type(spec).__name__, spec)
         if isinstance(spec, os.PathLike):
-            return self._from_path(os.fspath(spec), Path(spec))
+            return self._from_path(os.fspath(spec), user_path(spec))
         word = spec.strip().lower()
         if word in self.rules:
             return self._from_rule(word, self.rules[word], {})
@@ -81,7 +89,10 @@ class _Loader:
             return self._shipped(word)
         spec = spec if is_path(spec) else spec.strip()
         if is_path(spec):
-            return self._from_path(spec, Path(os.path.expanduser(spec)))  # noqa: PTH111
+            return self._from_path(spec, user_path(spec))
+        code = _AFTER_IMPORT.fullmatch(spec)
+        if code and is_path(code[2]) and not hasattr(import_users_module(code[1]), code[2]):
+            return self._from_path(spec, user_path(code[2]))  # a tuned rule of that module's
         if code := _CODE.fullmatch(spec):
             module = import_users_module(code[1])
             if not hasattr(module, code[2]):
@@ -96,8 +107,8 @@ class _Loader:
         raise unknown(f"{self.model.name} {self.team} policy", spec, [*self.rules, *_SHIPPED])
 
     def _shipped(self, word: str) -> Policy:
-        suffix, command = _SHIPPED[word]
-        path = files.SHIPPED / self.model.id / f"{self.team}{suffix}"
+        name, command = _SHIPPED[word]
+        path = files.SHIPPED / self.model.base.id / name.format(self.team)
         if not path.exists():
             raise UsageError(
                 f"No {word} policy comes with {self.model.id} {self.team}. Make one with `swarm "
@@ -110,31 +121,60 @@ class _Loader:
         if path.suffix.lower() != ".json":
             return LearnedPolicy(self.model, self.team, spec, files.read(path))
         tuned = files.decode_tuned(files.read(path), path)
-        files.require_for(spec, tuned.env, tuned.team, self.model, self.team)
-        if tuned.rule not in self.rules:
-            raise unknown(f"rule in {path}:", tuned.rule, self.rules)
-        return self._from_rule(spec, self.rules[tuned.rule], tuned.params)
+        tuned.require_for(spec, self.model, self.team)
+        return self._from_rule(spec, self._rule_of(tuned, path), tuned.params)
+
+    def _rule_of(self, tuned: files.Tuned, path: Path) -> BaseRule:
+        """A file never has a module imported, so a user's rule must be defined already."""
+        if not tuned.module:
+            if tuned.rule not in self.rules:
+                raise unknown(f"rule in {path}:", tuned.rule, self.rules)
+            return self.rules[tuned.rule]
+        if (tuned.module, tuned.rule) in DEFINED:
+            return DEFINED[tuned.module, tuned.rule]
+        # A script or notebook is `__main__` only while it is the one that runs.
+        moved = [
+            rule
+            for (module, name), rule in DEFINED.items()
+            if name == tuned.rule and "__main__" in (module, tuned.module)
+        ]
+        if len(moved) != 1:
+            module = "MODULE" if tuned.module == "__main__" else tuned.module
+            raise UsageError(
+                f"{path} holds values for your rule {tuned.rule}, which is not defined here. Import "
+                f"the module that defines it first, or give the policy as {module}:{path}."
+            )
+        return moved[0]
 
     def _part(self, part: str) -> tuple[Policy, int | None]:
         counted = None if is_path(part) else _COUNTED.fullmatch(part)
         return (self.load(counted[1]), int(counted[2])) if counted else (self.load(part), None)
 
-    def _from_rule(self, spec: str, rule: Rule, values: Mapping[str, Any]) -> Policy:
+    def _from_rule(self, spec: str, rule: BaseRule, values: Mapping[str, Any]) -> Policy:
         self.known |= rule.params.model_fields
-        given = {
-            name: value for name, value in self.params.items() if name in rule.params.model_fields
-        }
+        # The command line lowers a key's case, and a user's rule may have a parameter `K`.
+        names = {name.lower(): name for name in rule.params.model_fields}
+        names |= {name: name for name in rule.params.model_fields}
+        given = {names[key]: value for key, value in self.params.items() if key in names}
         return RulePolicy(self.model, self.team, spec, rule, {**values, **given})
 
     def _from_object(self, spec: str, thing: Any) -> Policy:
         thing = thing() if isinstance(thing, type) else thing
-        if isinstance(thing, Rule):
+        if isinstance(thing, BaseRule):
             return self._from_rule(spec, thing, {})
         if isinstance(thing, Policy):
-            files.require_for(thing.spec, thing.model.id, thing.team, self.model, self.team)
+            if (thing.model.base.id, thing.team) != (self.model.base.id, self.team):
+                raise UsageError(
+                    f"{thing.spec} is a policy for {thing.model.id} {thing.team}, "
+                    f"not {self.model.id} {self.team}."
+                )
+            if isinstance(thing, RulePolicy) and self.params:
+                return self._from_rule(thing.spec, thing.rule, dict(thing.params))
             return thing
         if callable(thing) or hasattr(thing, "predict"):
             return FunctionPolicy(self.model, self.team, spec, thing)
+        if hasattr(thing, "policy"):  # the result of `train` or `tune`
+            return self.load(thing.policy)
         raise UsageError(
             f"{spec} is not a policy, a function of observations or an object with predict."
         )

@@ -1,7 +1,8 @@
 """Whole episodes, chosen beforehand, and their metrics."""
 
+import secrets
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -26,14 +27,16 @@ def play(
     env: str | Model,
     policies: Mapping[str, Any] | None = None,
     episodes: int | Sequence[int] = 100,
-    seed: int = 0,
+    seed: int | None = 0,
     params: WorldParams | Mapping[str, Any] | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Metrics:
     """`{metric: float64[episode]}` for the first `episodes` of `seed`, or for those listed.
 
-    Teams without a policy or spec in `policies` are `scripted`. `progress` is told the fraction done.
+    `params` are the world parameters of `env`. Teams without a policy or spec in `policies` are
+    `scripted`. `progress` is told the fraction done.
     """
+    seed = secrets.randbits(63) if seed is None else seed  # one for all the batches
     done, results = 0, []
     numbers = episode_numbers(episodes)
     for game in games(env, policies, numbers, seed, params):
@@ -46,12 +49,14 @@ def play(
 
 
 def episode_numbers(episodes: int | Sequence[int]) -> Sequence[int]:
-    if not hasattr(episodes, "__len__"):
+    """The numbers of these `episodes`, which are a count or a list."""
+    if isinstance(episodes, str | bytes) or not isinstance(episodes, Sized):
         return range(whole_number("episodes", episodes, 1, MAX_EPISODES))
-    assert not isinstance(episodes, int)
     if not 1 <= len(episodes) <= MAX_EPISODES:
         raise UsageError(f"episodes must list from 1 to {MAX_EPISODES:,}, not {len(episodes):,}.")
-    return episodes
+    if isinstance(episodes, range) and min(episodes[0], episodes[-1]) >= 0:
+        return episodes
+    return [whole_number("An episode's number", number, 0) for number in episodes]
 
 
 def games(

@@ -14,15 +14,16 @@ from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.program import Program
 from swarm_envs.engine.registry import find_model
 from swarm_envs.engine.worlds import Worlds
-from swarm_envs.errors import unknown
+from swarm_envs.errors import UsageError, unknown
 
 
 class Game:
-    """Worlds with every agent seated. A finished world waits to be started again."""
+    """`worlds` in which `controllers` play every agent. A finished world waits to be restarted."""
 
     def __init__(self, worlds: Worlds, controllers: Sequence[Controller]) -> None:
         self.worlds, self.controllers = worlds, controllers
         stages = [stage for controller in controllers for stage in controller.stages]
+        self._rewards = worlds.memory["bodies"]["reward"]
         self._program = Program(worlds.memory, each_tick=[*stages, *worlds.tick_stages()])
         self._interval = math.gcd(*(controller.interval or 0 for controller in controllers))
 
@@ -40,20 +41,22 @@ class Game:
     def advance(self, ticks: int) -> None:
         """Play so many ticks in every world, or to the end of its episode."""
         if not self._interval:
-            self._program.run(ticks)
+            self.worlds.play(self._program, ticks, self._rewards)
             return
         while ticks > 0 and not (finished := self.worlds.finished()).all():
             for controller in self.controllers:
-                controller.think()
+                controller.decide()
             # Stop at the next tick at which any world might owe a decision.
             since = self.worlds.memory["tick"][~finished] % self._interval
             stride = min(ticks, self._interval - int(since.max()))
-            self._program.run(stride)
+            self.worlds.play(self._program, stride, self._rewards)
             ticks -= stride
 
 
 def line_up(model: Model, policies: Mapping[str, Any] | None) -> dict[str, Policy]:
     """A policy for every team, from specs for some; the others are `scripted`."""
+    if not isinstance(policies, Mapping | None):
+        raise UsageError(f"policies must be a dict by team, not {policies!r:.60}.")
     policies = policies or {}
     for team in policies:
         if team not in model.teams:

@@ -33,10 +33,11 @@ def rule_settings(model: Model, settings: Mapping[str, Any]) -> dict[str, dict[s
 
 def described(policy: Policy) -> dict[str, Any]:
     """For a run's config: its name, and enough to tell whether another acts alike."""
+    code = {"code": policy.code} if policy.code else {}
     if isinstance(policy, RulePolicy):
-        return {"spec": policy.spec, "params": policy.rule_settings()}
-    digest = hashlib.sha256(repr(policy.key).encode()).hexdigest()
-    return {"spec": policy.spec, "sha256": getattr(policy, "digest", digest)}
+        return {"spec": policy.spec, "params": policy.rule_settings(), **code}
+    digest = hashlib.sha256(repr(policy.signature).encode()).hexdigest()
+    return {"spec": policy.spec, "sha256": getattr(policy, "digest", digest), **code}
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
-"""A learner's place in a game: it plays some of one team, and policies play everyone else."""
+"""A batch as one learning team sees it: policies play everyone else."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from swarm_agents.playing.game import Game
 from swarm_agents.policies.controller import HOLD, Controller, Group
 from swarm_agents.policies.policy import Policy
+from swarm_agents.policies.sb3 import labelled_space
 from swarm_agents.specs import load
 from swarm_envs.engine.actions import Floats
+from swarm_envs.engine.placement import Placement
 from swarm_envs.engine.program import Indices, Program
 from swarm_envs.engine.step import Flags, Outcome
 from swarm_envs.engine.worlds import Worlds
@@ -58,6 +60,7 @@ class TeamEnv:
         self.worlds, self.team = worlds, team
         self.n_agents = whole_number("n_agents", count if n_agents is None else n_agents, 1, count)
         self.interval = whole_number("interval", interval, 1)
+        self.observation_space = labelled_space(worlds.model, team, worlds.params, self.interval)
         self._others = {
             name: range(self.n_agents if name == team else 0, n)
             for name, n in worlds.counts.items()
@@ -67,13 +70,13 @@ class TeamEnv:
             for name, agents in self._others.items()
             if agents
         }
-        self._table()  # refuses at once a policy that cannot play these worlds
+        self._players()  # refuses at once a policy that cannot play these worlds
 
     def _mixture(self, team: str, given: Any) -> tuple[list[Policy], NDArray[np.float64]]:
         specs, weights = zip(*mixture(team, given))
         return [load(self.worlds.model, team, spec) for spec in specs], np.array(weights)
 
-    def _table(self) -> "_Table":
+    def _players(self) -> "_Players":
         """Kept with the worlds' programs, so that it is rebuilt after a copy or a restore."""
         if "team_env" not in self.worlds.programs:
             choices = {
@@ -83,14 +86,16 @@ class TeamEnv:
                 ]
                 for team, (policies, _) in self._mixtures.items()
             }
-            self.worlds.programs["team_env"] = _Table(
+            self.worlds.programs["team_env"] = _Players(
                 Group(self.worlds, self.team, range(self.n_agents)), choices
             )
         return self.worlds.programs["team_env"]  # type: ignore[no-any-return]
 
-    def start(self, episodes: Any, which: Indices | None = None) -> Floats:
-        """Begin these episodes, draw their opponents, and give the learner's observations."""
-        self.worlds.start(episodes, which)
+    def start(
+        self, episodes: Any, which: Indices | None = None, placed: Sequence[Placement] = ()
+    ) -> Floats:
+        """As `Worlds.start`; then draw the episodes' opponents, and give the learner's observations."""
+        self.worlds.start(episodes, which, placed)
         rows = np.arange(self.worlds.n_worlds) if which is None else which
         for team, (policies, weights) in self._mixtures.items():
             if len(policies) > 1:
@@ -100,30 +105,35 @@ class TeamEnv:
                     for e in self.worlds.memory["episode"][rows]
                 ]
                 chosen = np.searchsorted(weights.cumsum()[:-1], draws, side="right")
-                for number, controllers in enumerate(self._table().choices[team]):
+                for number, controllers in enumerate(self._players().choices[team]):
                     for controller in controllers:
                         controller.state["resting"][rows] = chosen != number
         return self.worlds.observe(self.team, which)[:, : self.n_agents]
 
     def step(self, actions: Floats) -> tuple[Floats, Floats, Flags, Flags, Flags]:
         """Observations, summed rewards and lives by [world, agent]; terminated and truncated by [world]."""
-        table, observations = self._table(), self.worlds.empty_observations(self.team)[self.team]
-        np.clip(actions, -1, 1, out=table.actions)
-        table.game.advance(self.interval)
-        table.report.bind(0, observations)
-        table.report.run()
-        outcome = table.outcome
+        players, observations = (
+            self._players(),
+            self.worlds.empty_observations(self.team)[self.team],
+        )
+        np.clip(actions, -1, 1, out=players.actions)
+        with self.worlds.undone_on_error():
+            players.game.advance(self.interval)
+            players.report.bind(0, observations)
+            players.report.run()
+            observations = self.worlds.sensed(self.team, observations)
+        outcome = players.outcome
         return (
             observations[:, : self.n_agents],
-            outcome.rewards[:, table.bodies].copy(),
-            outcome.alive[:, table.bodies].copy(),
+            outcome.rewards[:, players.bodies].copy(),
+            outcome.alive[:, players.bodies].copy(),
             outcome.terminated.copy(),
             outcome.truncated.copy(),
         )
 
 
-class _Table:
-    """Everyone seated: the learner, and each team's choices of opponent."""
+class _Players:
+    """The learner, and each team's choices of opponent."""
 
     def __init__(self, learner: Group, choices: dict[str, list[list[Controller]]]) -> None:
         worlds, state = learner.worlds, learner.state("learner")

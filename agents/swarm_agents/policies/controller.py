@@ -1,4 +1,4 @@
-"""A controller is a policy in control of some agents, in every world of a batch."""
+"""A controller: a policy at work on some agents, in every world of a batch."""
 
 import functools
 from collections.abc import Callable, Hashable
@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from swarm_agents.policies.randomness import Keys, row_keys
 from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.phase import ENGINE, Phase
 from swarm_envs.engine.program import Indices, Stage
@@ -27,7 +29,7 @@ class AgentMemory(Struct):
 
 
 class RuleState(Struct):
-    """A controller's state in one world."""
+    """A controller's state in one world. A compiled rule extends it with `params` and `memory`."""
 
     resting: bool  # another policy plays these agents in this episode
     deciding: bool  # false when asked again within a tick
@@ -40,7 +42,7 @@ class RuleState(Struct):
 
 @dataclass(frozen=True)
 class Group:
-    """Some members of a team. Seats with different owners never share a state."""
+    """These `agents` of `team` in `worlds`. Groups with a different `owner` never share a state."""
 
     worlds: Worlds
     team: str
@@ -51,12 +53,24 @@ class Group:
     def members(self) -> slice:
         return slice(self.agents.start, self.agents.stop)
 
+    def keys(self, which: Indices) -> Keys:
+        """[world, agent]: a random key for each member at this tick of the worlds `which`."""
+        memory, first = self.worlds.memory, self.worlds.teams[self.team].start
+        now = [memory[name][which, None] for name in ("seed", "episode", "tick")]
+        return row_keys(*now, first + np.array(self.agents))
+
     def notes(self, key: Hashable, dtype: np.dtype[Any]) -> Memory:
         """One record for each world, zero at first, that the worlds keep under `key`."""
         key = (key, self.owner, self.team, self.agents)
         if key not in self.worlds.notes:
             self.worlds.notes[key] = np.zeros((self.worlds.n_worlds, dtype.itemsize), np.uint8)
         return self.worlds.notes[key].view(dtype)[:, 0]
+
+    def objects(self, key: Hashable) -> NDArray[np.object_]:
+        """Like `notes`, but [world, agent] of Python objects, each None at first."""
+        shape = self.worlds.n_worlds, len(self.agents)
+        key = (key, self.owner, self.team, self.agents)
+        return self.worlds.notes.setdefault(key, np.full(shape, None))
 
     def state(
         self, key: Hashable, kind: type[RuleState] = RuleState, remembers: bool = True
@@ -70,10 +84,12 @@ class Group:
 
 @dataclass
 class Controller:
+    """What sets a group's actions, and its `state` in each world."""
+
     state: Memory
     stages: list[Stage]  # run before each tick, to set the agents' actions
-    interval: int | None = None  # ticks between calls of `think`, if Python has a part
-    think: Callable[[], None] = lambda: None
+    interval: int | None = None  # ticks between calls of `decide`, if Python has a part
+    decide: Callable[[], None] = lambda: None
 
 
 @inlined
@@ -98,11 +114,11 @@ def held_controller(group: Group, key: Hashable, interval: int, choose: Chooser)
         state,
         [(HOLD, state)],
         interval,
-        functools.partial(_think, group.worlds, state, interval, choose),
+        functools.partial(_decide, group.worlds, state, interval, choose),
     )
 
 
-def _think(worlds: Worlds, state: Any, interval: int, choose: Chooser) -> None:
+def _decide(worlds: Worlds, state: Any, interval: int, choose: Chooser) -> None:
     ticks, serials = worlds.memory["tick"], worlds.memory["serial"]
     starting = state["serial"] != serials
     due = (starting | (ticks >= state["tick"] + interval)) & ~state["resting"] & ~worlds.finished()

@@ -13,9 +13,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from swarm_agents.policies.network import Network
 from swarm_envs.engine.actions import moves
 from swarm_envs.engine.model import Model
+from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError
 
-FORMAT = 1
+FORMAT = 2  # the newest that can be read; a file states the oldest that can hold it
 MAX_BYTES = 64_000_000
 BEST, TUNED = "best.safetensors", "tuned.json"  # what a run folder stands for
 SHIPPED = Path(__file__).parents[1] / "shipped"
@@ -25,9 +26,24 @@ _KEY = "swarm_policy"
 class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
-    format: int = FORMAT
+    format: int = 1
     env: str  # with its version, as in chase_v0
+    base: str | None = None  # if `env` is a variant, the env that it changes
     team: str
+
+    def text(self, indent: int | None = None) -> str:
+        """As JSON, without the optional keys that it does not use."""
+        unused = {name for name, value in self if value is None}
+        newer = any(getattr(self, name, None) for name in ("members", "mixture", "module"))
+        stored = self.model_copy(update={"format": 2}) if newer else self
+        return stored.model_dump_json(indent=indent, exclude=unused)
+
+    def require_for(self, spec: str, model: Model, team: str) -> None:
+        """Refuse to play, as `spec`, for another `team` or in another `model` and its variants."""
+        if (self.base or self.env, self.team) != (model.base.id, team):
+            raise UsageError(
+                f"{spec} is a policy for {self.env} {self.team}, not {model.id} {team}."
+            )
 
 
 class About(_Record):
@@ -39,18 +55,53 @@ class About(_Record):
     discrete: bool
     interval: int = Field(ge=1, le=10**9)
     layers: list[str] = Field(max_length=1000)
+    members: int | None = Field(default=None, ge=1)  # if each of so many has a network of its own
+    mixture: int | None = Field(
+        default=None, ge=1
+    )  # if it samples its action from so many Gaussians
     training: dict[str, Any]
+
+    @classmethod
+    def of(cls, model: Model, team: str, params: WorldParams, **more: Any) -> "About":
+        """For `team` of `model` in worlds with `params`. `more` are the remaining keys."""
+        return cls.model_validate(
+            {
+                **env_keys(model),
+                "team": team,
+                "params": params.model_dump(),
+                "observation": layout(model, team, params),
+                "dim": params.space().dim,
+                **more,
+            }
+        )
+
+    @property
+    def n_outputs(self) -> int:
+        if self.mixture:  # each Gaussian's logit, then their means, then their log deviations
+            return self.mixture * (1 + 2 * self.dim)
+        return len(moves(self.dim)) if self.discrete else self.dim
 
 
 class Tuned(_Record):
     """A rule, by name, and values for its parameters."""
 
     rule: str
+    module: str | None = None  # where a user's own rule was defined; it is never imported
     params: dict[str, Any]
     tuning: dict[str, Any] = {}  # how they were found
 
-    def text(self) -> str:
-        return self.model_dump_json(indent=2) + "\n"
+    def text(self, indent: int | None = 2) -> str:
+        return super().text(indent) + "\n"
+
+
+def env_keys(model: Model) -> dict[str, Any]:
+    """The keys by which a stored policy names `model`."""
+    return {"env": model.id, "base": None if model.base is model else model.base.id}
+
+
+def layout(model: Model, team: str, params: WorldParams) -> list[tuple[str, int]]:
+    """The name and size of each field that `team` observes in `model` with `params`."""
+    return [(field.name, field.size) for field in model.fields(team, params)]
 
 
 _R = TypeVar("_R", bound=_Record)
@@ -83,7 +134,7 @@ def unpack(content: bytes, key: str, name: object) -> tuple[dict[str, NDArray[An
 
 
 def encode_policy(about: About, network: Network) -> bytes:
-    return pack(network.tensors, _KEY, about.model_dump_json())
+    return pack(network.tensors, _KEY, about.text())
 
 
 def decode_policy(content: bytes, name: object) -> tuple[About, Network]:
@@ -91,8 +142,8 @@ def decode_policy(content: bytes, name: object) -> tuple[About, Network]:
     about = _parse(About, text, name)
     network = Network(about.layers, tensors)
     try:
-        outputs = network.output_size(sum(size for _, size in about.observation))
-        if outputs != (len(moves(about.dim)) if about.discrete else about.dim):
+        outputs = network.output_size(sum(size for _, size in about.observation), about.members)
+        if outputs != about.n_outputs or (about.mixture and about.discrete):
             raise ValueError("its outputs do not fit its actions")
     except ValueError as error:
         raise UsageError(f"{name} is damaged: {error}.") from None
@@ -121,7 +172,7 @@ def policy_in(folder: Path) -> Path:
 
 
 def require_for(spec: str, env: str, its_team: str, model: Model, team: str) -> None:
-    if (env, its_team) != (model.id, team):
+    if env not in (model.id, model.base.id) or its_team != team:
         raise UsageError(f"{spec} is a policy for {env} {its_team}, not {model.id} {team}.")
 
 

@@ -1,58 +1,113 @@
-"""A user's own Python, as a policy."""
+"""A user's function of observations, or an object with SB3's `predict`, as a policy."""
 
-from collections.abc import Callable, Hashable
+import contextlib
+import functools
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swarm_agents.policies.controller import Controller, Group, held_controller
 from swarm_agents.policies.policy import Policy
+from swarm_agents.policies.sb3 import as_trained
 from swarm_envs.engine.actions import Floats, checked
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.program import Indices
 from swarm_envs.engine.step import Flags
-from swarm_envs.errors import whole_number
+from swarm_envs.errors import UsageError, call_users
+from swarm_envs.jit.fingerprint import fingerprint
+
+States = NDArray[np.object_]  # for each row, its slices of the state's arrays, or None at birth
 
 
 class FunctionPolicy(Policy):
-    """Calls `function(observations[row, feature])`, or an object's `predict`, as SB3's models have.
+    """Calls `function(observations[row, feature])` or its `predict`, for `team` of `model`.
 
-    It is asked at every tick, or every `function.interval` ticks, about living agents only.
-    Integers of shape [row] are numbered moves.
+    It is asked about living agents only, at every tick or every `function.interval` ticks. An SB3
+    model keeps the memory, normalisation and interval that it was trained with.
     """
 
     def __init__(self, model: Model, team: str, spec: str, function: Any) -> None:
         super().__init__(model, team, spec)
-        self._function: Callable[[Floats], Any] = function
-        self._interval = whole_number("interval", getattr(function, "interval", 1), 1)
+        self._function = function
+        self._trained = as_trained(function, spec)
 
     @property
+    def signature(self) -> Hashable:
+        return self.spec
+
+    @property
+    def code(self) -> str:
+        return fingerprint((self._trained.weights or self._function, self._trained.interval))
+
+    @functools.cached_property
     def key(self) -> Hashable:
-        return self.spec if ":" in self.spec else id(self._function)  # two lambdas share a name
+        """No digest sees everything that an object holds, so one without an import path has its id."""
+        return self.spec, self.code, None if ":" in self.spec else id(self._function)
 
     def controllers(self, group: Group) -> list[Controller]:
         worlds, members = group.worlds, group.members
+        self._trained.require_fit(worlds.model, self.team, worlds.params)
+        states = group.objects((self.key, "state"))
 
         def choose(which: Indices, starting: Flags) -> Floats:
             alive = worlds.living(self.team)[which, members]
             actions = np.zeros((*alive.shape, worlds.dim), np.float32)
-            if alive.any():
-                seen = worlds.observe(self.team, which)[:, members][alive]
-                actions[alive] = self._answer(seen, worlds.dim)
+            seen, state = worlds.observe(self.team, which)[:, members], states[which]
+            state[starting[:, None] | ~alive] = None
+            newborn = ~state.astype(bool)
+            for rows in (alive & newborn, alive & ~newborn):
+                if rows.any():
+                    answer, state[rows] = self._answer(seen[rows], state[rows])
+                    actions[rows] = as_actions(
+                        answer, rows.sum(), worlds.dim, f"{self.team} from {self.spec}"
+                    )
+            states[which] = state
             return actions
 
-        return [held_controller(group, self.key, self._interval, choose)]
+        return [held_controller(group, self.key, self._trained.interval, choose)]
 
-    def _answer(self, observations: Floats, dim: int) -> Floats:
-        if hasattr(self._function, "predict"):
-            answer = self._function.predict(observations, deterministic=True)[0]
-        else:
-            answer = self._function(observations)
+    def _answer(self, observations: Floats, states: States) -> tuple[Any, States | None]:
+        what = f"The policy {self.spec}"
+        if not hasattr(self._function, "predict"):
+            return call_users(what, self._function, observations), None
+        memory = {}
+        if states[0] is not None:
+            memory = {"state": _joined(states), "episode_start": np.zeros(len(states), bool)}
+        seen = self._trained.normalise(observations)
+        answer = call_users(what, self._function.predict, seen, deterministic=True, **memory)
+        if not (isinstance(answer, tuple | list) and len(answer) == 2):
+            raise UsageError(f"{what} must give (actions, state) from predict, as SB3's models do.")
+        return answer[0], None if answer[1] is None else _split(what, answer[1], len(states))
+
+
+def as_actions(answer: Any, rows: int, dim: int, whose: str) -> Floats:
+    """A user's `answer` for so many `rows`, as float32[row, `dim`]. Integers[row] are numbered moves."""
+    numbered = False
+    with contextlib.suppress(ValueError):  # rows of different lengths, which `checked` explains
         numbered = np.ndim(answer) == 1 and np.asarray(answer).dtype.kind in "iu"
-        return checked(
-            answer,
-            (len(observations),),
-            dim,
-            not numbered,
-            lambda *_: f"{self.team} from {self.spec}",
+    return checked(answer, (int(rows),), dim, not numbered, lambda *_: whose)
+
+
+def _row_axis(part: NDArray[Any]) -> int:
+    """SB3's states are [layer, row, unit]. Any other array starts with its rows."""
+    return 1 if part.ndim == 3 else 0
+
+
+def _split(what: str, state: Any, rows: int) -> States:
+    several = isinstance(state, tuple | list)
+    parts = [np.asarray(part) for part in (state if several else [state])]
+    if not all(part.ndim and part.shape[_row_axis(part)] == rows for part in parts):
+        raise UsageError(
+            f"{what} must give its state as arrays [layer, row, unit] or [row, unit], for "
+            f"{rows} rows, not of shapes {[part.shape for part in parts]}."
         )
+    by_row = zip(*(np.split(part.copy(), rows, _row_axis(part)) for part in parts))
+    return np.fromiter(((several, own) for own in by_row), object, rows)
+
+
+def _joined(states: States) -> Any:
+    by_part = zip(*(own for _, own in states))
+    parts = tuple(np.concatenate(rows, _row_axis(rows[0])) for rows in by_part)
+    return parts if states[0][0] else parts[0]

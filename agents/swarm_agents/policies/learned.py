@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import warnings
 from collections.abc import Hashable
 from typing import Any
 
@@ -10,7 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from swarm_agents.policies import files
 from swarm_agents.policies.controller import Controller, Group, held_controller
+from swarm_agents.policies.files import layout as layout
 from swarm_agents.policies.policy import Policy
+from swarm_agents.policies.randomness import Keys, normals, uniforms
 from swarm_envs.engine.actions import Floats, moves
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
@@ -21,42 +24,46 @@ from swarm_envs.errors import UsageError
 State = tuple[Floats, Floats]
 
 
-def layout(model: Model, team: str, params: WorldParams) -> list[tuple[str, int]]:
-    """The name and size of each field of an observation."""
-    return [(field.name, field.size) for field in model.fields(team, params)]
-
-
 class LearnedPolicy(Policy):
-    """Decides every `interval` ticks, and always takes its most likely action."""
+    """The policy file with this `content`, playing `team` of `model` under the name `spec`.
+
+    It decides every `interval` ticks. It takes its most likely action, unless it is a mixture of
+    Gaussians, from which it samples.
+    """
 
     def __init__(self, model: Model, team: str, spec: str, content: bytes) -> None:
         super().__init__(model, team, spec)
         self.about, self.network = files.decode_policy(content, spec)
-        files.require_for(spec, self.about.env, self.about.team, model, team)
+        self.about.require_for(spec, model, team)
         self.interval, self.digest = self.about.interval, hashlib.sha256(content).hexdigest()
         self.observation_size = sum(size for _, size in self.about.observation)
 
     @property
-    def key(self) -> Hashable:
+    def signature(self) -> Hashable:
         return self.digest
 
-    def require_fit(self, params: WorldParams) -> None:
-        """Refuse worlds whose observations or actions mean something else."""
+    def require_fit(self, model: Model, params: WorldParams) -> None:
+        """Refuse worlds of `model` with `params` whose observations or actions are others."""
         theirs = [*self.about.observation, ("action", self.about.dim)]
-        ours = [*layout(self.model, self.team, params), ("action", params.space().dim)]
+        ours = [*layout(model, self.team, params), ("action", params.space().dim)]
         for old, new in itertools.zip_longest(theirs, ours, fillvalue=("nothing", 0)):
             if old != new:
                 now, then = params.model_dump(), self.about.params
                 changed = [f"{k}={v}" for k, v in then.items() if k in now and now[k] != v]
                 raise UsageError(
                     f"{self.spec} was trained on another observation layout: it has {old[0]} of "
-                    f"size {old[1]} where this world has {new[0]} of size {new[1]}."
+                    f"size {old[1]} where {model.id} has {new[0]} of size {new[1]}."
                     + (f" It was trained with {', '.join(changed)}." if changed else "")
                 )
 
     def controllers(self, group: Group) -> list[Controller]:
         worlds, members, shape = group.worlds, group.members, self.network.state_shape
-        self.require_fit(worlds.params)
+        self.require_fit(worlds.model, worlds.params)
+        if self.about.members and len(group.agents) > self.about.members:
+            raise UsageError(
+                f"{self.spec} has a network for each of {self.about.members} members, so it "
+                f"cannot play {len(group.agents)}."
+            )
         states = np.empty((worlds.n_worlds, len(group.agents), *shape), np.float32)
         if states.size:
             record = np.dtype([("state", np.float32, states.shape[1:])])
@@ -66,16 +73,25 @@ class LearnedPolicy(Policy):
             state = states[which]
             state[starting] = 0
             seen = worlds.observe(self.team, which)[:, members]
-            actions = self.steer(seen, worlds.living(self.team)[which, members], state)
+            alive = worlds.living(self.team)[which, members]
+            actions = self.steer(
+                seen, alive, state, group.keys(which) if self.about.mixture else None
+            )
             states[which] = state
             return actions
 
         return [held_controller(group, self.key, self.interval, choose)]
 
-    def steer(self, observations: Floats, alive: Flags, state: Floats) -> Floats:
-        """Continuous actions by [world, agent]. Updates `state`, in which the dead forget."""
+    def steer(
+        self, observations: Floats, alive: Flags, state: Floats, keys: Keys | None = None
+    ) -> Floats:
+        """Continuous actions for `observations`, for the `alive`. All start with [world, agent].
+
+        Updates the recurrent `state`, in which the dead forget. A mixture samples by `keys`.
+        """
         actions, remembered = np.zeros((*alive.shape, self.about.dim), np.float32), state[alive]
-        chosen = self._choose(observations[alive], remembered)
+        outputs = self._outputs(observations[alive], remembered, np.nonzero(alive)[1])
+        chosen = self._actions(outputs, None if keys is None else keys[alive])
         actions[alive] = moves(self.about.dim)[chosen] if self.about.discrete else chosen
         state[alive], state[~alive] = remembered, 0
         return actions
@@ -87,7 +103,12 @@ class LearnedPolicy(Policy):
         episode_start: ArrayLike | None = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], State | None]:
-        """Actions for raw observations[..., feature], and a recurrent policy's next state."""
+        """Actions for a raw `observation`[..., feature], and the next state, as in SB3.
+
+        A recurrent policy takes the `state` that it last gave, and forgets it in the rows flagged
+        in `episode_start`. Only a mixture can act other than `deterministic`ally. With a network
+        for each member, rows run through the members again and again.
+        """
         seen, size = np.asarray(observation, np.float32), self.observation_size
         if seen.shape[-1:] != (size,):
             raise UsageError(f"{self.spec} takes observations of size {size}, not {seen.shape}.")
@@ -99,13 +120,45 @@ class LearnedPolicy(Policy):
             memory[:] = np.moveaxis(np.asarray(state), 2, 0)
             if episode_start is not None:
                 memory[np.asarray(episode_start, bool).reshape(-1)] = 0
-        chosen = self._choose(rows, memory)
+        if len(rows) % (members := self.about.members or 1):
+            raise UsageError(f"{self.spec} takes observations for all its {members} members.")
+        if not (deterministic or self.about.mixture):
+            warnings.warn(f"deterministic=False has no effect on {self.spec}.", stacklevel=2)
+        keys = (
+            None
+            if deterministic
+            else np.random.default_rng().integers(0, 2**63, len(rows), np.uint64)
+        )
+        chosen = self._actions(self._outputs(rows, memory, np.arange(len(rows)) % members), keys)
         hidden, cell = np.moveaxis(memory, 0, 2)
         actions = chosen.reshape((*seen.shape[:-1], *chosen.shape[1:]))
         return actions, (hidden, cell) if memory.size else None
 
-    def _choose(self, observations: Floats, state: Floats) -> NDArray[Any]:
-        outputs = self.network(observations, state)
+    def _outputs(self, observations: Floats, state: Floats, members: Indices) -> Floats:
+        if not self.about.members:
+            return self.network(observations, state)
+        outputs = np.empty((len(observations), self.about.n_outputs), np.float32)
+        for member in np.unique(members):
+            rows, own = members == member, state[members == member]
+            outputs[rows] = self.network.members[member](observations[rows], own)
+            state[rows] = own
+        return outputs
+
+    def _actions(self, outputs: Floats, keys: Keys | None) -> NDArray[Any]:
         if not np.isfinite(outputs).all():
             raise UsageError(f"{self.spec} is damaged: it chose an action that is not finite.")
+        if self.about.mixture:
+            outputs = _from_mixture(outputs, self.about.mixture, self.about.dim, keys)
         return np.asarray(outputs.argmax(axis=1) if self.about.discrete else outputs.clip(-1, 1))
+
+
+def _from_mixture(outputs: Floats, components: int, dim: int, keys: Keys | None) -> Floats:
+    """A sample for each row's key, or without keys the mean of the likeliest Gaussian."""
+    rows, logits = np.arange(len(outputs)), outputs[:, :components]
+    means, log_stds = outputs[:, components:].reshape(-1, 2, components, dim).swapaxes(0, 1)
+    if keys is None:
+        return np.asarray(means[rows, logits.argmax(axis=1)])
+    pick, first, second = np.hsplit(uniforms(keys, 1 + 2 * dim), [1, 1 + dim])
+    edges = np.exp(logits - logits.max(axis=1, keepdims=True)).cumsum(axis=1)
+    chosen = rows, (edges[:, :-1] <= pick * edges[:, -1:]).sum(axis=1)
+    return np.asarray(means[chosen] + np.exp(log_stds[chosen]) * normals(first, second), np.float32)

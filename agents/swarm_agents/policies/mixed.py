@@ -1,5 +1,6 @@
 """A team whose members follow different policies."""
 
+import functools
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from swarm_envs.errors import UsageError
 
 
 class MixedPolicy(Policy):
-    """Each part plays so many agents, in order. One part may have no count, and plays the rest."""
+    """Each of `parts` plays so many agents, in order. One may have no count, and plays the rest."""
 
     def __init__(self, spec: str, parts: Sequence[tuple[Policy, int | None]]) -> None:
         super().__init__(parts[0][0].model, parts[0][0].team, spec)
@@ -20,6 +21,15 @@ class MixedPolicy(Policy):
         self.parts = parts
 
     @property
+    def signature(self) -> Hashable:
+        return tuple((policy.signature, count) for policy, count in self.parts)
+
+    @property
+    def code(self) -> str | None:
+        codes = [policy.code for policy, _ in self.parts]
+        return "+".join(code or "" for code in codes) if any(codes) else None
+
+    @functools.cached_property
     def key(self) -> Hashable:
         return tuple((policy.key, count) for policy, count in self.parts)
 

@@ -1,13 +1,15 @@
 """What every policy can do."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import Any
 
+import gymnasium
 import numpy as np
 
 from swarm_agents.policies.controller import Controller, Group
-from swarm_envs.engine.actions import nearest_move
+from swarm_envs.engine.actions import Floats, nearest_move
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.program import Program
 from swarm_envs.engine.worlds import Worlds
@@ -15,7 +17,10 @@ from swarm_envs.errors import UsageError
 
 
 class Policy(ABC):
-    """Chooses one team's actions. What it remembers is kept in the env, so it can play many."""
+    """Chooses the actions of `team` in `model`, under the name `spec`.
+
+    What it remembers is kept in the env, so one policy can play in many.
+    """
 
     def __init__(self, model: Model, team: str, spec: str) -> None:
         model.team_index(team)
@@ -23,12 +28,22 @@ class Policy(ABC):
 
     @property
     @abstractmethod
+    def signature(self) -> Hashable:
+        """Its weights, or its name and parameters: all that decides its actions but for `code`."""
+
+    @property
+    def code(self) -> str | None:
+        """A digest of the user's code that it runs, if any."""
+        return None
+
+    @functools.cached_property
     def key(self) -> Hashable:
-        """Equal for policies that act alike, in any process."""
+        """Equal only for policies that act alike."""
+        return (self.signature, code) if (code := self.code) else self.signature
 
     @abstractmethod
     def controllers(self, group: Group) -> list[Controller]:
-        """Take control of at least one agent."""
+        """Take control of `group`, which has at least one agent."""
 
     def rule_settings(self) -> dict[str, Any]:
         """The parameters of its rule, if it has one."""
@@ -37,7 +52,8 @@ class Policy(ABC):
     def control_team(
         self, worlds: Worlds, agents: range | None = None, owner: Hashable = None
     ) -> list[Controller]:
-        if worlds.model.id != self.model.id:
+        """Take control of its team in `worlds`, or of these `agents`. See `Group` for `owner`."""
+        if worlds.model.base.id != self.model.base.id:
             raise UsageError(
                 f"The policy {self.spec} is for {self.model.id}, not {worlds.model.id}."
             )
@@ -45,29 +61,60 @@ class Policy(ABC):
         return self.controllers(Group(worlds, self.team, agents, owner)) if agents else []
 
     def act(self, env: Any) -> Any:
-        """The team's actions now, in the form that `env.step` takes. `env` may be wrapped.
+        """The team's actions now, in the form that `env.step` takes.
 
-        Asking again before the next tick gives the same answer.
+        Asking again before the next tick gives the same answer. `env` may be wrapped, but not in
+        something that changes actions.
         """
         view = getattr(env, "unwrapped", env)
         worlds = getattr(view, "worlds", view)
         if not isinstance(worlds, Worlds):
             raise UsageError(f"act takes an env or batch of swarm-envs, not {type(env).__name__}.")
+        actions: Any = self._decide(worlds)
+        if not getattr(worlds, "continuous_actions", True):
+            actions = nearest_move(actions)
+        if view is worlds:
+            return actions
+        actions = view.as_actions(self.team, actions)
+        if env is not view:
+            _require_passed_on(env, view, actions)
+        return actions
+
+    def _decide(self, worlds: Worlds) -> Floats:
         worlds.require_started()
-        key = "act", self.model.id, self.team, self.key
+        key = "act", self.model.base.id, self.team, self.key
         if key not in worlds.programs:
             controllers = self.control_team(worlds)
             stages = [stage for controller in controllers for stage in controller.stages]
             worlds.programs[key] = controllers, Program(worlds.memory, stages)
         controllers, program = worlds.programs[key]
         for controller in controllers:
-            controller.think()
-        program.run()
+            controller.decide()
         bodies = worlds.memory["bodies"][:, worlds.teams[self.team]]
-        actions: Any = np.where(bodies["alive"][..., None], bodies["action"][..., : worlds.dim], 0)
-        if not getattr(worlds, "continuous_actions", True):
-            actions = nearest_move(actions)
-        return actions if view is worlds else view.as_actions(self.team, actions)
+        taken = bodies["action"].copy()
+        try:
+            program.run()
+            return np.where(bodies["alive"][..., None], bodies["action"][..., : worlds.dim], 0)
+        finally:
+            bodies["action"] = taken  # an action that is only chosen has not been taken
 
     def __repr__(self) -> str:
         return f"<{self.model.name} {self.team} policy {self.spec}>"
+
+
+def _require_passed_on(env: Any, view: Any, actions: Any) -> None:
+    """Refuse a wrapped `env` from which `view` would get other actions than these."""
+    while env is not view:
+        inner = next((vars(env)[n] for n in ("env", "venv", "aec_env") if n in vars(env)), view)
+        if isinstance(env, gymnasium.ActionWrapper):
+            same = actions in env.action_space and np.array_equal(env.action(actions), actions)
+        elif isinstance(actions, dict):
+            same = all(env.action_space(agent) == view.action_space(agent) for agent in actions)
+        else:
+            same = env.action_space == inner.action_space
+        if not same:
+            raise UsageError(
+                f"{type(env).__name__} changes actions, and a policy chooses the env's own. "
+                "Call act and step on the env inside that wrapper."
+            )
+        env = inner

@@ -1,17 +1,24 @@
-"""Scripted rules: kernels that choose the same actions as a network does."""
+"""Scripted policies, and the compiled rules that the documented ones follow."""
 
 import functools
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from swarm_agents.policies import files
 from swarm_agents.policies.controller import Controller, Group, RuleState
 from swarm_agents.policies.policy import Policy
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import Settings
 from swarm_envs.engine.phase import Phase, share, visit
+from swarm_envs.engine.registry import calling_module
+from swarm_envs.errors import UsageError, unknown
 from swarm_envs.jit import Vec, inlined
 from swarm_envs.jit.access import address_of, at
+from swarm_envs.jit.fingerprint import fingerprint
 from swarm_envs.jit.instructions import clear
 from swarm_envs.jit.structs import fields, span_of, stored
 from swarm_envs.parts.neighbours import Neighbours
@@ -22,13 +29,59 @@ from swarm_envs.parts.world import sighted
 _RULE_STREAMS = 2**40  # past every body's own stream
 
 
-@dataclass(frozen=True)
-class Rule:
-    """`decide(world, me, state, scratch)` gives an action in the world's axes, and changes only
-    `me`'s own memory. `state` is a `RuleState` with a field `params`.
+#: Every rule of a user's, by its module and name, so that a tuned rule's file can find it.
+DEFINED: dict[tuple[str, str], "BaseRule"] = {}
 
-    A rule remembers, and has random numbers, if its state declares `memory` anew. Then
-    `plan(world, state, scratch)` may prepare each tick for all its agents together.
+
+class BaseRule(ABC):
+    """What compiled rules and NumPy rules have in common."""
+
+    name: str
+    doc: str
+    params: type[Settings]
+    defaults: Mapping[str, Any]  # where they differ from those of `params`
+    tunable: Mapping[str, tuple[float, float]]  # the bounds within which `tune` searches
+    zones: Callable[[Any], Sequence[float]] | None  # radii from its parameters, to be drawn
+    module: str | None  # where a user defined it; None for a documented rule
+
+    @abstractmethod
+    def controller(self, policy: "RulePolicy", group: Group) -> Controller:
+        """Take control of `group`, with the parameters of `policy`."""
+
+    @property
+    @abstractmethod
+    def code(self) -> str:
+        """A digest of what it runs."""
+
+    def _define(self) -> None:
+        """Check its bounds, and note where it comes from."""
+        for name, bounds in self.tunable.items():
+            if name not in self.params.model_fields:
+                raise unknown(f"parameter of the rule {self.name}:", name, self.params.model_fields)
+            numbers = np.asarray(bounds)
+            if (
+                numbers.shape != (2,)
+                or numbers.dtype.kind not in "fiu"
+                or not 0 < np.diff(numbers)[0] < np.inf
+            ):
+                raise UsageError(f"The bounds of {name} must be (low, high), not {bounds!r}.")
+        module = calling_module()
+        vars(self)["module"] = None if module.startswith("swarm_agents.rules") else module
+        if self.module:
+            DEFINED[self.module, self.name] = self
+
+
+@dataclass(frozen=True)
+class Rule(BaseRule):
+    """A compiled rule, called `name` and described by `doc`.
+
+    - `state`: `RuleState`, or a subclass with a field `params`. The rule remembers, and has random
+      numbers, if that class declares `memory` anew.
+    - `decide(world, me, state, scratch)` gives an action in the world's axes, and changes only
+      `me`'s own memory.
+    - `plan(world, state, scratch)` may prepare each tick for all the agents of a rule that remembers.
+    - `defaults` override those of `params`; `tunable` gives `tune` each parameter's bounds; and
+      `zones(params)` gives radii to be drawn.
     """
 
     name: str
@@ -36,39 +89,86 @@ class Rule:
     state: type[RuleState]
     decide: Callable[[Any, Any, Any, Neighbours], Vec]
     plan: Callable[[Any, Any, Neighbours], None] | None = None
-    defaults: Mapping[str, Any] = field(default_factory=dict)  # where they differ from `params`
-    tunable: Mapping[str, tuple[float, float]] = field(
-        default_factory=dict
-    )  # `swarm tune`'s bounds
-    zones: Callable[[Any], Sequence[float]] | None = None  # radii from its params, to be drawn
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    tunable: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    zones: Callable[[Any], Sequence[float]] | None = None
+
+    def __post_init__(self) -> None:
+        if self.plan and not _remembers(self.state):
+            raise UsageError(f"The rule {self.name} has a plan, so its state must declare memory.")
+        vars(self)["params"] = fields(self.state).get("params", Settings)
+        self._define()
 
     @property
-    def params(self) -> type[Settings]:
-        return fields(self.state).get("params", Settings)  # type: ignore[no-any-return]
+    def code(self) -> str:
+        return fingerprint((self.state, self.decide, self.plan))
+
+    def controller(self, policy: "RulePolicy", group: Group) -> Controller:
+        state = group.state(policy.key, self.state, _remembers(self.state))
+        if "params" in fields(self.state):
+            state["params"] = policy.params.kernel_values()
+        model = group.worlds.model.base
+        phases = _phases(model, group.team, self.state, self.decide, self.plan or _no_plan)
+        return Controller(state, [(phase, state) for phase in phases])
+
+
+def _accept_mind(initialise: Callable[..., None]) -> Callable[..., None]:
+    """Release 0.1 called a rule's `state` its `mind`."""
+
+    @functools.wraps(initialise)
+    def renamed(*args: Any, **kwargs: Any) -> None:
+        initialise(*args, **{"state" if key == "mind" else key: v for key, v in kwargs.items()})
+
+    return renamed
+
+
+Rule.__init__ = _accept_mind(Rule.__init__)  # type: ignore[method-assign]
+Rule.mind = property(lambda rule: rule.state)  # type: ignore[attr-defined]
 
 
 class RulePolicy(Policy):
+    """`rule` with these parameter `values`, playing `team` of `model` under the name `spec`."""
+
     def __init__(
-        self, model: Model, team: str, spec: str, rule: Rule, values: Mapping[str, Any]
+        self, model: Model, team: str, spec: str, rule: BaseRule, values: Mapping[str, Any]
     ) -> None:
         super().__init__(model, team, spec)
         self.rule = rule
         self.params = rule.params.parse({**rule.defaults, **values}, f"{team} parameter")
 
-    @functools.cached_property
-    def key(self) -> Hashable:
+    @property
+    def signature(self) -> Hashable:
         return self.rule.name, self.params.model_dump_json()
+
+    @property
+    def code(self) -> str | None:
+        return self.rule.code if self.rule.module else None
 
     def rule_settings(self) -> dict[str, Any]:
         return self.params.model_dump()
 
+    def with_settings(self, values: Mapping[str, Any]) -> "RulePolicy":
+        """The same policy, with these `values` for some of its parameters."""
+        values = {**dict(self.params), **values}
+        return RulePolicy(self.model, self.team, self.spec, self.rule, values)
+
+    def as_tuned(self, tuning: Mapping[str, Any]) -> files.Tuned:
+        """What its file holds. `tuning` says how its values were found."""
+        return files.Tuned(
+            **files.env_keys(self.model),
+            team=self.team,
+            rule=self.rule.name,
+            module=self.rule.module,
+            params=self.rule_settings(),
+            tuning=dict(tuning),
+        )
+
     def controllers(self, group: Group) -> list[Controller]:
-        rule = self.rule
-        state = group.state(self.key, rule.state, _remembers(rule.state))
-        if "params" in fields(rule.state):
-            state["params"] = self.params.kernel_values()
-        phases = _phases(self.model, self.team, rule.state, rule.decide, rule.plan or _no_plan)
-        return [Controller(state, [(phase, state) for phase in phases])]
+        return [self.rule.controller(self, group)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """With plain values, since no module holds the class of a NumPy rule's parameters."""
+        return RulePolicy, (self.model, self.team, self.spec, self.rule, dict(self.params))
 
 
 def _remembers(kind: type[RuleState]) -> bool:

@@ -73,7 +73,7 @@ class Person(Policy):
         self._controls = controls
 
     @property
-    def key(self) -> Hashable:
+    def signature(self) -> Hashable:
         return self.spec
 
     def controllers(self, group: Group) -> list[Controller]:

@@ -1,0 +1,146 @@
+"""A rule of your own, in plain NumPy."""
+
+import functools
+import inspect
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import create_model
+
+from swarm_agents.policies.controller import Controller, Group, held_controller
+from swarm_agents.policies.function import as_actions
+from swarm_agents.policies.randomness import Keys, RowGenerator
+from swarm_agents.policies.scripted import BaseRule, RulePolicy
+from swarm_envs.engine.actions import Floats
+from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.program import Indices
+from swarm_envs.engine.step import Flags
+from swarm_envs.errors import Named, UsageError, call_users, whole_number
+from swarm_envs.jit.fingerprint import fingerprint
+
+Bounds = Mapping[str, tuple[float, float]]
+
+_INPUTS = "seen", "memory", "rng"
+_KINDS = {kind.__name__: kind for kind in (bool, int, float, str)}
+_MOST_MEMORY = 10_000
+_CHECKED_CALLS = 16, 64, 256  # by which time the animals have usually met
+
+
+@overload
+def numpy_rule(function: Callable[..., Any], /) -> "NumpyRule": ...
+@overload
+def numpy_rule(
+    *, tunable: Bounds | None = None, memory: int = 0, interval: int = 1
+) -> Callable[[Callable[..., Any]], "NumpyRule"]: ...
+def numpy_rule(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    tunable: Bounds | None = None,
+    memory: int = 0,
+    interval: int = 1,
+) -> Any:
+    """Make a rule of `function(seen, memory, rng, parameter=default, ...)`.
+
+    The function gives actions[row, action]. A row is one living agent, in one of many worlds, and
+    must be treated by itself. `seen[field]` is [row, size]. `rng` draws for all the rows at once.
+
+    - `tunable`: `{parameter: (low, high)}`, within which `tune` searches.
+    - `memory`: how many numbers each agent keeps. They are zero at birth; change them in place.
+    - `interval`: the ticks for which an action is held.
+    """
+    make = functools.partial(NumpyRule, tunable=tunable or {}, memory=memory, interval=interval)
+    return make if function is None else make(function)
+
+
+class NumpyRule(BaseRule):
+    """What `numpy_rule` makes of its arguments. Calling it calls the function."""
+
+    def __init__(
+        self, function: Callable[..., Any], tunable: Bounds, memory: int, interval: int
+    ) -> None:
+        if not (callable(function) and isinstance(tunable, Mapping)):
+            raise UsageError("Write @numpy_rule(tunable={name: (low, high)}) above a function.")
+        self.function, self.tunable, self.defaults, self.zones = function, tunable, {}, None
+        self.name = getattr(function, "__name__", type(function).__name__)
+        self.doc = (inspect.getdoc(function) or "a rule in NumPy").splitlines()[0]
+        self.memory = whole_number("memory", memory, 0, _MOST_MEMORY)
+        self.interval = whole_number("interval", interval, 1)
+        names = list(inspect.signature(function).parameters.values())
+        required = [one.name for one in names if one.default is one.empty]
+        if not 1 <= len(required) <= len(_INPUTS):
+            raise UsageError(
+                f"The rule {self.name} must take (seen, memory, rng), then parameters with defaults."
+            )
+        by_name = set(required[1:]) <= set(_INPUTS)
+        self._inputs = ["seen", *required[1:]] if by_name else _INPUTS[: len(required)]
+        self._define()
+
+    @functools.cached_property
+    def params(self) -> type[Settings]:  # type: ignore[override]
+        """A parameter has its annotation's type, or its default's. If tunable, 0 means 0.0."""
+        fields: dict[str, Any] = {}
+        for name, one in inspect.signature(self.function).parameters.items():
+            annotated = _KINDS.get(getattr(one.annotation, "__name__", str(one.annotation)))
+            default = one.default.item() if isinstance(one.default, np.generic) else one.default
+            if type(default) in _KINDS.values():
+                kind = annotated or (float if name in self.tunable else type(default))
+                fields[name] = kind, param(kind(default), f"of the rule {self.name}")
+        return create_model("Params", __base__=Settings, **fields)
+
+    @property
+    def code(self) -> str:
+        return fingerprint((self.function, self.memory, self.interval))
+
+    def controller(self, policy: RulePolicy, group: Group) -> Controller:
+        worlds, team, members = group.worlds, group.team, group.members
+        record = np.dtype([("memory", np.float64, (len(group.agents), self.memory or 1))])
+        memories = group.notes((policy.key, "memory"), record)["memory"][..., : self.memory]
+        edges = np.cumsum([0, *(field.size for field in worlds.fields[team])]).tolist()
+        columns = dict(zip((f.name for f in worlds.fields[team]), map(slice, edges, edges[1:])))
+        what, values, calls = f"The rule {self.name}", dict(policy.params), itertools.count(1)
+
+        def ask(rows: Floats, memory: NDArray[np.float64], keys: Keys) -> Floats:
+            fields = {name: rows[:, run] for name, run in columns.items()}
+            seen = Named(f"{worlds.model.name} {team} field", fields)
+            inputs = dict(zip(_INPUTS, (seen, memory, RowGenerator(keys))))
+            answer = call_users(what, self.function, *map(inputs.get, self._inputs), **values)
+            if not np.isfinite(memory).all():
+                raise UsageError(f"{what} must keep its memory finite.")
+            return as_actions(answer, len(rows), worlds.dim, f"{team} from the rule {self.name}")
+
+        def choose(which: Indices, starting: Flags) -> Floats:
+            alive = worlds.living(team)[which, members]
+            actions = np.zeros((*alive.shape, worlds.dim), np.float32)
+            kept = memories[which] * (alive & ~starting[:, None])[..., None]
+            if alive.any():
+                rows = worlds.observe(team, which)[:, members][alive]
+                memory, keys, alone = kept[alive], group.keys(which)[alive], None
+                # Now and then the first world is asked alone too, and must get the same answer.
+                first = alive[alive.any(axis=1).argmax()].sum()
+                if next(calls) in _CHECKED_CALLS and first < len(rows):
+                    alone = ask(rows[:first].copy(), memory[:first].copy(), keys[:first])
+                actions[alive] = together = ask(rows, memory, keys)
+                if alone is not None and not np.allclose(alone, together[:first], atol=1e-3):
+                    raise UsageError(
+                        f"{what} acts differently when other worlds' rows are beside its own. Treat "
+                        "each row by itself (is axis=1 missing?), keep state only in memory, and "
+                        "draw only from rng."
+                    )
+                kept[alive] = memory
+            memories[which] = kept
+            return actions
+
+        return held_controller(group, policy.key, self.interval, choose)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.function(*args, **kwargs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "params"}
+
+    def __repr__(self) -> str:
+        return f"<NumPy rule {self.name}>"
