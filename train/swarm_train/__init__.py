@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from swarm_train.benchmarking.bench import bench as bench
     from swarm_train.benchmarking.bench import sweep as sweep
+    from swarm_train.coevolution.coevolve import coevolve as coevolve
     from swarm_train.reproduction.reproduce import reproduce as reproduce
     from swarm_train.tracks.reading.files import read_tracks as read_tracks
     from swarm_train.training.export import export as export
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "bench": "benchmarking.bench",
+    "coevolve": "coevolution.coevolve",
     "export": "training.export",
     "make_vec_env": "training.vec_env",
     "read_tracks": "tracks.reading.files",

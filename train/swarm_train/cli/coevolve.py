@@ -1,8 +1,7 @@
 """`swarm coevolve`."""
 
-import time
 from pathlib import Path
-from typing import Annotated, get_args
+from typing import Annotated
 
 from typer import Option
 
@@ -12,16 +11,24 @@ from swarm_train.cli.options import Algo, Cluster, Config, Env, Hyper, Json, Res
 
 def coevolve(
     env: Env,
-    out: Annotated[Path, Option(metavar="DIR", help="A new folder for the run.")],
+    method: Annotated[
+        str, Option(help="psro, a best response for each team in turn, or selfplay, both at once.")
+    ] = "psro",
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="A new folder for the run. Default: in runs/.")
+    ] = None,
     minutes: Annotated[float | None, Option(help="Wall-clock budget. Default: 10.")] = None,
     generations: Annotated[int | None, Option(help="Or so many generations.")] = None,
     steps: Annotated[
-        int | None, Option(help="With --generations, for each response. Default: 500000.")
+        int | None, Option(help="With --generations, for each policy. Default: 500000.")
     ] = None,
     mixture: Annotated[str, Option(help="nash, uniform or latest.")] = "nash",
     anchor: Annotated[
         float, Option(help="The share of training that is always against scripted.")
     ] = 0.2,
+    past: Annotated[
+        float | None, Option(help="In selfplay, the share against the other pool. Default: 0.3.")
+    ] = None,
     policy: Annotated[
         list[str] | None,
         Option(metavar="TEAM=SPEC,SPEC,...", help="Join a pool, beside the documented rules."),
@@ -42,63 +49,32 @@ def coevolve(
     json: Json = False,
 ) -> None:
     """Train two teams against each other, generation by generation."""
-    began = time.monotonic()
-    from swarm_agents.playing.matchup import world_settings
-    from swarm_envs.engine.registry import find_model
-    from swarm_envs.errors import UsageError, unknown
-    from swarm_envs.jit.threads import thread_count
-    from swarm_train import training
-    from swarm_train.cli.output import print_json, print_table, progress_bar, tell
-    from swarm_train.coevolution.league import League
-    from swarm_train.coevolution.metagame import Solver
-    from swarm_train.common import folders
-    from swarm_train.common.progress import Budget
+    import swarm_train
+    from swarm_train.cli.output import print_result, progress_bar, tell
 
-    solvers = {solver: solver for solver in get_args(Solver)}
-    if (solver := solvers.get(mixture.strip().lower())) is None:
-        raise unknown("mixture", mixture, solvers)
-    if steps is not None and minutes is not None:
-        raise UsageError("--steps goes with --generations. With --minutes, the time is shared out.")
-    settings = options.settings(sets, config)
-    league = League(find_model(env), settings, options.spec_lists(policy), solver)
-    training.require_libraries()
-    from swarm_train.coevolution import report
-    from swarm_train.coevolution.psro import MAX_GENERATIONS, Coevolution
-
-    budget = Budget.of(minutes, generations, MAX_GENERATIONS)
-    jobs = min(thread_count(), 2) if jobs is None else jobs
-    world, overrides = world_settings(settings), options.pairs("--hyper", hyper)
-    run = Coevolution(league, world, algo, overrides, anchor, steps, episodes, seed, jobs, cluster)
-    with folders.claim(out, "coevolve", run.config(), resume), progress_bar(env) as progress:
-        findings = run.run(out, budget, began, progress)
-        about = (
-            f"{league.model.id}: {league.generations} generations, seed {seed}. "
-            f"Each pairing plays {run.episodes:,} episodes."
+    folder = out or (None if resume else options.fresh_folder("coevolve"))
+    with progress_bar(env, folder) as progress:
+        result = swarm_train.coevolve(
+            env,
+            options.spec_lists(policy),
+            method=method,
+            minutes=minutes,
+            generations=generations,
+            steps=steps,
+            mixture=mixture,
+            anchor=anchor,
+            past=past,
+            episodes=episodes,
+            algorithm=algo,
+            hyper=options.pairs("--hyper", hyper),
+            settings=options.settings(sets, config),
+            seed=seed,
+            out=folder,
+            resume=resume,
+            jobs=jobs,
+            cluster=cluster,
+            progress=progress,
         )
-        report.write_report(league, findings, about, seed, out)
-    if json:
-        specs = {
-            team: [
-                p.spec if n < league.founders[team] else out / p.spec for n, p in enumerate(pool)
-            ]
-            for team, pool in league.pools.items()
-        }
-        print_json(
-            {
-                "env": league.model.name,
-                "version": league.model.version,
-                "out": out,
-                "generations": league.generations,
-                "metric": league.metric,
-                "crossplay": league.crossplay(league.metric, league.generations),
-                "policies": specs,
-                "mixture": league.mixtures(league.generations),
-                "exploitability": findings,
-            }
-        )
-    else:
-        print(about, end="\n\n")
-        for table in (report.crossplay_table(league), report.exploitability_table(findings)):
-            print_table(table.header, table.rows, table.title)
-        print(report.EXPLANATION)
-    tell(f"Open {out / 'report.html'} for the arms race and clips.")
+    print_result(result, result.as_json() if json else None)
+    if result.out:
+        tell(f"Open {result.out / 'report.html'} for the arms race and videos.")

@@ -16,11 +16,16 @@ from swarm_train.coevolution import metagame
 from swarm_train.coevolution.metagame import Solver, Weights
 from swarm_train.common.scoring import sign
 
+Mixture = list[tuple[Policy, float]]
 Scores = dict[str, dict[str, float]]  # each metric's mean, under "row,column"
 
 
 class League:
-    """A pool holds the documented rules, any guests, and then one policy from each generation."""
+    """A pool holds the documented rules, any guests, and then one policy from each generation.
+
+    The teams of `model` play with `settings`. `guests` lists specs by team, and `solver` says how
+    cross-play becomes mixtures.
+    """
 
     def __init__(
         self,
@@ -48,6 +53,11 @@ class League:
     def generations(self) -> int:
         return len(self.pools[self.teams[0]]) - self.founders[self.teams[0]]
 
+    @staticmethod
+    def name(team: str, generation: int) -> str:
+        """Of the policy of `team` from this `generation`, and of its folder."""
+        return f"{team}-{generation}"
+
     def rival(self, team: str) -> str:
         return self.teams[1 - self.teams.index(team)]
 
@@ -74,14 +84,39 @@ class League:
         solved = metagame.solve(self.solver, game), metagame.solve(self.solver, -game.T)
         return dict(zip(self.teams, solved))
 
-    def mixture(self, team: str) -> list[tuple[Policy, float]]:
+    def mixture(self, team: str) -> Mixture:
         """The policies that a team plays now, with their weights."""
         weights = self.mixtures(self.generations)[team].tolist()
         return [(policy, weight) for policy, weight in zip(self.pools[team], weights) if weight]
 
+    def scripted(self, team: str) -> Mixture:
+        """The documented default of `team`, alone."""
+        return [(self.pools[team][0], 1.0)]
+
+    def field(self, team: str) -> Mixture:
+        """Half the mixture of `team`, and half its whole pool evenly: the hard and the varied."""
+        pool = self.pools[team]
+        return blend(([(p, 1 / len(pool)) for p in pool], 0.5), (self.mixture(team), 0.5))
+
     def favourite(self, team: str) -> Policy:
-        """The most weighted; the latest of equals."""
-        return max(reversed(self.mixture(team)), key=lambda pair: pair[1])[0]
+        """The policy of `team` that does best against the rival's `field`; the latest of equals.
+
+        Not the most weighted: against a rival that nobody can beat, any weights are a solution.
+        """
+        role = self.model.teams[team]
+        matrix = sign(role) * self.crossplay(role.metric, self.generations)
+        weights = [weight for _, weight in self.field(self.rival(team))]
+        scores = (matrix if team == self.teams[0] else matrix.T) @ weights
+        return self.pools[team][-1 - int(scores[::-1].argmax())]
+
+
+def blend(*parts: tuple[Mixture, float]) -> Mixture:
+    """One mixture from `parts`, each a mixture and its share. A policy keeps its first place."""
+    weights: dict[Policy, float] = {}
+    for mixture, share in parts:
+        for policy, weight in mixture:
+            weights[policy] = weights.get(policy, 0) + share * weight
+    return list(weights.items())
 
 
 def _documented(model: Model, team: str) -> list[str]:

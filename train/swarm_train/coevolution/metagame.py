@@ -1,6 +1,6 @@
 """From a table of results between two pools, how often each side plays each of its policies."""
 
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 Weights = NDArray[np.float64]
 Solver = Literal["nash", "uniform", "latest"]
+SOLVERS = get_args(Solver)
 
 
 def margin(first: NDArray[Any], second: NDArray[Any]) -> NDArray[np.float64]:

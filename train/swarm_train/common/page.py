@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING
 import jinja2
 import pandas as pd
 
-from swarm_train.common.tables import Table, text_table
-
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -42,7 +40,7 @@ class Picture:
         return f"data:image/{self.kind};base64,{base64.b64encode(self.data).decode()}"
 
 
-Part = str | Heading | pd.DataFrame | Picture | Table
+Part = str | Heading | pd.DataFrame | Picture
 
 
 def page(title: str, parts: Sequence[Part]) -> bytes:
@@ -57,6 +55,5 @@ def fragment(parts: Sequence[Part]) -> str:
 
 def _render(parts: Sequence[Part], **whole: str) -> str:
     templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
-    parts = [text_table(p.rows, p.header, p.title) if isinstance(p, Table) else p for p in parts]
     kinds = [(type(part).__name__, part) for part in parts]
     return templates.get_template("page.html").render(parts=kinds, whole=whole)

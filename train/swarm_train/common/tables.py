@@ -1,8 +1,7 @@
 """pandas tables as CSV and Markdown. Users' text stays text in both."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -52,15 +51,3 @@ def _inert(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
     formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if formula else cell
-
-
-# Going, once nothing uses them.
-@dataclass(frozen=True)
-class Table:
-    header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
-    title: str = ""
-
-
-def to_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    return as_csv(text_table(list(rows), header))

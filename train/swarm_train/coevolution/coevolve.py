@@ -1,0 +1,141 @@
+"""`swarm_train.coevolve`: checks its arguments, and runs a method in a folder."""
+
+import contextlib
+import copy
+import numbers
+import os
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from swarm_agents.playing.matchup import described, world_settings
+from swarm_agents.specs import load
+from swarm_envs.engine.model import Model
+from swarm_envs.engine.registry import find_model
+from swarm_envs.errors import UsageError, unknown, whole_number
+from swarm_envs.jit.threads import thread_count
+from swarm_train.coevolution.coevolve_result import CoevolveResult
+from swarm_train.coevolution.league import League
+from swarm_train.coevolution.metagame import SOLVERS
+from swarm_train.common import folders, parallel
+from swarm_train.common.arguments import MAX_SEED, Entry, Reporter, entries, named, reporter
+from swarm_train.common.progress import Budget
+from swarm_train.common.scoring import MAX_EPISODES, affordable_episodes
+
+METHODS = "psro", "selfplay"
+DEFAULT_BUDGET = Budget(minutes=10)
+DEFAULT_PAST = 0.3
+
+
+def coevolve(
+    env: str | Model,
+    policies: Mapping[str, Any] | None = None,
+    *,
+    method: str = "psro",
+    minutes: float | None = None,
+    generations: int | None = None,
+    steps: int | None = None,
+    mixture: str = "nash",
+    anchor: float = 0.2,
+    past: float | None = None,
+    episodes: int | None = None,
+    algorithm: str | None = None,
+    hyper: Mapping[str, Any] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Reporter | None = None,
+) -> CoevolveResult:
+    """Train the two teams of `env` against each other, generation by generation.
+
+    - `policies`: for a team, a policy, a list or `{label: policy}` to join its documented rules.
+    - `method`: `psro` trains a best response for each team in turn; in `selfplay` both learn at once.
+    - `minutes` or `generations`: the budget. Default: 10 minutes.
+    - `steps`: with `generations`, the decisions that each new policy trains for. Default: 500,000.
+    - `mixture`: how a team's policies are weighted: `nash`, `uniform` or `latest`.
+    - `anchor`: the share of training that is against `scripted`.
+    - `past`: in `selfplay`, the share that is against the other team's pool. Default: 0.3.
+    - `episodes`: how many each pairing plays. Default: 16 to 200, by their cost.
+    - `algorithm`, `hyper`: as for `train`, for both teams.
+    - `settings`: world parameters, and `TEAM.KEY` for a parameter of that team's rules.
+    - `seed`: of the episodes and of the training.
+    - `out`: a new folder for the policies and the report. Without it nothing is kept.
+    - `resume`: go on with the run in `out`, given the same arguments or a larger budget.
+    - `jobs`, `cluster`: a number of worker processes (default: two), or a Dask scheduler's address.
+    - `progress(fraction, note)` is called at the start and as it goes.
+    """
+    began, model, progress = time.monotonic(), find_model(env), reporter(progress)
+    # Importing torch takes seconds, which count against the budget.
+    from swarm_train.coevolution.psro import PSRO
+    from swarm_train.coevolution.responses import Trainer
+    from swarm_train.coevolution.run import MAX_GENERATIONS, Run, State
+    from swarm_train.coevolution.selfplay import SelfPlay
+
+    out, budget = folders.destination(out, resume), Budget.of(minutes, generations, MAX_GENERATIONS)
+    method, anchor = _choice("method", method, METHODS), _share("anchor", anchor)
+    if past is not None and method != "selfplay":
+        raise UsageError("past is for the method selfplay.")
+    past = _share("past", DEFAULT_PAST if past is None else past)
+    if steps is not None and minutes is not None:
+        raise UsageError("steps goes with generations. A budget in minutes is shared out.")
+    steps = None if steps is None else whole_number("steps", steps, 1)
+    settings, seed = named("settings", settings), whole_number("seed", seed, 0, MAX_SEED // 2)
+    guests = {t: [_guest(model, t, e) for e in own] for t, own in entries(model, policies).items()}
+    league = League(model, settings, guests, _choice("mixture", mixture, SOLVERS))
+    episodes = affordable_episodes(league.params, 2e6, 16, 200) if episodes is None else episodes
+    episodes = whole_number("episodes", episodes, 2, MAX_EPISODES)
+    parallel.check(jobs, cluster)
+    jobs = min(thread_count(), 2) if jobs is None else int(jobs)
+    world, hyper = world_settings(settings), named("hyper", hyper)
+    trainer = Trainer(league, world, algorithm, hyper, seed, jobs, cluster)
+    breeder = PSRO(trainer, anchor) if method == "psro" else SelfPlay(trainer, anchor, past)
+    recipes = {plan.team: plan.config() for plan in breeder.rehearse()}
+    config = {
+        "env": model.id,
+        **({"code": model.code} if model.code else {}),
+        **({"method": method, "past": past} if method != "psro" else {}),
+        "params": league.params.model_dump(),
+        "pools": {team: list(map(described, pool)) for team, pool in league.pools.items()},
+        "mixture": league.solver,
+        "training": {
+            t: {key: r[key] for key in ("algorithm", "hyper")} for t, r in recipes.items()
+        },
+        "anchor": anchor,
+        "steps": steps,
+        "episodes": episodes,
+        "seed": seed,
+    }
+    with folders.claim(out, "coevolve", config, resume), contextlib.ExitStack() as stack:
+        folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        progress(0, "")
+        state = State.open(folder, budget, DEFAULT_BUDGET, began)
+        found = Run(trainer, breeder, steps, episodes, folder, state).run(progress)
+        result = CoevolveResult(league, method, found, episodes, seed, out)
+        if out:
+            result.write_files(out)
+    return result
+
+
+def _choice(name: str, given: object, choices: Sequence[Any]) -> Any:
+    if (word := str(given).strip().lower()) not in choices:
+        raise unknown(name, given, choices)
+    return word
+
+
+def _share(name: str, given: Any) -> float:
+    if isinstance(given, bool) or not (isinstance(given, numbers.Real) and 0 <= float(given) <= 1):
+        raise UsageError(f"{name} must be a number from 0 to 1, not {given!r}.")
+    return float(given)
+
+
+def _guest(model: Model, team: str, entry: Entry) -> Any:
+    if entry.label is None:
+        return entry.spec
+    policy = copy.copy(load(model, team, entry.spec))
+    policy.spec = entry.label
+    return policy

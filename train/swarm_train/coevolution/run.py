@@ -1,0 +1,117 @@
+"""The loop of generations, which both methods share: breed, cross-play, and at last assess."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import Field
+
+from swarm_agents.playing.evaluation import VALIDATION_EPISODES, Metrics
+from swarm_agents.playing.matchup import Matchup
+from swarm_train.coevolution import exploitability
+from swarm_train.coevolution.exploitability import Finding
+from swarm_train.coevolution.league import Scores
+from swarm_train.coevolution.psro import PSRO
+from swarm_train.coevolution.responses import Response, Trainer
+from swarm_train.coevolution.selfplay import SelfPlay
+from swarm_train.common.arguments import Reporter
+from swarm_train.common.progress import Budget, Progress
+from swarm_train.common.scoring import play_each
+from swarm_train.common.statistics import means
+
+MAX_GENERATIONS = 100
+_DEFAULT_STEPS = 500_000  # for each policy, when the budget is in generations
+_TRAINING_SHARE = 0.85  # of the time left; the rest is for cross-play
+_REPORT_SHARE = 0.05  # of the whole budget
+
+
+class State(Progress):
+    """How many `generations` are whole, and their `scores` in cross-play."""
+
+    generations: int = 0
+    scores: Scores = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Run:
+    """`breeder` trains each policy for `steps`, or else for its share of the budget in `state`.
+
+    Each pairing plays so many `episodes`. Everything is kept in `folder`.
+    """
+
+    trainer: Trainer
+    breeder: PSRO | SelfPlay
+    steps: int | None
+    episodes: int
+    folder: Path
+    state: State
+
+    def run(self, progress: Reporter) -> dict[str, Finding]:
+        """Grow the league, and give each team's exploitability."""
+        league, state = self.trainer.league, self.state
+        league.scores = state.scores
+        state.save(self.folder)
+        # Longer runs get both more generations and longer ones.
+        by_time = self.breeder.generations_in_a_minute * math.sqrt(state.budget.minutes or 0)
+        goal = state.budget.generations or min(round(by_time), MAX_GENERATIONS)
+        goal = max(goal, state.generations, 1)
+        parts = goal + 2  # the four fresh responses take as long as two generations
+
+        def report(done: float) -> None:
+            progress((league.generations + done) / parts, f"generation {league.generations + 1}")
+
+        while league.generations < goal:
+            if league.generations >= state.generations:
+                report(0)
+                self.breeder.breed(self.folder, self._budget(1, parts), goal, report)
+            self._admit()
+        progress(goal / parts, "exploitability")
+        found = self._assess(self._budget(2, parts))
+        state.finished = True
+        state.save(self.folder)
+        return found
+
+    def _budget(self, wanted: int, parts: int) -> Budget:
+        """For the next `wanted` of the run's `parts`, each of which trains two policies."""
+        if not (minutes := self.state.budget.minutes) or self.steps:
+            return Budget(steps=2 * wanted * (self.steps or _DEFAULT_STEPS))
+        left = self.state.seconds_left() / 60 - _REPORT_SHARE * minutes
+        share = wanted / (parts - self.trainer.league.generations)
+        return Budget(minutes=max(_TRAINING_SHARE * left * share, 0.02 * wanted))
+
+    def _admit(self) -> None:
+        """Add the next generation to the pools, and play the pairings that are new."""
+        league, generation = self.trainer.league, self.trainer.league.generations + 1
+        for team, pool in league.pools.items():
+            pool.append(self.trainer.load(team, self.folder / league.name(team, generation)))
+        waiting = league.unplayed()
+        played = self._play(list(waiting.values()), VALIDATION_EPISODES)
+        league.scores.update(zip(waiting, map(means, played)))
+        self.state.generations = max(self.state.generations, generation)
+        self.state.save(self.folder)
+
+    def _assess(self, budget: Budget) -> dict[str, Finding]:
+        league = self.trainer.league
+        responses = {
+            (team, name): Response(f"against-{team}-{name}-{league.generations}", mixture)
+            for team in league.teams
+            for name, mixture in exploitability.targets(league, team).items()
+        }
+        policies = self.trainer.train(
+            list(responses.values()), budget, self.folder, lambda: self.state.save(self.folder)
+        )
+        trained = dict(zip(responses, policies))
+        return {
+            team: exploitability.assess(
+                league,
+                team,
+                {name: policy for (target, name), policy in trained.items() if target == team},
+                lambda matchups: self._play(matchups, 0),
+            )
+            for team in league.teams
+        }
+
+    def _play(self, matchups: Sequence[Matchup], first: int) -> list[Metrics]:
+        trainer, episodes = self.trainer, range(first, first + self.episodes)
+        return play_each(matchups, episodes, trainer.seed, trainer.jobs, trainer.cluster)
