@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Annotated, Any
 
+import numpy as np
+
 from swarm_envs.jit import Span, Struct, inlined
 from swarm_envs.jit.access import address_of, at, local, shaped_like, span_at
 from swarm_envs.jit.instructions import prefetch
@@ -53,8 +55,9 @@ class Phase:
 
         With counts and places constant, the loops unroll and neighbours stay in registers.
         """
-        kind, constant = self._kind, as_bytes(shape)[0]
-        if constant.tobytes() not in self._tailored:
+        kind, key = self._kind, as_bytes(shape)[0].tobytes()
+        if key not in self._tailored:
+            constant = np.frombuffer(key, np.uint8)
             parts = shape["bodies"].shape[1] if self.spread else 1
             each_part, ahead = _unrolled(self._work, parts - 1, parts), self._ahead
 
@@ -70,8 +73,8 @@ class Phase:
                     each_part(world, data + n * data_stride, scratch)
 
             label = f"{self._label} for this population"
-            self._tailored[constant.tobytes()] = Kernel(tailored, label, unroll=True)
-        return self._tailored[constant.tobytes()]
+            self._tailored[key] = Kernel(tailored, label, unroll=True)
+        return self._tailored[key]
 
 
 def _unrolled(work: Work, part: int, parts: int) -> Callable[[Any, int, Neighbours], None]:

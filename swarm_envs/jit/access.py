@@ -50,6 +50,8 @@ class SpanIndexError(UsageError, IndexError):
 
 
 class StructType(types.Type):
+    """What numba calls an instance of `struct`."""
+
     def __init__(self, struct: Any) -> None:
         self.struct = struct
         super().__init__(struct.__name__)
@@ -64,6 +66,8 @@ class StructType(types.Type):
 
 
 class SpanType(types.IterableType):
+    """What numba calls a `Span[element]`."""
+
     def __init__(self, element: Any) -> None:
         self.element = element
         super().__init__(f"Span[{native(element)}]")
@@ -83,6 +87,8 @@ class SpanType(types.IterableType):
 
 
 class CursorType(types.SimpleIteratorType):
+    """What numba calls the iterator of a loop over `span`."""
+
     def __init__(self, span: SpanType) -> None:
         self.span = span
         super().__init__(f"iter({span})", native(span.element))
@@ -341,6 +347,7 @@ def span_at(struct: type[S], address: int, length: int) -> Span[S]:
 
 
 def address_of(struct: object) -> int:
+    """Where `struct` lies."""
     raise TypeError("This function runs only inside a kernel.")
 
 

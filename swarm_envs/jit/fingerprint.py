@@ -4,12 +4,14 @@ import dis
 import enum
 import functools
 import hashlib
+import itertools
+import operator
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numba.extending import is_jitted
@@ -39,7 +41,7 @@ class Reach:
     def __init__(self, root: Any) -> None:
         self.callables: list[Any] = []  # each before those that it calls
         self._root, self._mutable = root, False
-        self._bindings: list[tuple[Callable[..., Any], Any, str, Any]] = []
+        self._bindings: dict[tuple[int, str], tuple[Callable[..., Any], Any, str, Any]] = {}
         lines, pending = [], [root]
         seen: dict[int, tuple[int, Any]] = {}  # holds each object, so that no id is reused
         while pending:
@@ -58,14 +60,14 @@ class Reach:
                 lines.append(f"{type(value).__name__} of {len(parts)}")
                 pending += reversed(parts)
         self.digest = hashlib.sha256("\n".join(lines).encode()).hexdigest()[:24]
+        self._columns = [*zip(*self._bindings.values())] or [()] * 4
 
     def now(self) -> "Reach":
         """This reach, or a new one if a name has been rebound or a value may have changed."""
-        if self._mutable or any(
-            get(owner, name, _UNBOUND) is not value for get, owner, name, value in self._bindings
-        ):
-            return Reach(self._root)
-        return self
+        getters, owners, names, values = self._columns  # each batch asks, so the loop runs in C
+        found = map(operator.call, getters, owners, names, itertools.repeat(_UNBOUND))
+        unchanged = not self._mutable and all(map(operator.is_, found, values))
+        return self if unchanged else Reach(self._root)
 
     def _read(self, get: Callable[..., Any], owner: Any, name: str) -> Any:
         try:
@@ -73,7 +75,7 @@ class Reach:
         except Exception:  # such as a closure's variable that is not assigned yet
             self._mutable = True
             return _UNBOUND
-        self._bindings.append((get, owner, name, value))
+        self._bindings[id(owner), name] = get, owner, name, value
         return value
 
     def _parts(self, value: Any) -> Iterable[Any]:
@@ -93,9 +95,13 @@ class Reach:
             return get_origin(value), *get_args(value)
         if isinstance(value, type) and is_struct(value):
             return value.__name__, getattr(value, "__final__", False), *declared(value).items()
+        if isinstance(value, type) and "_fields" in vars(value) and issubclass(value, tuple):
+            return _named_tuple(value)
         if isinstance(value, ModuleType) and _is_library(value.__name__):
             return [value.__name__]
-        if isinstance(value, np.ufunc) and getattr(np, value.__name__, None) is value:
+        if isinstance(value, TypeVar):
+            return [value.__name__]
+        if isinstance(value, np.ufunc) and vars(np).get(value.__name__) == value:
             return [value.__name__]
         if callable(value):
             name, module = _installed_name(value), getattr(value, "__module__", None) or ""
@@ -108,15 +114,14 @@ class Reach:
         if is_jitted(value):
             self.callables.append(value.py_func)
             return repr(value.targetoptions), *self._function(value.py_func), *_fixed_types(value)
-        self._mutable = True
+        self._mutable |= not (isinstance(value, np.ndarray) and isinstance(value.base, bytes))
         return _contents(value)
 
     def _function(self, function: Any) -> Iterator[Any]:
         code = self._read(getattr, function, "__code__")
         yield from (code, is_part(function), is_built_in(function.__module__))
-        yield self._read(getattr, function, "__defaults__")
-        yield self._read(getattr, function, "__kwdefaults__")
-        hints = self._read(getattr, function, "__annotations__")
+        yield from (function.__defaults__, function.__kwdefaults__)
+        hints = function.__annotations__
         if is_part(function) and any(isinstance(hint, str) for hint in hints.values()):
             self._mutable, hints = True, _resolved_hints(function)
         yield tuple(hints.items())
@@ -146,6 +151,13 @@ def _fixed_types(dispatcher: Any) -> list[str]:
     return [repr(dispatcher.locals), *map(str, given)]
 
 
+def _named_tuple(kind: Any) -> Iterable[Any]:
+    """Its fields, and what its author added to those and to the methods that Python writes."""
+    added = [name for name in vars(kind) if name[0] != "_" and name not in kind._fields]
+    members = [(name, vars(kind)[name]) for name in added]
+    return kind.__name__, kind._fields, *kind._field_defaults.items(), *members
+
+
 def _contents(value: Any) -> Iterable[Any]:
     """The parts of something that can change in place."""
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -171,7 +183,7 @@ def _contents(value: Any) -> Iterable[Any]:
         return sorted(items, key=repr) if isinstance(value, set) else items
     if isinstance(value, MethodType):
         return value.__func__, value.__self__
-    if isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ())):
+    if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
         return str(value.dtype), value.detach().cpu().double().numpy()
     if "__wrapped__" in getattr(value, "__dict__", ()):
         return type(value), value.__wrapped__
@@ -191,8 +203,7 @@ def _installed_name(value: Any) -> str | None:
     home = sys.modules.get(module)
     installed = _is_library(module) or "-packages" in str(getattr(home, "__file__", ""))
     importable = functools.reduce(lambda owner, n: getattr(owner, n, None), name.split("."), home)
-    plain = not hasattr(value, "_fields")  # a kernel can make a named tuple
-    return f"{module}.{name}" if installed and importable is value and plain else None
+    return f"{module}.{name}" if installed and importable is value else None
 
 
 def _is_library(module: str | None) -> bool:

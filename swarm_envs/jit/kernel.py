@@ -134,7 +134,9 @@ def _save(path: Path, contents: Any) -> None:
 
 @functools.cache
 def _toolchain() -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    no_code = "diagnosis", "fingerprint", "threads"  # these emit nothing of their own
+    sources = b"".join(file.read_bytes() for file in files if file.stem not in no_code)
     machine = cpu_target.target_context.codegen().magic_tuple()
     versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
     return repr((hashlib.sha256(sources).hexdigest(), machine, versions, config.BOUNDSCHECK))

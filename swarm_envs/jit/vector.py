@@ -19,7 +19,10 @@ from swarm_envs.jit.instructions import INT32, define, instruction
 
 @dataclass(frozen=True)
 class Vec:
-    """Inside a kernel it adds, subtracts and scales; `*` of two is elementwise."""
+    """The vector (`x`, `y`, `z`); in a plane, `z` is 0.
+
+    Inside a kernel it adds, subtracts and scales; `*` of two is elementwise.
+    """
 
     x: float
     y: float
@@ -36,6 +39,8 @@ class Vec:
 
 
 class VecType(types.Type):
+    """What numba calls a `Vec`."""
+
     def __init__(self) -> None:
         super().__init__("Vec")
 
@@ -96,6 +101,8 @@ def _dot(builder: Any, a: Any, b: Any) -> Any:
 
 
 def lanewise(name: str) -> Callable[..., Any]:
+    """Emits LLVM's function of this `name`, on each lane of a vector."""
+
     def emit(builder: Any, vector: Any) -> Any:
         kind = ir.FunctionType(vector.type, [vector.type])
         function = cgutils.get_or_insert_function(
@@ -124,6 +131,7 @@ for _operator in (operator.truediv, operator.itruediv):
 define(operator.mul, VEC(_float, VEC), lambda builder, factor, a: _scale(builder, a, factor))
 
 dot: Callable[[Vec, Vec], float] = instruction("dot", _float(VEC, VEC), _dot)
+dot.__doc__ = "`dot(a, b)` is the dot product of the vectors `a` and `b`."
 floor: Callable[[Vec], Vec] = instruction("floor", VEC(VEC), lanewise("floor"))
 rounded: Callable[[Vec], Vec] = instruction("rounded", VEC(VEC), lanewise("rint"))
 minimum: Callable[[Vec, Vec], Vec] = instruction("minimum", VEC(VEC, VEC), _choose("<"))
@@ -149,6 +157,7 @@ ONES = Vec(1, 1, 1)
 
 @inlined
 def norm(vector: Vec) -> float:
+    """The length of `vector`."""
     return math.sqrt(dot(vector, vector))
 
 
@@ -161,4 +170,5 @@ def unit(vector: Vec) -> Vec:
 
 @inlined
 def cross(a: Vec, b: Vec) -> Vec:
+    """The cross product of `a` and `b`."""
     return Vec(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)

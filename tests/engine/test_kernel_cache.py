@@ -109,10 +109,11 @@ def test_a_change_takes_effect_at_once_and_after_a_restart(route, cache):
     ("cell", "kept"),
     [
         (helper("3"), 1),
+        ("P = collections.namedtuple('P', 'a b')\n" + helper("P(x, 3).b"), 1),
         ("A = np.full(200_000, 3)\n" + helper("A[x]"), 0),
         ("def own(): pass\noverload(own)(lambda: lambda: 3)\n" + helper("own()"), 0),
     ],
-    ids=["plain", "an address", "an overload"],
+    ids=["plain", "a named tuple", "an address", "an overload"],
 )
 def test_only_code_that_its_fingerprint_covers_is_kept_on_disk(cell, kept, cache):
     assert Kernel(notebook(cell)["kernel"], "a test").call(0) == 3
