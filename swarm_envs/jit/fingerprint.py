@@ -24,6 +24,13 @@ _PLAIN = {type(None), type(...), bool, int, float, complex, str, bytes}
 _UNBOUND = "(unbound)"
 _STANDARD_LIBRARY = str(Path(os.__file__).parent), sys.base_exec_prefix
 _JIT = "swarm_envs.jit."  # a kernel's file name covers this source as a whole
+#: The operations that load one of `co_names`, and the low bits of their index that are flags.
+_FLAG_BITS = {
+    "LOAD_GLOBAL": 1,
+    "LOAD_NAME": 0,
+    "LOAD_METHOD": 0,
+    "LOAD_ATTR": int(sys.version_info >= (3, 12)),
+}
 
 
 def fingerprint(value: Any) -> str:
@@ -220,12 +227,25 @@ def _outside_names(code: CodeType) -> tuple[tuple[Any, ...], ...]:
     """Each `(is_global, name, *attributes)` that the code reads, as in `lab.constants.SIGN`."""
     chains: list[list[Any]] = []
     chain: list[Any] = []
-    for step in dis.get_instructions(code):
-        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF"):
-            chains.append(chain := [step.opname != "LOAD_DEREF", step.argval])
-        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
-            chain.append(step.argval)
-        elif step.opname != "EXTENDED_ARG":
+    for operation, name in _loads(code):
+        if operation in ("LOAD_ATTR", "LOAD_METHOD"):
+            chain.append(name)
+        elif name is None:
             chain = []
+        else:
+            chains.append(chain := [operation != "LOAD_DEREF", name])
     inner = [_outside_names(each) for each in code.co_consts if isinstance(each, CodeType)]
     return tuple(dict.fromkeys(sum(inner, tuple(map(tuple, chains)))))
+
+
+def _loads(code: CodeType) -> Iterator[tuple[str, str | None]]:
+    """Each operation, and the name that it loads. `dis` would add a twentieth to a short command."""
+    variables = [*dict.fromkeys(code.co_varnames + code.co_cellvars), *code.co_freevars]
+    high = 0
+    for opcode, low in zip(code.co_code[::2], code.co_code[1::2]):
+        operation, index = dis.opname[opcode], high | low
+        high = index << 8 if operation == "EXTENDED_ARG" else 0
+        if operation in _FLAG_BITS:
+            yield operation, code.co_names[index >> _FLAG_BITS[operation]]
+        elif operation not in ("CACHE", "EXTENDED_ARG"):
+            yield operation, variables[index] if operation == "LOAD_DEREF" else None

@@ -1,6 +1,8 @@
 """A kernel always runs the code and constants that it names now."""
 
+import argparse
 import collections
+import dis
 import enum
 import functools
 import sys
@@ -16,7 +18,7 @@ import pytest
 import swarm_agents
 from support import python
 from swarm_envs.jit import Struct, kernel
-from swarm_envs.jit.fingerprint import fingerprint
+from swarm_envs.jit.fingerprint import _loads, fingerprint
 from swarm_envs.jit.kernel import Kernel
 from swarm_envs.jit.structs import Fixed
 
@@ -178,6 +180,18 @@ def test_a_damaged_or_locked_file_is_no_error(cache, monkeypatch, capsys):
     assert Kernel(function, "a damaged kernel").call(0) == 7
     assert "Compiling a damaged kernel" in capsys.readouterr().err
     assert list(cache.iterdir()) == [path]
+
+
+def test_names_are_read_from_bytecode_as_dis_reads_them():
+    loading = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF", "LOAD_ATTR", "LOAD_METHOD"}
+    many = "def f():\n return " + ", ".join(f"a{n}.b{n}" for n in range(200))
+    pending = [compile(Path(argparse.__file__).read_text("utf-8") + many, "", "exec")]
+    while pending:
+        code = pending.pop()
+        pending += [inner for inner in code.co_consts if isinstance(inner, types.CodeType)]
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        names = [(step.opname, step.argval if step.opname in loading else None) for step in steps]
+        assert list(_loads(code)) == names
 
 
 def values(n):
