@@ -17,11 +17,12 @@ CONTESTS = {
 
 
 @contextlib.contextmanager
-def timer(workload, peers_python):
+def timer(workload, peers_python=None, environment=None):
     """A warm process that sleeps until it is asked for one more measurement."""
     script, name = workload.split(".")
     command = [peers_python if script == "peers" else sys.executable, HERE / f"{script}.py", name]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, env=environment, **pipes) as process:
         if process.stdout.readline().strip() != b"ready":
             raise SystemExit(f"{workload} did not start.")
 

@@ -22,6 +22,10 @@ def chase_batch():
     return lambda: rate(lambda: worlds.step(actions), WORLDS)
 
 
+def chase_start():
+    return lambda: rate(lambda: swarm_envs.make_batch("chase", 64, seed=0).reset(), 1)
+
+
 def chase_env():
     env = swarm_envs.chase_v0.parallel_env()
     env.reset(seed=0)
@@ -56,4 +60,6 @@ def vicsek():
 
 
 if __name__ == "__main__":
-    serve({f.__name__: f for f in (chase_batch, chase_env, chase_ppo, free_ppo, vicsek)})
+    serve(
+        {f.__name__: f for f in (chase_batch, chase_start, chase_env, chase_ppo, free_ppo, vicsek)}
+    )
