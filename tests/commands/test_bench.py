@@ -62,11 +62,7 @@ def test_behaviour_of_placed_animals():
     log["velocities"][0, :, :2], worlds.memory["tick"] = [1, 0], 1
     Game(
         worlds,
-        [
-            Controller(
-                log, [(behaviour._watcher("chase", worlds.model.world, worlds.model.at_wall), log)]
-            )
-        ],
+        [Controller(log, [(behaviour._watcher(worlds.model), log)])],
     ).advance(1)
     found = {name: values[0] for name, values in behaviour._read(worlds.model, log).items()}
     expected = {"encirclement": 1, "predator.spacing": 40, "predator.turning": 45}

@@ -9,6 +9,8 @@ import threading
 
 import pytest
 
+import swarm_train
+from commands.test_python import STUDY
 from support import refusal, swarm_json, wait_for
 from training import tiny
 
@@ -28,7 +30,7 @@ def cluster(tmp_path_factory):
             stack.callback(process.kill)
             return process
 
-        launch("scheduler", "--port=0", f"--scheduler-file={note}")
+        scheduler = launch("scheduler", "--port=0", f"--scheduler-file={note}")
         wait_for(lambda: note.exists() and note.read_text().rstrip().endswith("}"))
         address = json.loads(note.read_text())["address"]
         workers = [launch("worker", address, "--nthreads=1", "--no-nanny") for _ in range(2)]
@@ -36,7 +38,7 @@ def cluster(tmp_path_factory):
 
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-        yield address, workers
+        yield address, workers, scheduler
 
 
 @pytest.mark.parametrize("command", ["bench", "tune"])
@@ -52,8 +54,16 @@ def test_a_cluster_and_processes_give_what_one_job_does(
     assert found[0] == found[1] == found[2]
 
 
+def test_a_variant_and_a_rule_that_only_the_caller_has(cluster, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "only_here.py").write_text(STUDY.format(sign=1))
+    bench = "bench", "only_here:cramped", "--policy=prey=only_here:wary", "--episodes=3"
+    assert swarm_json(capsys, *bench, f"--cluster={cluster[0]}") == swarm_json(capsys, *bench)
+
+
 def test_killing_a_worker_loses_nothing(cluster, tmp_path, capsys):
-    (address, workers), left = cluster, []
+    (address, workers, _), left = cluster, []
     sweep = "sweep", "hunt", "--vary=prey_noise=0:1:40", "--episodes=60"
 
     def kill_one():
@@ -75,3 +85,17 @@ def test_an_unreachable_address_is_named_and_nothing_is_written(tmp_path, capsys
         complaint = refusal(capsys, "bench", "hunt", "--cluster", address, "--out", tmp_path / "a")
     assert f"Cannot reach a Dask scheduler at {address}" in complaint
     assert not (tmp_path / "a").exists()
+
+
+def test_a_lost_scheduler_is_named_and_the_sweep_resumes(cluster, tmp_path, caplog):
+    """It ends the cluster, so it comes last."""
+    address, _, scheduler = cluster
+    given = {"vary": {"prey_noise": "0:1:40"}, "episodes": 60, "out": tmp_path}
+    with pytest.raises(ConnectionError, match=f"scheduler at {address} was lost.*--resume"):
+        swarm_train.sweep(
+            "hunt", **given, cluster=address, progress=lambda done, _: done and scheduler.kill()
+        )
+    assert "Traceback" not in caplog.text
+    fractions = []
+    swarm_train.sweep("hunt", **given, resume=True, progress=lambda f, _: fractions.append(f))
+    assert 0 < fractions[0] < fractions[-1] == 1

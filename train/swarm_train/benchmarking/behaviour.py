@@ -106,8 +106,8 @@ def _no_wall(world: Any, me: Any) -> bool:
 
 
 @functools.cache
-def _watcher(name: str, kind: type[World], at_wall: Any) -> Phase:
-    at_wall = at_wall or _no_wall
+def _watcher(model: Model) -> Phase:
+    at_wall = model.at_wall or _no_wall
 
     @inlined
     def watch(world: Any, data: int, scratch: Neighbours, part: int, parts: int) -> None:
@@ -124,7 +124,7 @@ def _watcher(name: str, kind: type[World], at_wall: Any) -> Phase:
                         _sample(world, me, log, scratch)
                         _add(log.teams[team].at_wall, at_wall(world, me))
 
-    return Phase(kind, watch, f"{name}'s measures of behaviour")
+    return Phase(model.world, watch, f"{model.name}'s measures of behaviour")
 
 
 def _read(model: Model, log: Memory) -> Metrics:
@@ -140,7 +140,7 @@ def _read(model: Model, log: Memory) -> Metrics:
 def play_watched(matchup: Matchup, episodes: Sequence[int], seed: int) -> tuple[Metrics, Metrics]:
     """Each episode's metrics and behaviour. A measure that an episode never defines is NaN."""
     model, results = matchup.model, []
-    watcher = _watcher(model.name, model.world, model.at_wall)
+    watcher = _watcher(model.base)
     for game in games(model, matchup.policies, episodes, seed, matchup.params):
         worlds = game.worlds
         lengths = {"teams": len(model.teams), "velocities": worlds.memory["bodies"].shape[1]}

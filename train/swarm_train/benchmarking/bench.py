@@ -1,21 +1,20 @@
 """`swarm_train.bench` and `swarm_train.sweep`."""
 
-import itertools
 import math
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 from swarm_agents.playing.evaluation import MAX_EPISODES
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
-from swarm_envs.errors import UsageError, whole_number
+from swarm_envs.errors import UsageError, flag, whole_number
 from swarm_train.benchmarking.bench_result import BenchResult
-from swarm_train.benchmarking.pairings import by_name, identity, matchups_of, pair_up, play_all
-from swarm_train.benchmarking.suite import Suite, SuiteResult
+from swarm_train.benchmarking.pairings import Design, Scenario, pair_up, play_all
+from swarm_train.benchmarking.suite import SuiteResult, pair_up_scenarios, read_suite
 from swarm_train.common import folders, parallel
-from swarm_train.common.arguments import MAX_SEED, Reporter, entries, flag, named, reporter
-from swarm_train.common.grid import MAX_CELLS, values_of
+from swarm_train.common.arguments import MAX_SEED, Reporter, entries, named, reporter
+from swarm_train.common.grid import MAX_CELLS, set_and_varied
 
 _EPISODES = 200
 
@@ -49,21 +48,17 @@ def bench(
     - `jobs`, `cluster`: a number of worker processes, or a Dask scheduler's address.
     - `progress(fraction, note)` is called at the start and after each pairing.
     """
-    return _run(
-        "bench",
-        env,
-        policies,
-        episodes,
-        settings,
-        vary,
-        suite,
-        seed,
-        out,
-        resume,
-        jobs,
-        cluster,
-        progress,
-    )
+    model = find_model(env)
+    if not flag("suite", suite):
+        episodes = _EPISODES if episodes is None else episodes
+        design = _design("bench", model, policies, episodes, settings, vary, seed)
+        return _run(design, BenchResult, out, resume, jobs, cluster, progress)
+    if named("vary", vary):
+        raise UsageError("The suite fixes its scenarios, so it takes nothing to vary.")
+    scenarios, own_episodes = read_suite(model)
+    episodes = own_episodes if episodes is None else episodes
+    design = _design("bench", model, policies, episodes, settings, {}, seed, scenarios)
+    return _run(design, SuiteResult, out, resume, jobs, cluster, progress)
 
 
 def sweep(
@@ -87,72 +82,46 @@ def sweep(
     """
     if not named("vary", vary):
         raise UsageError("A sweep needs a parameter to vary, as in vary={'noise': [0, 1]}.")
-    return _run(
-        "sweep",
-        env,
-        policies,
-        episodes,
-        settings,
-        vary,
-        False,
-        seed,
-        out,
-        resume,
-        jobs,
-        cluster,
-        progress,
-    )
+    design = _design("sweep", find_model(env), policies, episodes, settings, vary, seed)
+    return _run(design, BenchResult, out, resume, jobs, cluster, progress)
+
+
+def _design(
+    command: Literal["bench", "sweep"],
+    model: Model,
+    policies: Any,
+    episodes: int,
+    settings: Any,
+    vary: Any,
+    seed: int,
+    scenarios: Sequence[Scenario] = (),
+) -> Design:
+    episodes, seed = whole_number("episodes", episodes, 1), whole_number("seed", seed, 0, MAX_SEED)
+    policies, (settings, vary) = entries(model, policies), set_and_varied(model, settings, vary)
+    _require_within_limits(math.prod(map(len, [*vary.values(), *policies.values()])), episodes)
+    if scenarios:
+        pairings = pair_up_scenarios(model, scenarios, policies, settings)
+    else:
+        compared = model.teams if command == "bench" else ()
+        pairings = pair_up(model, policies, settings, vary, compared)
+    design = Design(command, model, settings, episodes, seed, pairings)
+    _require_within_limits(len(pairings), episodes, len(design.matchups))
+    return design
 
 
 def _run(
-    command: str,
-    env: str | Model,
-    policies: Any,
-    episodes: Any,
-    settings: Any,
-    vary: Any,
-    on_suite: bool,
-    seed: int,
+    design: Design,
+    kind: type[BenchResult],
     out: Any,
     resume: bool,
     jobs: int | None,
     cluster: str | None,
     progress: Any,
 ) -> BenchResult:
-    model, progress = find_model(env), reporter(progress)
-    suite = Suite.of(model) if flag("suite", on_suite) else None
-    if episodes is None:
-        episodes = suite.episodes if suite else _EPISODES
-    episodes, seed = whole_number("episodes", episodes, 1), whole_number("seed", seed, 0, MAX_SEED)
-    out, policies = folders.destination(out, resume), entries(model, policies)
-    vary = {key: values_of(model, key, given) for key, given in named("vary", vary).items()}
-    settings = {key: value for key, value in named("settings", settings).items() if key not in vary}
-    if suite and vary:
-        raise UsageError("The suite fixes its scenarios, so it takes nothing to vary.")
-    _require_within_limits(math.prod(map(len, [*vary.values(), *policies.values()])), episodes)
-    if suite:
-        scored = suite.pair_up(policies, settings)
-        pairings = list(itertools.chain(*scored.values()))
-    else:
-        pairings = pair_up(
-            model, policies, settings, vary, model.teams if command == "bench" else ()
-        )
-    matchups, behaviour = matchups_of(pairings), command == "bench"
-    _require_within_limits(len(pairings), episodes, len(matchups))
+    out, progress = folders.destination(out, resume), reporter(progress)
     parallel.check(jobs, cluster)
-    config = {"env": model.id, "episodes": episodes, "seed": seed, "behaviour": behaviour}
-    config |= {
-        "settings": settings,
-        "rows": [pairing.varied | pairing.labels for pairing in pairings],
-        "matchups": list(
-            dict.fromkeys(identity(matchup, by_name) for matchup in matchups.values())
-        ),
-    }
-    progress(0, "")
-    with folders.claim(out, command, config, resume):
-        played = play_all(matchups, episodes, seed, behaviour, out, jobs, cluster, progress)
-        found = command, model, settings, episodes, seed, out, pairings, played
-        result = SuiteResult(*found, suite.scenarios, scored) if suite else BenchResult(*found)
+    with folders.claim(out, design.command, design.config(), resume):
+        result = kind(design, play_all(design, out, jobs, cluster, progress), out)
         if out:
             result.write(out, result.files())
     return result

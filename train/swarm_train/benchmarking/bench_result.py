@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from swarm_agents.playing.evaluation import Metrics
-from swarm_envs.engine.model import Model
 from swarm_train.benchmarking import behaviour
 from swarm_train.benchmarking.estimates import Row, shown, sum_up
-from swarm_train.benchmarking.pairings import Pairing, samples
+from swarm_train.benchmarking.pairings import Design, samples
 from swarm_train.common.page import Part, Picture, page
 from swarm_train.common.result import Result, optional
 from swarm_train.common.statistics import number, with_unit
@@ -25,21 +24,19 @@ _MOST_PANELS, _MOST_BODIES = 4, 5000  # in the report's video
 
 @dataclass(repr=False, eq=False)
 class BenchResult(Result):
-    """What a benchmark or a sweep found. See `table`, `quantities`, `episodes` and `rows`."""
+    """What a benchmark or a sweep found. See `table`, `quantities`, `episodes` and `rows`.
 
-    command: str
-    model: Model
-    settings: Mapping[str, Any]  # those that the user gave
-    n_episodes: int
-    seed: int
-    out: Path | None
-    pairings: list[Pairing]
+    `played` holds the metrics of each matchup in the `design`. `out` is its folder, if it has one.
+    """
+
+    design: Design
     played: Mapping[str, Metrics]
+    out: Path | None
 
     @functools.cached_property
     def rows(self) -> list[Row]:
         """Every figure of each pairing, as `--json` prints them."""
-        return [sum_up(pairing, self.played) for pairing in self.pairings]
+        return [sum_up(pairing, self.played) for pairing in self.design.pairings]
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:
@@ -50,9 +47,7 @@ class BenchResult(Result):
             for name in means
             for side, end in enumerate(("low", "high"))
         }
-        labels = pd.DataFrame(map(_labels, self.rows))
-        labels = labels.rename(columns={name: f"{name}_setting" for name in means})
-        return pd.concat([labels, means, pd.DataFrame(ends)], axis=1)
+        return pd.concat([self._labels(), means, pd.DataFrame(ends)], axis=1)
 
     @property
     def quantities(self) -> pd.DataFrame:
@@ -64,14 +59,8 @@ class BenchResult(Result):
             for kind, found in kinds.items():
                 for name, mean in found["mean"].items():
                     seeds = found.get("seed_interval", {}).get(name, (math.nan, math.nan))
-                    yield [
-                        *_labels(row).values(),
-                        kind,
-                        name,
-                        mean,
-                        *found["interval"][name],
-                        *seeds,
-                    ]
+                    figures = mean, *found["interval"][name], *seeds
+                    yield [*_labels(row).values(), kind, name, *figures]
 
         columns = ["kind", "metric", "mean", "low", "high", "seed_low", "seed_high"]
         every = [line for row in self.rows for line in lines(row)]
@@ -80,37 +69,33 @@ class BenchResult(Result):
     @property
     def episodes(self) -> pd.DataFrame:
         """A row for each episode that each pairing played, with its metrics."""
-        played = [samples(pairing.matchups, self.played) for pairing in self.pairings]
-        places = np.concatenate(
-            [
-                np.mgrid[row : row + 1, : len(pairing.matchups), : self.n_episodes].reshape(3, -1).T
-                for row, pairing in enumerate(self.pairings)
-            ]
-        )
-        labels = pd.DataFrame(map(_labels, self.rows)).iloc[places[:, 0]].reset_index(drop=True)
-        numbers = pd.DataFrame(places[:, 1:], columns=["training_run", "episode"])
-        metrics = {
-            name: np.concatenate([own[name].ravel() for own in played]) for name in played[0]
-        }
-        return pd.concat([labels, numbers, pd.DataFrame(metrics)], axis=1)
+        played = [samples(pairing.matchups, self.played) for pairing in self.design.pairings]
+        sizes = [len(pairing.matchups) * self.design.episodes for pairing in self.design.pairings]
+        table = self._labels().loc[np.repeat(range(len(sizes)), sizes)].reset_index(drop=True)
+        places = np.concatenate([np.arange(size) for size in sizes])
+        table["training_run"], table["episode"] = divmod(places, self.design.episodes)
+        metrics = {name: np.concatenate([p[name].ravel() for p in played]) for name in played[0]}
+        return pd.concat([table, pd.DataFrame(metrics)], axis=1)
 
     def as_json(self) -> dict[str, Any]:
         """What `--json` prints."""
-        about = {"env": self.model.name, "version": self.model.version, "seed": self.seed}
-        return {**about, "episodes": self.n_episodes, "out": self.out, "rows": self.rows}
+        design = self.design
+        about = {"env": design.model.name, "version": design.model.version, "seed": design.seed}
+        return {**about, "episodes": design.episodes, "out": self.out, "rows": self.rows}
 
     def summary(self) -> list[Part]:
-        meanings = " ".join(
-            f"{with_unit(self.model, m.name)}: {m.doc}." for m in self.model.metrics
-        )
+        model = self.design.model
+        meanings = " ".join(f"{with_unit(model, m.name)}: {m.doc}." for m in model.metrics)
         return [self._conditions(), self._means(), meanings, *self._behaviour()]
 
     def plots(self) -> list[Picture]:
         from swarm_train.benchmarking.charts import chart  # matplotlib takes a second
 
-        scoring = dict.fromkeys(role.metric for role in self.model.teams.values())
-        names = scoring if self.command == "bench" else self.rows[0]["mean"]
-        figure = chart(self.rows, {name: with_unit(self.model, name) for name in names})
+        model, names = self.design.model, list(self.rows[0]["mean"])
+        if self.design.command == "bench":
+            added = names[len(model.base.metrics) :]  # by a variant
+            names = [role.metric for role in model.teams.values()] + added
+        figure = chart(self.rows, {name: with_unit(model, name) for name in names})
         return [Picture.of(figure, "Means over episodes, with 95% intervals.")]
 
     def files(self) -> dict[str, Callable[[], bytes | str]]:
@@ -120,8 +105,8 @@ class BenchResult(Result):
         def report() -> bytes:
             conditions, *rest = self.summary()
             parts = [conditions, *optional(plots, "The plot"), *rest]
-            parts += optional(self._video, "The video") if self.command == "bench" else []
-            return page(f"swarm {self.command} {self.model.name}", parts)
+            parts += optional(self._video, "The video") if self.design.command == "bench" else []
+            return page(f"swarm {self.design.command} {self.design.model.name}", parts)
 
         return {
             "results.csv": lambda: as_csv(self.quantities),
@@ -131,16 +116,22 @@ class BenchResult(Result):
             "report.html": report,
         }
 
+    def _labels(self) -> pd.DataFrame:
+        """What sets the rows apart. A parameter gives way to a metric of the same name."""
+        labels = pd.DataFrame(map(_labels, self.rows))
+        return labels.rename(columns={name: f"{name}_setting" for name in self.rows[0]["mean"]})
+
     def _conditions(self) -> str:
-        changed = ", ".join(f"{key}={value}" for key, value in self.settings.items())
+        design = self.design
+        changed = ", ".join(f"{key}={value}" for key, value in design.settings.items())
         return (
-            f"{self.model.id}{f' with {changed}' if changed else ''}. Every row plays the same "
-            f"{self.n_episodes:,} episodes of seed {self.seed}, which no training or selection uses."
+            f"{design.model.id}{f' with {changed}' if changed else ''}. Every row plays the same "
+            f"{design.episodes:,} episodes of seed {design.seed}, which no training or selection uses."
         )
 
     def _means(self) -> pd.DataFrame:
         """Every metric, and each team's paired difference from `scripted` in the one that scores it."""
-        model, rows = self.model, self.rows
+        model, rows = self.design.model, self.rows
         compared = {
             t: r for t, r in model.teams.items() if any(t in row["difference"] for row in rows)
         }
@@ -159,11 +150,8 @@ class BenchResult(Result):
         means = pd.DataFrame([row.get("behaviour", {}).get("mean", {}) for row in self.rows])
         if means.empty:
             return []
-        labels = pd.DataFrame(map(_labels, self.rows))
-        header = [
-            *labels,
-            *(name.replace(".", " ") for name in means.columns),
-        ]  # so that it can wrap
+        labels = self._labels()
+        header = [*labels, *means.columns.str.replace(".", " ")]  # so that it can wrap
         cells = pd.concat([labels, means.map(number)], axis=1).to_numpy(object)
         return [text_table(cells, header, "Behaviour"), behaviour.explanation(means.columns)]
 
@@ -171,20 +159,16 @@ class BenchResult(Result):
         """The first episode of a few of the pairings in the grid's first cell."""
         from swarm_agents.recording.video import matchup_video
 
-        first = self.pairings[0]
+        first, *_ = pairings = self.design.pairings
         if sum(first.matchups[0].params.population().values()) > _MOST_BODIES:
             return []
-        cell = [
-            p for p in self.pairings if (p.varied, p.scenario) == (first.varied, first.scenario)
-        ]
+        cell = [p for p in pairings if (p.varied, p.scenario) == (first.varied, first.scenario)]
         panels = {" v ".join(p.labels.values()): p.matchups[0] for p in cell[:_MOST_PANELS]}
         where = "".join(f", {key}={value}" for key, value in _cell(self.rows[0]).items())
-        caption = (
-            f"Episode 0{where}, from the same start and on one clock: {' v '.join(first.labels)}."
-        )
-        if len(panels) < len(self.pairings):
-            caption += f" It shows the first {len(panels)} of the {len(self.pairings)} pairings."
-        return [Picture(matchup_video(panels, 0, self.seed), caption, "webp")]
+        caption = f"Episode 0{where}: {' v '.join(first.labels)}, from one start and on one clock."
+        if len(panels) < len(pairings):
+            caption += f" It shows the first {len(panels)} of the {len(pairings)} pairings."
+        return [Picture(matchup_video(panels, 0, self.design.seed), caption, "webp")]
 
 
 def _cell(row: Row) -> dict[str, Any]:

@@ -33,10 +33,12 @@ def _learning_curve(curve: Sequence[Mapping[str, Any]], scripted: Row) -> Figure
 
 def _video(result: BenchResult) -> list[Picture]:
     """Of the episode nearest to both medians: neither side's best."""
-    matchups = {pairing.labels["predator"]: pairing.matchups[0] for pairing in result.pairings}
+    matchups = {
+        pairing.labels["predator"]: pairing.matchups[0] for pairing in result.design.pairings
+    }
     times = result.episodes.pivot_table("time", "episode", "predator")
     episode = int(np.abs(np.log((times / times.median()).to_numpy())).sum(axis=1).argmin())
-    video = matchup_video(matchups, episode, result.seed, size=480, seconds=10)
+    video = matchup_video(matchups, episode, result.design.seed, size=480, seconds=10)
     return [
         Picture(video, f"Episode {episode}, a typical one for both, from the same start.", "webp")
     ]

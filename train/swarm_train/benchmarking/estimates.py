@@ -18,7 +18,7 @@ def sum_up(pairing: Pairing, played: Mapping[str, Metrics]) -> Row:
     """A pairing as `--json` prints it."""
     first, metrics = pairing.matchups[0], samples(pairing.matchups, played)
     limits = statistics.limits(first.model, first.params)
-    row: Row = {"scenario": pairing.scenario} if pairing.scenario else {}
+    row: Row = {"scenario": pairing.scenario.name} if pairing.scenario else {}
     row |= {"params": first.settings | pairing.varied, "varied": pairing.varied}
     row |= {"policies": pairing.labels, **estimates(metrics, limits)}
     over_seeds = {name: values.mean(axis=0) for name, values in metrics.items()}

@@ -1,6 +1,7 @@
 """Who plays whom in which worlds, and the playing of it."""
 
 import dataclasses
+import functools
 import hashlib
 import io
 import itertools
@@ -10,15 +11,13 @@ import zipfile
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from swarm_agents.playing.evaluation import Metrics
 from swarm_agents.playing.matchup import Matchup, contenders
-from swarm_agents.policies.function import FunctionPolicy
 from swarm_agents.policies.learned import LearnedPolicy
-from swarm_agents.policies.mixed import MixedPolicy
 from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.scripted import RulePolicy
 from swarm_agents.rules import rules_for
@@ -37,6 +36,17 @@ _BEHAVIOUR = "behaviour:"  # marks those columns among a matchup's metrics
 
 
 @dataclass(frozen=True)
+class Scenario:
+    """One test of `team` in the suite: a world with these `settings`, against the spec `opponent`."""
+
+    team: str
+    name: str
+    opponent: str
+    most: float  # that the team's metric can be; the least is 0
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Pairing:
     """One policy for each team, in one cell of the grid: a row of the results."""
 
@@ -44,7 +54,38 @@ class Pairing:
     labels: dict[str, str]  # of each team's policy
     matchups: list[Matchup]  # one for each training seed
     baselines: dict[str, list[Matchup]]  # the same, with one team replaced by `scripted`
-    scenario: str | None = None  # of the suite
+    scenario: Scenario | None = None
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a benchmark or a sweep plays: each pairing, for the first `episodes` of `seed`."""
+
+    command: Literal["bench", "sweep"]
+    model: Model
+    settings: Mapping[str, Any]  # those that the user gave
+    episodes: int
+    seed: int
+    pairings: list[Pairing]
+
+    @functools.cached_property
+    def matchups(self) -> dict[str, Matchup]:
+        """Each distinct one once, by its identity."""
+        groups = (group for p in self.pairings for group in (p.matchups, *p.baselines.values()))
+        return {identity(matchup): matchup for group in groups for matchup in group}
+
+    def config(self) -> dict[str, Any]:
+        """What a resumed run must repeat. A policy whose code was edited is only played again."""
+        named = (identity(m, lambda policy: policy.signature) for m in self.matchups.values())
+        return {
+            "env": self.model.id,
+            "episodes": self.episodes,
+            "seed": self.seed,
+            "behaviour": self.command == "bench",
+            "settings": self.settings,
+            "rows": [pairing.varied | pairing.labels for pairing in self.pairings],
+            "matchups": list(dict.fromkeys(named)),
+        } | ({"code": self.model.code} if self.model.code else {})
 
 
 def pair_up(
@@ -60,13 +101,12 @@ def pair_up(
     pairings = []
     for cell in cells(vary):
         params, loaded = contenders(model, {**settings, **cell}, specs)
-        rehearsal, known = Worlds(model, params, 1, 0), cell | dict(params)
+        rehearsal, known = Worlds(model, params, 1, 0), dict(params)
         for policy in itertools.chain(*loaded.values()):
             policy.control_team(rehearsal)
-            values = (
-                dict(policy.params) if isinstance(policy, RulePolicy) else policy.rule_settings()
-            )
-            known |= {f"{policy.team}.{name}": value for name, value in values.items()}
+            values = policy.params if isinstance(policy, RulePolicy) else policy.rule_settings()
+            known |= {f"{policy.team}.{name}".lower(): v for name, v in dict(values).items()}
+        varied = {key: known.get(key.lower(), given) for key, given in cell.items()}
         baselines = {
             team: next(filter(_is_baseline, loaded[team]), None) or load(model, team, BASELINE)
             for team in compared
@@ -85,7 +125,7 @@ def pair_up(
                 for team, baseline in baselines.items()
                 if not _is_baseline(seeds[team][0])
             }
-            pairings.append(Pairing({key: known[key] for key in cell}, labels, matchups, replaced))
+            pairings.append(Pairing(varied, labels, matchups, replaced))
     return pairings
 
 
@@ -130,21 +170,6 @@ def identity(matchup: Matchup, key: Callable[[Policy], Hashable] = lambda p: p.k
     return hashlib.sha256(repr((matchup.params.model_dump(), keys)).encode()).hexdigest()[:20]
 
 
-def by_name(policy: Policy) -> Hashable:
-    """What a folder's config knows of a policy. Edited code is not refused, but played again."""
-    if isinstance(policy, MixedPolicy):
-        return tuple((by_name(part), count) for part, count in policy.parts)
-    if isinstance(policy, RulePolicy):
-        return policy.rule.name, policy.params.model_dump_json()
-    return policy.spec if isinstance(policy, FunctionPolicy) else policy.key
-
-
-def matchups_of(pairings: Iterable[Pairing]) -> dict[str, Matchup]:
-    """Each distinct one once, by its identity."""
-    groups = (group for p in pairings for group in (p.matchups, *p.baselines.values()))
-    return {identity(matchup): matchup for group in groups for matchup in group}
-
-
 def _play(matchup: Matchup, episodes: int, seed: int, behaviour: bool) -> Metrics:
     if not behaviour:
         return matchup.play(episodes, seed)
@@ -153,20 +178,15 @@ def _play(matchup: Matchup, episodes: int, seed: int, behaviour: bool) -> Metric
 
 
 def play_all(
-    matchups: Mapping[str, Matchup],
-    episodes: int,
-    seed: int,
-    behaviour: bool,
-    out: Path | None,
-    jobs: int | None,
-    cluster: str | None,
-    progress: Reporter,
+    design: Design, out: Path | None, jobs: int | None, cluster: str | None, progress: Reporter
 ) -> dict[str, Metrics]:
     """With `out`, each result is kept as it arrives, and those already there are not replayed."""
+    matchups, behaviour = design.matchups, design.command == "bench"
     paths = {key: out / "played" / f"{key}.npz" for key in matchups} if out else {}
     played = {key: kept for key, path in paths.items() if (kept := _kept(path))}
     waiting = [key for key in matchups if key not in played]
-    work = [(matchups[key], episodes, seed, behaviour) for key in waiting]
+    work = [(matchups[key], design.episodes, design.seed, behaviour) for key in waiting]
+    progress(len(played) / len(matchups), "")
     for index, metrics in run_jobs(_play, work, jobs, cluster):
         played[waiting[index]] = metrics
         if out:

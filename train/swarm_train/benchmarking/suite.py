@@ -4,19 +4,19 @@ import dataclasses
 import functools
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from swarm_agents.playing.evaluation import Metrics
 from swarm_agents.playing.matchup import Matchup
 from swarm_envs.engine.model import Model
 from swarm_envs.errors import UsageError
 from swarm_train.benchmarking.bench_result import BenchResult
 from swarm_train.benchmarking.estimates import Row, estimates, shown
-from swarm_train.benchmarking.pairings import BASELINE, Pairing, pair_up, samples
+from swarm_train.benchmarking.pairings import BASELINE, Pairing, Scenario, pair_up, samples
 from swarm_train.common.arguments import Entry
 from swarm_train.common.page import Part, Picture
 from swarm_train.common.statistics import proportion_interval
@@ -31,67 +31,43 @@ _SCALE = (
 )
 
 
-@dataclass(frozen=True)
-class Scenario:
-    """A world with these `settings`, where the spec `opponent` plays the other team."""
-
-    name: str
-    opponent: str
-    most: float  # that the team's metric can be; the least is 0
-    settings: dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Suite:
-    """One env's `scenarios` by team, each of which is played for so many `episodes`."""
-
-    model: Model
-    episodes: int
-    scenarios: dict[str, list[Scenario]]
-
-    @classmethod
-    def of(cls, model: Model) -> "Suite":
-        file = resources.files(__package__) / f"suite_v{VERSION}.toml"
-        envs = tomllib.loads(file.read_text("utf-8"))
-        if not (table := envs.get(model.id)):
-            raise UsageError(f"The suite covers {', '.join(envs)}, and not {model.id}.")
-        scenarios = {team: [Scenario(**given) for given in table[team]] for team in model.teams}
-        return cls(model, table["episodes"], scenarios)
-
-    def pair_up(
-        self, policies: Mapping[str, Sequence[Entry]], settings: Mapping[str, Any]
-    ) -> dict[str, list[Pairing]]:
-        """For each team that has `policies`, or else for both, its pairings in every scenario."""
-        policies = policies or {team: [Entry(BASELINE)] for team in self.model.teams}
-        for key in settings:
-            if "." not in key or key.partition(".")[0] not in policies:
-                raise UsageError(
-                    f"The suite fixes its worlds and opponents, so {key} cannot be set. Only "
-                    "parameters of the rules that are scored can."
-                )
-        return {
-            team: [
-                dataclasses.replace(pairing, scenario=scenario.name)
-                for scenario in self.scenarios[team]
-                for pairing in pair_up(
-                    self.model,
-                    dict.fromkeys(self.model.teams, (Entry(scenario.opponent),)) | {team: listed},
-                    scenario.settings
-                    | {k: v for k, v in settings.items() if k.startswith(f"{team}.")},
-                    {},
-                    [team],
-                )
-            ]
-            for team, listed in policies.items()
-        }
+def read_suite(model: Model) -> tuple[list[Scenario], int]:
+    """The scenarios of `model`, and for how many episodes each is played."""
+    file = resources.files(__package__) / f"suite_v{VERSION}.toml"
+    envs = tomllib.loads(file.read_text("utf-8"))
+    if not (table := envs.get(model.id)):
+        raise UsageError(f"The suite covers {', '.join(envs)}, and not {model.id}.")
+    return [Scenario(team, **s) for team in model.teams for s in table[team]], table["episodes"]
 
 
-@dataclass(repr=False, eq=False)
+def pair_up_scenarios(
+    model: Model,
+    scenarios: Sequence[Scenario],
+    policies: Mapping[str, Sequence[Entry]],
+    settings: Mapping[str, Any],
+) -> list[Pairing]:
+    """Each of `policies`, or else both teams' `scripted`, in each of its team's `scenarios`."""
+    policies = policies or {team: [Entry(BASELINE)] for team in model.teams}
+    for key in settings:
+        if "." not in key or key.partition(".")[0] not in policies:
+            raise UsageError(
+                f"The suite fixes its worlds and opponents, so {key} cannot be set. Only "
+                "parameters of the rules that are scored can."
+            )
+    pairings = []
+    for scenario in scenarios:
+        if (team := scenario.team) in policies:
+            players = {
+                t: policies[t] if t == team else [Entry(scenario.opponent)] for t in model.teams
+            }
+            own = {key: value for key, value in settings.items() if key.startswith(f"{team}.")}
+            found = pair_up(model, players, scenario.settings | own, {}, [team])
+            pairings += [dataclasses.replace(pairing, scenario=scenario) for pairing in found]
+    return pairings
+
+
 class SuiteResult(BenchResult):
     """A benchmark on the suite. Beside what any has, see `scores` and `suite`."""
-
-    scenarios: Mapping[str, Sequence[Scenario]]
-    scored: Mapping[str, Sequence[Pairing]]  # the pairings again, by the team that they score
 
     @functools.cached_property
     def scores(self) -> pd.DataFrame:
@@ -125,8 +101,8 @@ class SuiteResult(BenchResult):
     def summary(self) -> list[Part]:
         parts: list[Part] = [f"Version {VERSION} of the suite, for {self._conditions()}"]
         for team, policies in self._estimates.items():
-            role, found = self.model.teams[team], policies.values()
-            names = [*(scenario.name for scenario in self.scenarios[team]), OVERALL]
+            role, found = self.design.model.teams[team], list(policies.values())
+            names = found[0]["mean"]
             cells = [[name, *(shown(own, name) for own in found)] for name in names]
             if any(gaps := [shown(own["difference"], OVERALL, "+") for own in found]):
                 cells.append(["Δ from scripted", *gaps])
@@ -145,29 +121,33 @@ class SuiteResult(BenchResult):
     @functools.cached_property
     def _estimates(self) -> dict[str, dict[str, Row]]:
         """By team and label: the estimates of each scenario's score, and of their mean."""
-        found: dict[str, dict[str, Row]] = {team: {} for team in self.scored}
-        yes_or_no = {metric.name for metric in self.model.metrics if metric.yes_or_no}
-        for team, pairings in self.scored.items():
-            for label in dict.fromkeys(pairing.labels[team] for pairing in pairings):
-                own = [pairing for pairing in pairings if pairing.labels[team] == label]
-                scores = self._scores(team, [pairing.matchups for pairing in own])
-                difference = None
-                if team in own[0].baselines:
-                    theirs = self._scores(team, [pairing.baselines[team] for pairing in own])
-                    gap = {OVERALL: scores[OVERALL] - theirs[OVERALL]}
-                    difference = estimates(gap, {OVERALL: (-100, 100)})
-                row = found[team][label] = estimates(scores, dict.fromkeys(scores, (0, 100)))
-                row["difference"] = difference
-                if self.model.teams[team].metric in yes_or_no:  # no losses in 200 is not certainty
-                    for name in scores.keys() - {OVERALL}:
-                        low, high = proportion_interval(scores[name].mean(axis=0) / 100)
-                        row["interval"][name] = 100 * low, 100 * high
-        return found
+        tested: dict[str, dict[str, list[tuple[Scenario, Pairing]]]] = {}
+        for pairing in self.design.pairings:
+            if scenario := pairing.scenario:
+                policies = tested.setdefault(scenario.team, {})
+                policies.setdefault(pairing.labels[scenario.team], []).append((scenario, pairing))
+        return {
+            team: {label: self._estimate(team, tests) for label, tests in policies.items()}
+            for team, policies in tested.items()
+        }
 
-    def _scores(self, team: str, matchups: Sequence[Sequence[Matchup]]) -> dict[str, Any]:
+    def _estimate(self, team: str, tests: Sequence[tuple[Scenario, Pairing]]) -> Row:
+        scores = self._scores(team, [(scenario, pairing.matchups) for scenario, pairing in tests])
+        row: Row = estimates(scores, dict.fromkeys(scores, (0, 100))) | {"difference": None}
+        model = self.design.model
+        if any(m.yes_or_no for m in model.metrics if m.name == model.teams[team].metric):
+            for scenario, _ in tests:
+                low, high = proportion_interval(scores[scenario.name].mean(axis=0) / 100)
+                row["interval"][scenario.name] = 100 * low, 100 * high
+        if baselines := [(s, p.baselines[team]) for s, p in tests if p.baselines]:
+            gap = scores[OVERALL] - self._scores(team, baselines)[OVERALL]
+            row["difference"] = estimates({OVERALL: gap}, {OVERALL: (-100, 100)})
+        return row
+
+    def _scores(self, team: str, tests: Sequence[tuple[Scenario, Sequence[Matchup]]]) -> Metrics:
         """As [training seed, episode]. Episode k of every scenario makes one sample of the mean."""
-        role, scores = self.model.teams[team], {}
-        for scenario, own in zip(self.scenarios[team], matchups):
-            share = samples(own, self.played)[role.metric] / scenario.most
+        role, scores = self.design.model.teams[team], {}
+        for scenario, matchups in tests:
+            share = samples(matchups, self.played)[role.metric] / scenario.most
             scores[scenario.name] = 100 * (share if role.wants == "more" else 1 - share)
         return scores | {OVERALL: np.mean(list(scores.values()), axis=0)}

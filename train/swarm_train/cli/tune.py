@@ -62,4 +62,5 @@ def tune(
             progress=progress,
         )
     print_result(result, result.as_json() if json else None)
-    tell(f"To play it, give the policy {result.tuned.team}={result.out}")
+    module = f"{result.tuned.module}:" if result.tuned.module else ""
+    tell(f"To play it, give the policy {result.tuned.team}={module}{result.out}")

@@ -12,13 +12,6 @@ Reporter = Callable[[float, str], None]  # is told the fraction done, and a note
 MAX_SEED = 2**64 - 1
 
 
-def flag(name: str, value: object) -> bool:
-    """True or False itself, since the text "False" would count as true."""
-    if not isinstance(value, bool | np.bool_):
-        raise UsageError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
-
-
 def named(name: str, value: object) -> dict[str, Any]:
     """A dict whose keys are names. None is an empty one."""
     value = {} if value is None else value

@@ -14,8 +14,7 @@ from typing import Any
 import filelock
 
 from swarm_agents.storage import PARTIAL, user_path, write_atomically
-from swarm_envs.errors import UsageError
-from swarm_train.common.arguments import flag
+from swarm_envs.errors import UsageError, flag
 
 FORMAT = 1
 CONFIG = "config.json"

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,9 +10,21 @@ import numpy as np
 
 from swarm_envs.engine.model import Model
 from swarm_envs.errors import UsageError
+from swarm_train.common.arguments import named
 
 MAX_CELLS = 10_000
 _POINTS_IN_RANGE = 5
+
+
+def set_and_varied(
+    model: Model, settings: object, vary: object
+) -> tuple[dict[str, Any], dict[str, list[Any]]]:
+    """The arguments `settings` and `vary`, checked. Varying a key overrules setting it."""
+    fixed = named("settings", settings)
+    varied = {key: values_of(model, key, given) for key, given in named("vary", vary).items()}
+    for key in fixed.keys() & varied.keys():
+        warnings.warn(f"{key} is varied, so {key}={fixed.pop(key)} is not used.", stacklevel=1)
+    return fixed, varied
 
 
 def values_of(model: Model, key: str, given: Any, repeats: bool = False) -> list[Any]:

@@ -13,10 +13,10 @@ import pandas as pd
 from swarm_agents.playing.matchup import Matchup
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import BUILT_IN, find_model
-from swarm_envs.errors import UsageError, whole_number
+from swarm_envs.errors import UsageError, flag, whole_number
 from swarm_envs.jit.threads import thread_count
 from swarm_train.common import folders, parallel
-from swarm_train.common.arguments import MAX_SEED, Reporter, entries, flag, named, reporter
+from swarm_train.common.arguments import MAX_SEED, Reporter, entries, named, reporter
 from swarm_train.common.page import Heading, Part, Picture, fragment, page
 from swarm_train.common.result import Result, optional
 from swarm_train.common.tables import text_table

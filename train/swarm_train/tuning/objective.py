@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from swarm_agents.playing.matchup import Matchup, contenders, described, rule_settings
-from swarm_agents.policies.scripted import RulePolicy
+from swarm_agents.policies.scripted import Rule, RulePolicy
 from swarm_agents.rules import rules_for
 from swarm_envs.engine.model import Model
 from swarm_envs.errors import UsageError, whole_number
@@ -60,7 +60,9 @@ class Objective:
                 "@swarm_agents.numpy_rule makes a rule of your own function."
             )
         self.policy = start
-        self.bounds = self._bounds(held=rule_settings(model, settings)[team])
+        self.bounds = self._bounds(
+            held={key.lower() for key in rule_settings(model, settings)[team]}
+        )
         self.start = {key: start.rule_settings()[key] for key in self.bounds}
         if episodes is None:
             episodes = affordable_episodes(
@@ -70,11 +72,12 @@ class Objective:
         for matchup in self._matchups:
             matchup.start([0], seed)  # refuses an opponent that does not fit these worlds
 
-    def _bounds(self, held: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
-        """A rule without bounds borrows those of `scripted`. They stretch to hold the start."""
+    def _bounds(self, held: set[str]) -> dict[str, tuple[float, float]]:
+        """A compiled rule without bounds borrows those of `scripted`. They stretch to hold the start."""
         rule, start = self.policy.rule, self.policy.rule_settings()
         rules = rules_for(self.model, self.team)
-        declared = rule.tunable or rules.get("scripted", rule).tunable
+        lender = rules.get("scripted", rule) if isinstance(rule, Rule) else rule
+        declared = rule.tunable or lender.tunable
         bounds = {key: span for key, span in declared.items() if key in start}
         if not bounds:
             others = [other.name for other in rules.values() if other.tunable]
@@ -83,12 +86,10 @@ class Objective:
                 f"The {self.model.name} {self.team} rule {rule.name} has no parameter to tune."
                 + (advice if rule in rules.values() else " Give it `tunable` bounds.")
             )
-        if bounds.keys() <= held.keys():
+        if not (free := {key: span for key, span in bounds.items() if key.lower() not in held}):
             raise UsageError(f"Nothing is left to tune: {', '.join(bounds)} would be held as set.")
         return {
-            key: (min(low, start[key]), max(high, start[key]))
-            for key, (low, high) in bounds.items()
-            if key not in held
+            key: (min(low, start[key]), max(high, start[key])) for key, (low, high) in free.items()
         }
 
     def config(self) -> dict[str, Any]:

@@ -1,9 +1,8 @@
 """`swarm_train.tune`: evolves the parameters of one team's rule against fixed opponents."""
 
-import contextlib
-import hashlib
 import os
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,17 +13,15 @@ from pydantic import BaseModel, Field
 
 from swarm_agents.playing.evaluation import TRAINING_EPISODES, VALIDATION_EPISODES
 from swarm_agents.policies import files
-from swarm_agents.rules import rules_for
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import UsageError, whole_number
 from swarm_train.common import folders, parallel
-from swarm_train.common.arguments import Reporter, entries, named, reporter
+from swarm_train.common.arguments import Reporter, entries, reporter
 from swarm_train.common.cma_search import Point, Search
-from swarm_train.common.grid import values_of
+from swarm_train.common.grid import set_and_varied
 from swarm_train.common.progress import Budget, Progress
 from swarm_train.common.scoring import sign
-from swarm_train.common.tables import as_csv
 from swarm_train.common.worlds import team_of
 from swarm_train.tuning.objective import Objective, Values
 from swarm_train.tuning.tune_result import TuneResult
@@ -43,7 +40,6 @@ class _Generation(BaseModel):
 
 class _Progress(Progress):
     generations: list[_Generation] = Field(default_factory=list)
-    code: str | None = None  # a digest of what earned those scores
 
 
 def tune(
@@ -81,42 +77,33 @@ def tune(
     out, budget = folders.destination(out, resume), Budget.of(minutes, generations, MAX_GENERATIONS)
     team, seed = team_of(model, team), whole_number("seed", seed, 0)
     specs = {t: [entry.spec for entry in listed] for t, listed in entries(model, policies).items()}
-    settings = named("settings", settings)
-    vary = {key: values_of(model, key, given) for key, given in named("vary", vary).items()}
+    settings, vary = set_and_varied(model, settings, vary)
     objective = Objective(model, team, specs, settings, vary, episodes, seed, jobs, cluster)
-    rule = objective.policy.rule
-    if out and rules_for(model, team).get(rule.name, rule) != rule:
-        raise UsageError(
-            f"{model.name} {team} already has a rule called {rule.name}, which {files.TUNED} would "
-            "be taken to mean. Give yours another name."
-        )
     parallel.check(jobs, cluster)
-    names = {"env": model.id, "team": team, "rule": rule.name}
-    progress(0, "")
-    with folders.claim(out, "tune", names | objective.config(), resume):
+    config = {"env": model.id, "team": team, "rule": objective.policy.rule.name}
+    if code := " ".join(filter(None, [model.code, objective.policy.code])):
+        config["code"] = code
+    with folders.claim(out, "tune", config | objective.config(), resume):
         state = _Progress.open(out, budget, DEFAULT_BUDGET, began)
-        code = hashlib.sha256(repr(objective.policy.key).encode()).hexdigest()
-        if state.code not in (None, code):
-            raise UsageError(
-                f"The rule has been edited since {out} was begun. Choose another --out."
-            )
-        state.code = code
         centres, best = _evolve(objective, state, out, progress)
-        if out and state.finished and (out / files.TUNED).exists():
-            tuned = files.decode_tuned(files.read(out / files.TUNED), out / files.TUNED)
-        else:
-            values, tuning = _choose(objective, centres, best)
-            params = objective.with_values(values).rule_settings()
-            tuned = files.Tuned.model_validate({**names, "params": params, "tuning": tuning})
         history = _history(objective, state, centres)
-        result = TuneResult(objective.with_values(tuned.params), history, tuned, out)
-        if out and not (state.finished and (out / files.TUNED).exists()):
-            state.finished = result.write(
-                out, {files.TUNED: tuned.text, "history.csv": lambda: as_csv(history)}
-            )
-            with contextlib.suppress(OSError):  # a resumed run would only choose again
-                state.save(out)
+        if out and state.finished and (stored := out / files.TUNED).exists():
+            tuned = files.decode_tuned(files.read(stored), stored)
+            return TuneResult(objective.with_values(tuned.params), history, tuned, out)
+        values, tuning = _choose(objective, centres, best)
+        policy = objective.with_values(values)
+        result = TuneResult(policy, history, policy.as_tuned(tuning), out)
+        if out:
+            state.finished = result.write(out, result.files())
+            _keep(state, out)
     return result
+
+
+def _keep(state: _Progress, out: Path | None) -> None:
+    try:
+        state.save(out)
+    except OSError as error:
+        warnings.warn(f"Nothing is being kept for --resume: {error.strerror}.", stacklevel=1)
 
 
 def _evolve(
@@ -129,6 +116,7 @@ def _evolve(
     most = 0 if state.finished else state.budget.generations or MAX_GENERATIONS
     centres: list[Values] = []
     state.save(out)
+    progress(state.fraction(len(past)), "")
     while len(centres) < max(1, len(past)) or (len(past) < most and state.seconds_left() > needed):
         points = search.ask()
         if len(centres) == len(past):
@@ -140,7 +128,7 @@ def _evolve(
                 1 + _FINALISTS * _VALIDATION_FACTOR / len(points)
             )
             if state.elapsed() - state.seconds > _SAVE_SECONDS:
-                state.save(out)
+                _keep(state, out)
             progress(state.fraction(len(past)), f"generation {len(past)}")
         told = past[len(centres)]
         if np.shape(told.points) != np.shape(points) or len(told.scores) != len(points):
@@ -148,7 +136,7 @@ def _evolve(
         losses = [-sign(objective.role) * score for score in told.scores]
         search.tell(told.points, losses)
         centres.append(search.values(search.centre()))
-    state.save(out)
+    _keep(state, out)
     return centres, search.values(told.points[int(np.argmin(losses))])
 
 

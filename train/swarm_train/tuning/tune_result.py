@@ -1,17 +1,18 @@
 """What `tune` returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from swarm_agents.policies import files
+from swarm_agents.policies.files import TUNED, Tuned
 from swarm_agents.policies.policy import Policy
 from swarm_train.common.page import Part, Picture
 from swarm_train.common.result import Result
 from swarm_train.common.statistics import number, with_unit
-from swarm_train.common.tables import text_table
+from swarm_train.common.tables import as_csv, text_table
 
 
 @dataclass(repr=False, eq=False)
@@ -26,7 +27,7 @@ class TuneResult(Result):
 
     policy: Policy
     history: pd.DataFrame
-    tuned: files.Tuned
+    tuned: Tuned
     out: Path | None
 
     @property
@@ -83,6 +84,10 @@ class TuneResult(Result):
         ax.locator_params("x", integer=True, min_n_ticks=1)
         ax.legend(frameon=False)
         return [Picture.of(figure, "Each generation plays new episodes.")]
+
+    def files(self) -> dict[str, Callable[[], bytes | str]]:
+        """What makes each file of its folder."""
+        return {TUNED: self.tuned.text, "history.csv": lambda: as_csv(self.history)}
 
     def _goal(self) -> str:
         found = self.tuned.tuning
