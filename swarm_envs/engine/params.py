@@ -22,6 +22,7 @@ from pydantic import (
 )
 
 from swarm_envs.errors import UsageError, unknown
+from swarm_envs.jit.structs import fields
 
 MAX_AGENTS = 2_000_000
 # Products of a few parameters must fit in float32.
@@ -65,8 +66,8 @@ class Settings(BaseModel):
     @classmethod
     def describe(cls) -> str:
         """A line for each parameter, with its default and its meaning. It ends the docstring."""
-        fields = cls.model_fields.items()
-        return "\n".join(f"- `{n}={f.default!r}`: {f.description or n}" for n, f in fields)
+        named = cls.model_fields.items()
+        return "\n".join(f"- `{n}={f.default!r}`: {f.description or n}" for n, f in named)
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], kind: str = "parameter") -> Self:
@@ -154,7 +155,7 @@ class Settings(BaseModel):
 
     def kernel_values(self) -> tuple[Any, ...]:
         """The fields as they are stored: a choice of strings is its position."""
-        values = ((getattr(self, name), kind) for name, kind in self.kernel_fields().items())
+        values = ((getattr(self, name), kind) for name, kind in fields(type(self)).items())
         return tuple(get_args(kind).index(v) if isinstance(v, str) else v for v, kind in values)
 
 

@@ -93,6 +93,10 @@ class CursorType(types.SimpleIteratorType):
         self.span = span
         super().__init__(f"iter({span})", native(span.element))
 
+    @property
+    def key(self) -> Any:
+        return self.span  # not the name, which structs of different models share
+
 
 class ChoiceType(types.Type):
     """One of a few strings, stored as its position. `==` with a misspelt one does not compile."""
@@ -102,8 +106,8 @@ class ChoiceType(types.Type):
         super().__init__(f"Choice{choices}")
 
 
-@functools.cache
 def _resolve(annotation: Any) -> Any:
+    """Not cached: `Literal`s are equal whatever the order of their choices."""
     if is_struct(annotation):
         return StructType(annotation)
     if span := span_of(annotation):

@@ -2,6 +2,7 @@
 
 import inspect
 import linecache
+import os
 import re
 from typing import Any
 
@@ -39,6 +40,8 @@ def explain(function: Any, error: Exception) -> CompileError:
     cause = str(error) or type(error).__name__
     for pattern, plainer in _WORDING.items():
         cause = re.sub(pattern, plainer, cause)
+    if "is not marked" in cause and os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        cause += ", and NUMBA_DISABLE_JIT turns numba.njit off"
     code = function.__code__
     own_lines = {line for _, _, line in code.co_lines()}
     places = getattr(error, "loc", None), errors.loc_info.get("loc")

@@ -19,7 +19,7 @@ def native(annotation: Any) -> Any:
 
 
 def inlined(function: F) -> F:
-    """Make `function` callable from kernels, by position. `float` means float32."""
+    """Make `function` callable from kernels, by position. In its annotations `float` is float32."""
     vars(function)["inline"] = True
     return function
 

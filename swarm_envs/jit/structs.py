@@ -58,7 +58,11 @@ class Struct(metaclass=StructClass):
 
 
 class Span(Generic[T]):
-    """A row of elements. In a kernel it is indexed, sliced and looped over, without copying."""
+    """`Span[T]` is a row of elements of type `T`.
+
+    In a kernel it is indexed, sliced and looped over, without copying. An index must be from 0 to
+    `len(span) - 1`.
+    """
 
     if TYPE_CHECKING:
 
@@ -124,8 +128,13 @@ def _struct_dtype(struct: Any) -> np.dtype[Any]:
 
 
 def block(struct: Any, lengths: Mapping[str, int]) -> np.dtype[Any]:
-    """A struct followed by the contents of its spans, which NumPy sees under their own names."""
-    header = stored(struct)
+    """A `struct` and then its spans' contents, of these `lengths`, under the spans' own names."""
+    return _block(struct, tuple(lengths.items()))
+
+
+@functools.lru_cache(256)
+def _block(struct: Any, given: tuple[tuple[str, int], ...]) -> np.dtype[Any]:
+    header, lengths = stored(struct), dict(given)
     names, formats, offsets, size = [], [], [], header.itemsize
     for name, kind in fields(struct).items():
         dtype, offset = header[name], header.fields[name][1]  # type: ignore[index]
@@ -155,7 +164,7 @@ def allocate(dtype: np.dtype[Any], count: int) -> Memory:
     """`count` zeroed blocks, each with its spans pointing at their contents."""
     memory = np.zeros(count, dtype)
     for name, (field, offset, *_) in (dtype.fields or {}).items():
-        if f"_{name}" in (dtype.names or ()):
+        if f"_{name}" in (dtype.fields or {}):
             length = field.shape[0]
             memory[f"_{name}"] = (offset, length, field.itemsize // max(length, 1))
     return memory

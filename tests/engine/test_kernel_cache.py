@@ -5,7 +5,6 @@ import collections
 import dis
 import enum
 import functools
-import sys
 import threading
 import types
 from pathlib import Path
@@ -20,13 +19,13 @@ from support import python
 from swarm_envs.jit import Struct, kernel
 from swarm_envs.jit.fingerprint import _loads, fingerprint
 from swarm_envs.jit.kernel import Kernel
-from swarm_envs.jit.structs import Fixed
+from swarm_envs.jit.structs import Fixed, address
 
 PRELUDE = """
 import collections, enum, numba, numpy as np
 from numba.extending import overload, register_jitable
 from swarm_envs import kit
-from swarm_envs.jit import Float64, inlined, vector
+from swarm_envs.jit import Float64, Struct, inlined, vector
 def kernel(x):
     return helper(x)
 """
@@ -133,9 +132,41 @@ def test_a_rule_that_was_played_follows_its_constant():
     assert times[0] == times[2] != times[1]
 
 
+def test_structs_that_share_a_name_keep_their_own_layouts(cache):
+    memory = np.array([1, 2], np.int32)
+    source = """
+from swarm_envs.jit.access import span_at
+class Animal(Struct): {}
+@inlined
+def helper(address):
+    total = 0
+    for animal in span_at(Animal, address, 1):
+        total += animal.age
+    return total
+"""
+    for fields, age in (("age: int; size: int", 1), ("size: int; age: int", 2)):
+        names = notebook(source.format(fields))
+        assert Kernel(names["kernel"], "a test").call(address(memory)) == age
+
+
+def test_the_order_of_a_parameters_choices_does_not_matter(cache):
+    source = """
+from typing import Literal
+from swarm_envs.jit.access import at
+class Params(kit.Settings):
+    gait: Literal[{}] = "trot"
+class World(Struct):
+    params: Params
+"""
+    for choices in ("'walk', 'trot'", "'trot', 'walk'"):
+        names = notebook(source.format(choices), helper("at(World, x).params.gait == 'trot'"))
+        memory = np.array(names["Params"]().kernel_values(), np.int32)
+        assert Kernel(names["kernel"], "a test").call(address(memory))
+
+
 def test_a_kernel_that_was_pickled_by_value_compiles(cache):
     names = notebook(
-        "from swarm_envs.jit.access import local\nfrom swarm_envs.jit import Struct",
+        "from swarm_envs.jit.access import local",
         "class Pair(Struct):\n a: int\n b: float",
         "@inlined\ndef total(pair: Pair): return pair.a + pair.b",
         "@inlined\ndef helper(x):\n p = local(Pair)\n p.a, p.b = x, 0.5\n return total(p)",
@@ -232,6 +263,5 @@ def values(n):
 def test_fingerprints_tell_values_apart_and_agree_between_processes():
     ones, twos = ([fingerprint(value) for value in values(n)] for n in (1, 2))
     assert len({*ones, *twos}) == 2 * len(ones)
-    program = "from test_kernel_cache import *\nprint(*map(fingerprint, values(1)))"
-    path = f"import sys\nsys.path[:0] = {[str(Path(__file__).parent), *sys.path]}\n"
-    assert python(path + program).split() == ones
+    program = "from engine.test_kernel_cache import *\nprint(*map(fingerprint, values(1)))"
+    assert python(program, Path(__file__).parents[1]).split() == ones
