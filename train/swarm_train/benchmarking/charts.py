@@ -47,7 +47,8 @@ def suite_chart(scores: Mapping[str, Mapping[str, Row]]) -> Figure:
             ax.hlines(places, *zip(*found["interval"].values()), color=dots[-1].get_color())
         ax.set_yticks(range(len(names)), names)
         ax.axhline(len(names) - 1.5, color="0.6", linewidth=0.8)
-        ax.set(xlim=(0, 100), ylim=(len(names) - 0.5, -0.5), xlabel="score", title=team)
+        ax.set_xlim(0, min(100, max(1, ax.get_xlim()[1])))
+        ax.set(ylim=(len(names) - 0.5, -0.5), xlabel="score out of 100", title=team)
         ax.grid(axis="x", alpha=0.3)
         labels = [literal(label[-28:]) for label in policies]
         ax.legend(dots, labels, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
@@ -76,6 +77,7 @@ def _dots(ax: Axes, rows: Sequence[Row], metric: str) -> None:
     )
     ax.set(ylim=(len(rows) - 0.5, -0.5), title=" v ".join(rows[0]["policies"]))
     ax.update_datalim([(0, 0)], updatey=False)
+    ax.autoscale_view(scaley=False)
     ax.grid(axis="x", alpha=0.3)
 
 

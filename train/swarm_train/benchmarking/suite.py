@@ -106,7 +106,7 @@ class SuiteResult(BenchResult):
             cells = [[name, *(shown(own, name) for own in found)] for name in names]
             if any(gaps := [shown(own["difference"], OVERALL, "+") for own in found]):
                 cells.append(["Δ from scripted", *gaps])
-            title = f"Scores of the {team}, for {role.wants} {role.metric}, with 95% intervals"
+            title = f"The {team} team, which wants {role.wants} {role.metric}: scores, with 95% intervals"
             parts.append(text_table(cells, ["scenario", *policies], title))
         return [*parts, _SCALE]
 
