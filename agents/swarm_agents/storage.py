@@ -64,10 +64,21 @@ def _move(partial: Path, path: Path) -> None:
                 with contextlib.suppress(OSError):
                     outdated.unlink()
             return
-    aside = partial.replace(path.with_stem(f"{path.stem}.pending"))
-    if path not in _set_aside:
+    aside = _move_aside(partial, path)
+    if _set_aside.get(path) != aside:
         _set_aside[path] = aside
         warnings.warn(
             f"{path} is open in another program, and so out of date. Its new content is in {aside}.",
             stacklevel=1,
         )
+
+
+def _move_aside(partial: Path, path: Path) -> Path:
+    """Whoever read the warning may have opened the pending file too."""
+    aside = path.with_stem(f"{path.stem}.pending")
+    try:
+        return partial.replace(aside)
+    except PermissionError:
+        if not aside.exists():
+            raise
+        return _move_aside(partial, aside)
