@@ -154,10 +154,10 @@ def wait_for(condition, seconds=240):
 
 
 def killed(arguments, when):
-    """Start the command, and SIGKILL it as soon as `when()`."""
+    """Start the command, and kill it as soon as `when()`."""
     with subprocess.Popen([sys.executable, "-m", "swarm_train", *map(str, arguments)]) as process:
         try:
             wait_for(lambda: when() or process.poll() is not None)
         finally:
             process.kill()
-    assert process.returncode == -signal.SIGKILL
+    assert process.returncode == (1 if sys.platform == "win32" else -signal.SIGKILL)

@@ -1,7 +1,6 @@
 import csv
 import itertools
 import json
-import signal
 import subprocess
 import sys
 import time
@@ -119,7 +118,7 @@ def test_sigkill_and_resume_from_the_command_line(tmp_path, capsys):
             with pytest.raises(UsageError, match="in use"):
                 tiny.train(tmp_path, resume=True)
         finally:
-            run.send_signal(signal.SIGKILL)
+            run.kill()
     steps = run_folder.load(tmp_path)[0].steps + 96
     with pytest.raises(SystemExit, match="0"):
         main([*arguments, "--resume", f"--steps={steps}"])

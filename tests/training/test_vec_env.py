@@ -1,4 +1,5 @@
 import multiprocessing
+import sys
 
 import numpy as np
 import pytest
@@ -127,6 +128,7 @@ def _second_observations():
     return venv.step(still(venv))[0]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
 def test_a_forked_worker_steps_after_its_parent_has():
     here = _second_observations()
     with multiprocessing.get_context("fork").Pool(1) as pool:
