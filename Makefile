@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+OLDEST ?= .venv-oldest
+PYTEST_FLAGS ?= --numprocesses auto --dist loadgroup
 
-.PHONY: setup test lint demo docs benchmark
+.PHONY: setup test test-oldest lint demo docs benchmark
 
 setup: $(INSTALLED)
 
@@ -12,7 +14,19 @@ $(INSTALLED): pyproject.toml constraints.txt
 	touch $@
 
 test: setup
-	$(BIN)/pytest --numprocesses auto --dist loadgroup
+	$(BIN)/pytest $(PYTEST_FLAGS)
+
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/pytest $(PYTEST_FLAGS)
+
+# Each "name>=version" becomes an exact pin, so that no resolver can quietly take a later release.
+# The tests need neither the build backend nor the linters.
+$(OLDEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	grep -oE '[A-Za-z0-9_.-]+(\[[a-z,]+\])?>=[0-9.]+' pyproject.toml \
+		| grep -vE '^(hatchling|import-linter|mypy|ruff)>' | sed 's/>=/==/' > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/pip install --requirement $(OLDEST)/pins.txt --editable .
+	touch $@
 
 lint: setup
 	$(BIN)/ruff check .
