@@ -8,10 +8,11 @@ import pytest
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNormalize
 from torch import nn
 
 import swarm_agents
+import swarm_envs
 from swarm_envs import UsageError
 from swarm_train import export, make_vec_env
 from training.tiny import DEADLY
@@ -23,6 +24,7 @@ CASES = {
     "squashed ppo": (PPO, True, {**ON, "use_sde": True}, {"squash_output": True}),
     "a2c": (A2C, True, {}, {"activation_fn": nn.SiLU}),
     "sac": (SAC, True, OFF, {}),
+    "sac with gSDE": (SAC, True, {**OFF, "use_sde": True}, {"clip_mean": 0.3}),
     "td3": (TD3, True, OFF, {"activation_fn": nn.LeakyReLU}),
     "dqn": (DQN, False, OFF, {}),
     "recurrent": (RecurrentPPO, True, ON, {"lstm_hidden_size": 8, "n_lstm_layers": 2}),
@@ -79,22 +81,94 @@ def test_a_model_of_the_gymnasium_env_is_exported(tmp_path):
     assert (about.interval, about.dim) == (4, 3)
 
 
-def test_a_loaded_model_must_say_how_it_was_trained(tmp_path):
+@pytest.mark.parametrize(("kind", "options"), [(PPO, ON), (SAC, OFF), (TD3, OFF)])
+def test_a_loaded_model_needs_its_normalisation(kind, options, tmp_path):
     venv, path = VecNormalize(rows()), tmp_path / "p"
-    PPO("MlpPolicy", venv, **ON).learn(1).save(tmp_path / "m.zip")
-    model = PPO.load(tmp_path / "m.zip")
+    kind("MlpPolicy", venv, **options).learn(12).save(tmp_path / "m.zip")
+    model = kind.load(tmp_path / "m.zip")
     for arguments, complaint in [
-        ({}, "Say what"),
-        ({"env": "chase", "team": "predator"}, "interval"),
-        ({"env": "chase", "team": "predator", "interval": 3}, "VecNormalize"),
+        ({}, "VecNormalize"),
+        ({"normalize": venv, "interval": 1}, "interval=3"),
+        ({"normalize": venv, "team": "prey"}, "trained as chase_v0 predator"),
+        ({"normalize": venv, "params": {"dim": 3}}, "observations of shape"),
+        ({"normalize": venv, "overwrite": "False"}, "overwrite"),
     ]:
         with pytest.raises(UsageError, match=complaint):
             export(model, path, **arguments)
-    with pytest.raises(UsageError, match="observations of shape"):
-        export(model, path, "chase", "predator", interval=3, normalize=venv, params={"dim": 3})
-    export(model, path, "chase", "predator", interval=3, normalize=venv)
+    assert swarm_agents.load("chase", "predator", export(model, path, normalize=venv)).interval == 3
     with pytest.raises(UsageError, match="exists"):
-        export(model, path, "chase", "predator", interval=3, normalize=venv)
+        export(model, path, normalize=venv)
+
+
+def test_a_model_of_another_adapter_must_say_how_it_was_trained(tmp_path):
+    venv = rows()
+    venv.observation_space = gymnasium.spaces.Box(-1, 1, venv.observation_space.shape)
+    model = PPO("MlpPolicy", venv)
+    with pytest.raises(UsageError, match="Say what"):
+        export(model, tmp_path / "p", "chase", "predator")
+    assert export(model, tmp_path / "p", "chase", "predator", interval=3).exists()
+
+
+def test_a_model_of_a_variant_keeps_its_layout(tmp_path):
+    blind = swarm_envs.variant("chase", "blind", drop_fields={"predator": ["centre"]})
+    path = export(PPO("MlpPolicy", make_vec_env(blind, "predator")), tmp_path / "p")
+    assert swarm_agents.play(blind, {"predator": path}, 1, 0, {"max_cycles": 3})["time"] > 0
+    with pytest.raises(UsageError, match="centre"):
+        swarm_agents.play("chase", {"predator": path}, 1)
+
+
+class Changing(VecEnvWrapper):
+    def __init__(self, venv, seen=np.copy, actions=np.copy):
+        super().__init__(venv)
+        self.seen, self.actions, self.steps = seen, actions, [0]
+
+    def reset(self):
+        return self.seen(self.venv.reset())
+
+    def step_async(self, actions):
+        self.venv.step_async(self.actions(actions))
+
+    def step_wait(self):
+        observations, rewards, dones, infos = self.venv.step_wait()
+        self.steps[0] += 1
+        speeds = np.linalg.norm(self.venv.bodies().velocities["predator"], axis=-1)
+        return self.seen(observations), rewards - speeds.ravel(), dones, infos
+
+
+def without_centre(observations):
+    observations[..., 2:4] = 0
+    return observations
+
+
+def test_a_wrapper_that_changes_only_rewards_is_let_pass_and_left_as_it_was(tmp_path):
+    venv = Changing(rows())
+    model = PPO("MlpPolicy", VecNormalize(venv), **ON).learn(1)
+    before = venv.bodies().positions["prey"]
+    export(model, tmp_path / "p")
+    assert venv.steps == [16] and np.array_equal(venv.bodies().positions["prey"], before)
+    single = gymnasium.wrappers.NormalizeReward(gymnasium.make("swarm/chase-prey-v0"))
+    assert export(PPO("MlpPolicy", single), tmp_path / "q").exists()
+
+
+@pytest.mark.parametrize(("kind", "options"), [(PPO, ON), (A2C, {}), (SAC, OFF)])
+def test_a_field_that_a_wrapper_hid_stays_hidden_after_saving(kind, options, tmp_path):
+    model = kind("MlpPolicy", Changing(rows(), without_centre), seed=0, **options).learn(96)
+    with pytest.raises(UsageError, match="Changing, which changes observations"):
+        swarm_agents.load("chase", "predator", model)
+    model.save(tmp_path / "m.zip")
+    loaded, venv = kind.load(tmp_path / "m.zip"), rows()
+    wanted = model.predict(without_centre(venv.reset()), deterministic=True)[0]
+    with pytest.warns(UserWarning, match="never saw centre"):
+        specs = loaded, export(loaded, tmp_path / "p")
+        policies = [swarm_agents.load("chase", "predator", spec) for spec in specs]
+    for policy in policies:
+        np.testing.assert_allclose(policy.act(venv), wanted, atol=1e-6)
+
+
+def halved():
+    return gymnasium.wrappers.TransformObservation(
+        gymnasium.make("swarm/chase-predator-v0"), lambda seen: seen / 2, None
+    )
 
 
 class Contrary(ActorCriticPolicy):
@@ -106,6 +180,10 @@ class Contrary(ActorCriticPolicy):
     ("build", "complaint"),
     [
         (lambda: PPO("MlpPolicy", VecFrameStack(rows(), 2)), "VecFrameStack"),
+        (lambda: PPO("MlpPolicy", Changing(rows(), without_centre)), "changes observations"),
+        (lambda: PPO("MlpPolicy", Changing(rows(), actions=np.negative)), "changes actions"),
+        (lambda: PPO("MlpPolicy", VecNormalize(VecNormalize(rows()))), "under VecNormalize"),
+        (lambda: PPO("MlpPolicy", halved()), "TransformObservation"),
         (lambda: PPO("MlpPolicy", rows(), policy_kwargs={"activation_fn": nn.Mish}), "Mish"),
         (lambda: PPO(Contrary, rows()), "Contrary computes"),
     ],

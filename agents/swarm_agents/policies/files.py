@@ -171,11 +171,6 @@ def policy_in(folder: Path) -> Path:
     raise UsageError(f"The folder {folder} holds no policy: neither {BEST} nor {TUNED}.")
 
 
-def require_for(spec: str, env: str, its_team: str, model: Model, team: str) -> None:
-    if env not in (model.id, model.base.id) or its_team != team:
-        raise UsageError(f"{spec} is a policy for {env} {its_team}, not {model.id} {team}.")
-
-
 def _parse(kind: type[_R], text: str | bytes, name: object) -> _R:
     try:
         found = json.loads(text)

@@ -31,7 +31,7 @@ class FunctionPolicy(Policy):
     def __init__(self, model: Model, team: str, spec: str, function: Any) -> None:
         super().__init__(model, team, spec)
         self._function = function
-        self._trained = as_trained(function, spec)
+        self._trained = as_trained(function, spec, model, team)
 
     @property
     def signature(self) -> Hashable:

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from swarm_agents.policies.files import layout
+from swarm_agents.policies.wrappers import hidden_features, require_harmless
 from swarm_envs.engine.actions import Floats, action_space
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
@@ -33,9 +34,10 @@ def label_of(thing: Any) -> dict[str, Any]:
 
 
 def was_normalised(model: Any) -> bool:
-    """Whether the last observations that an SB3 `model` trained on differ from the raw ones."""
-    raw = getattr(model, "_last_original_obs", None)
-    return raw is not None and not np.array_equal(raw, model._last_obs)
+    """Whether an SB3 `model` trained on scaled observations. Raw ones lie within ±1."""
+    # Off policy, SB3 keeps "original" observations with or without VecNormalize.
+    kept = model._last_original_obs is not None and not hasattr(model, "replay_buffer")
+    return kept or (isinstance(model._last_obs, np.ndarray) and abs(model._last_obs).max() > 1.001)
 
 
 @dataclass(frozen=True)
@@ -46,20 +48,26 @@ class AsTrained:
     spec: str
     interval: int
     vec_normalize: Any = None
+    hidden: tuple[int, ...] = ()  # features that it only ever saw as 0
 
     @property
     def weights(self) -> Any:
         """All that decides an SB3 model's actions; None for anything else."""
         if hasattr(self.thing, "get_parameters"):
             scales = getattr(self.vec_normalize, "obs_rms", None)
-            return dict(self.thing.policy.state_dict()), scales and (scales.mean, scales.var)
+            return (
+                dict(self.thing.policy.state_dict()),
+                scales and (scales.mean, scales.var),
+                self.hidden,
+            )
         return None
 
     def normalise(self, observations: Floats) -> Any:
         """Raw `observations` as the model saw them."""
-        return (
-            self.vec_normalize.normalize_obs(observations) if self.vec_normalize else observations
-        )
+        scale = self.vec_normalize.normalize_obs if self.vec_normalize else np.asarray
+        seen = np.array(scale(observations))
+        seen[..., self.hidden] = 0
+        return seen
 
     def require_fit(self, model: Model, team: str, params: WorldParams) -> None:
         """Refuse to play another `team`, another `model`, or `params` with another layout."""
@@ -81,13 +89,31 @@ class AsTrained:
             )
 
 
-def as_trained(thing: Any, spec: str) -> AsTrained:
-    """Refuses an SB3 model that has lost the statistics that it was trained with."""
-    normalize = thing.get_vec_normalize_env() if hasattr(thing, "get_vec_normalize_env") else None
+def as_trained(
+    thing: Any,
+    spec: str,
+    model: Model,
+    team: str,
+    params: WorldParams | None = None,
+    normalize: Any = None,
+) -> AsTrained:
+    """How `thing` plays `team` of `model`. Refuses an SB3 model that cannot play as it was trained.
+
+    `params` and `normalize` say what that was with, where it does not know.
+    """
+    label = label_of(thing)
+    interval = whole_number("interval", getattr(thing, "interval", label.get("interval", 1)), 1)
+    if not hasattr(thing, "get_vec_normalize_env"):
+        return AsTrained(thing, spec, interval)
+    require_harmless(thing.get_env(), spec)
+    normalize = normalize or thing.get_vec_normalize_env()
     if normalize is None and was_normalised(thing):
         raise UsageError(
             f"{spec} was trained under VecNormalize, whose statistics it no longer has. Load it "
             "with that env, or play swarm_train.export(model, path, normalize=...)."
         )
-    interval = getattr(thing, "interval", label_of(thing).get("interval", 1))
-    return AsTrained(thing, spec, whole_number("interval", interval, 1), normalize)
+    hidden: tuple[int, ...] = ()
+    if not label or (label["base"], label["team"]) == (model.base.id, team):  # else it never plays
+        params = params or model.params.parse(label.get("params", {}))
+        hidden = hidden_features(thing, spec, model, team, params)
+    return AsTrained(thing, spec, interval, normalize, hidden)
