@@ -10,13 +10,16 @@ import numpy as np
 import pytest
 
 import swarm_agents
+import swarm_envs
 import swarm_train
 from swarm_agents.playing.evaluation import TRAINING_EPISODES, VALIDATION_EPISODES
 from swarm_envs import UsageError
+from swarm_envs.engine.registry import find_model
 from swarm_envs.engine.worlds import Worlds
 from swarm_train.cli import main
 from swarm_train.common import folders
-from swarm_train.training import run_folder
+from swarm_train.training import recipe, run_folder
+from swarm_train.training.plan import make_plan
 from swarm_train.training.vec_env import SwarmVecEnv
 from training import tiny
 
@@ -210,6 +213,89 @@ def test_only_the_critic_learns_at_first(algorithm, tmp_path):
     assert tiny.same_weights(first, held) and not tiny.same_weights(held, freed)
 
 
+def test_sac_trains_with_state_dependent_exploration(tmp_path):
+    hyper = {"use_sde": True, "log_std_init": -0.5}
+    tiny.train(tmp_path, algorithm="sac", hyper=hyper, start="none")
+    first = run_folder.checkpoint_path(tmp_path, 0)
+    assert not tiny.same_weights(first, tiny.last_checkpoint(tmp_path))
+
+
+def test_a_network_for_each_member_is_cloned_resumed_and_copied(tmp_path):
+    options = {"team": "prey", "hyper": {"shared": False}}
+    first = tiny.train(tmp_path / "a", steps=192, **options)
+    before = run_folder.load(tmp_path / "a")[1]
+    tiny.train(tmp_path / "a", steps=100, resume=True, **options)
+    after = run_folder.load(tmp_path / "a")[1]
+    assert any("3.optimizer" in name for name in before)
+    assert before.keys() == after.keys() and all(np.array_equal(before[n], after[n]) for n in after)
+    last = tiny.last_checkpoint(tmp_path / "a")
+    cloned, learned = (tiny.weights(p)["1.weight"] for p in (min(last.parent.iterdir()), last))
+    assert not np.ptp(cloned, axis=0).any() and np.ptp(learned, axis=0).any()
+    assert about(first.policy, "prey").members == 4
+    assert tiny.same_weights(
+        last, tiny.train(tmp_path / "b", steps=0, start=last, **options).policy
+    )
+
+
+def test_the_recipe_leaves_alone_what_a_variant_sets_and_how_many_members_there_are():
+    def counts(env, **hyper):
+        given = {"settings": {}, "opponents": {}, "algorithm": None, "start": None, "seed": 0}
+        plan = make_plan(find_model(env), "predator", hyper=hyper, **given)
+        return {(params.n_predators, params.n_prey) for params in plan.kinds}
+
+    assert counts("chase") == {(3, 1), (3, 2), (4, 1), (4, 2)}
+    assert counts("chase", shared=False) == {(3, 1), (3, 2)}
+    assert counts(swarm_envs.variant("chase", "five", params={"n_predators": 5})) == {
+        (5, 1),
+        (5, 2),
+    }
+
+
+def test_a_variant_trains_in_workers_and_resumes_only_with_the_same_code(tmp_path):
+    def clocked(scale):
+        clock = {"clock": lambda b: scale * np.ones((len(b.tick), 3, 1))}
+        return swarm_envs.variant("chase", "clocked", add_fields={"predator": clock})
+
+    options = {"steps": 96, "seeds": 2, "jobs": 2, "resume": True}
+    result = tiny.train(tmp_path, clocked(0.5), **options)
+    assert result.metric == "time" and tiny.train(tmp_path, clocked(0.5), **options) == result
+    with pytest.raises(UsageError, match="clock"):
+        swarm_agents.play("chase", {"predator": result}, 1)
+    with pytest.raises(UsageError, match="edited"):
+        tiny.train(tmp_path, clocked(0.6), **options)
+
+
+def test_a_run_with_no_folder_gives_a_policy_a_table_and_a_plot(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = tiny.train(None, seeds=2, jobs=1)
+    assert not list(tmp_path.iterdir())
+    chosen = range(VALIDATION_EPISODES, VALIDATION_EPISODES + 4)
+    again = swarm_agents.play("chase", {"predator": result}, chosen, 0, tiny.DEADLY)
+    assert again["time"].mean() == result.score == result.table["time"].min()
+    assert "best time" in repr(result) and "<img" in result._repr_html_()
+
+
+def test_a_curve_that_cannot_be_written_loses_nothing(tmp_path):
+    tiny.train(tmp_path, steps=0)
+    (tmp_path / run_folder.CURVE).unlink()
+    (tmp_path / run_folder.CURVE).mkdir()
+    with pytest.warns(UserWarning, match="curve.csv"):
+        assert tiny.train(tmp_path, resume=True).steps == 384
+
+
+def test_random_weights_get_their_own_recipe_unless_the_run_began_without_it(tmp_path, monkeypatch):
+    options = {"start": "none", "settings": {"max_cycles": 5}, "resume": True}
+    own = tiny.train(tmp_path / "new", steps=0, **options)
+    read = recipe._read
+    with monkeypatch.context() as patch:
+        usual = {"predator": {**read("chase")["predator"], "scratch": {}}}
+        patch.setattr(recipe, "_read", lambda name: usual if name == "chase" else read(name))
+        tiny.train(tmp_path / "old", steps=0, **options)
+    old = tiny.train(tmp_path / "old", steps=96, **options)
+    assert about(own.policy).training["training_params"]["shaping"] > 0
+    assert about(old.policy).training["training_params"]["shaping"] == 0
+
+
 def test_a_curriculum_leads_to_the_varied_worlds(tmp_path, episodes):
     vary, curriculum = {"prey_speed": "7,8"}, {"n_predators": [6, 4]}
     result = tiny.train(tmp_path, steps=768, vary=vary, curriculum=curriculum, start="none")
@@ -272,6 +358,20 @@ def test_seeds_give_the_same_policies_here_in_processes_and_on_a_cluster(tmp_pat
         ({"hyper": {"n_steps": 10**9}, "steps": None}, "GB"),
         ({"hyper": {"use_sde": True, "discrete": True}}, "refuses"),
         ({"algorithm": "sac", "hyper": {"discrete": True}}, "discrete=false"),
+        ({"hyper": {"net_arch": {"pi": [8], "qf": [8]}}}, "pi and vf, not pi, qf"),
+        ({"hyper": {"net_arch": {"pi": [8]}}}, "pi and vf"),
+        ({"algorithm": "td3", "hyper": {"net_arch": {"pi": [8], "vf": [8]}}}, "pi and qf"),
+        ({"algorithm": "sac", "hyper": {"log_std_init": -0.5}}, "log_std_init .* use_sde"),
+        ({"hyper": {"sde_sample_freq": 4}}, "sde_sample_freq .* use_sde"),
+        ({"algorithm": "dqn", "hyper": {"action_noise": 0.1}}, "action_noise"),
+        ({"algorithm": "sac", "hyper": {"shared": False}}, "shared"),
+        ({"hyper": {"shared": False, "activation_fn": "elu"}}, "shared=false needs"),
+        ({"hyper": {"shared": False}, "settings": {"n_predators": 300}}, "up to 256"),
+        ({"hyper": {"gamma": print}}, "gamma must be a number"),
+        ({"hyper": {"policy_kwargs": "8"}}, "policy_kwargs"),
+        ({"hyper": {"ortho_init": 2}}, "true or false"),
+        ({"resume": "False"}, "resume"),
+        ({"opponents": "flee"}, "opponents"),
         ({"vary": {"dim": "2,3"}}, "observations differ: dim"),
         ({"vary": {"n_prey": "1..3"}}, "both set and varied"),
         ({"curriculum": {"prey_speed": [1, 2], "delay": [1]}}, "as many values"),

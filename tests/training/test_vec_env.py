@@ -133,3 +133,28 @@ def test_a_forked_worker_steps_after_its_parent_has():
     here = _second_observations()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         np.testing.assert_array_equal(pool.apply_async(_second_observations).get(120), here)
+
+
+def test_options_place_the_animals_at_the_next_reset_only():
+    def placed(*at):
+        return {"positions": {"prey_0": at}}
+
+    venv = make_vec_env("chase", "predator", 2, seed=0)
+    for options, wanted in [
+        (placed(5, 6), [[5, 6], [5, 6]]),
+        ([placed(1, 2)] * 3 + [placed(3, 4)] * 3, [[1, 2], [3, 4]]),
+    ]:
+        vec_env.VecMonitor(venv).set_options(options)
+        venv.reset()
+        assert venv.bodies().positions["prey"][:, 0].tolist() == wanted
+    venv.reset()
+    assert venv.bodies().positions["prey"][:, 0].tolist() != wanted
+    with pytest.warns(UserWarning, match="max_cycles"):
+        venv.set_options({"max_cycles": 3})
+    for options, complaint in [
+        (placed(500, 0), "outside"),
+        ([placed(1, 2)] * 2, "one dict or 6"),
+        ([placed(1, 2)] * 5 + [{}], "world 1"),
+    ]:
+        with pytest.raises(UsageError, match=complaint):
+            venv.set_options(options)

@@ -8,7 +8,7 @@ from swarm_agents.policies.network import Network
 from swarm_envs.engine.registry import find_model
 from swarm_train.training.plan import encode
 
-ALGORITHMS = ["ppo", "sac", "td3", "dqn", "recurrent_ppo"]
+ALGORITHMS = ["ppo", "mappo", "sac", "td3", "dqn", "recurrent_ppo"]
 HYPER = {
     "rows": 12,
     "interval": 2,
@@ -22,6 +22,7 @@ HYPER = {
 }
 OWN = {
     "ppo": {"n_steps": 8},
+    "mappo": {"n_steps": 8},
     "recurrent_ppo": {"n_steps": 8, "lstm_hidden_size": 4},
     **{name: {"learning_starts": 50, "buffer_size": 150} for name in ("sac", "td3", "dqn")},
 }

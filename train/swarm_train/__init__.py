@@ -40,7 +40,7 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f"{__name__}.common.folders")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if _HOMES[name].startswith(("training", "coevolution")):
+    if name in ("export", "make_vec_env"):
         importlib.import_module(f"{__name__}.training").require_libraries()
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 

@@ -29,7 +29,8 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Resume = Annotated[bool, Option("--resume", help="Go on with the interrupted work in --out.")]
 Jobs = Annotated[int | None, Option(help="Worker processes. Default: one, using every core.")]
 Algo = Annotated[
-    str | None, Option(help="ppo, sac, td3, dqn or recurrent_ppo. Default: the recipe's.")
+    str | None,
+    Option(help="ppo, mappo, sac, td3, dqn, recurrent_ppo or cma. Default: the recipe's."),
 ]
 Hyper = Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Override a hyperparameter.")]
 Cluster = Annotated[

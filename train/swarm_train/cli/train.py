@@ -1,6 +1,5 @@
 """`swarm train`."""
 
-import dataclasses
 import re
 from pathlib import Path
 from typing import Annotated
@@ -59,10 +58,9 @@ def train(
     cluster: Cluster = None,
     json: Json = False,
 ) -> None:
-    """Train a team with Stable-Baselines3."""
+    """Train a network to play a team."""
     import swarm_train
-    from swarm_train.cli.output import print_json, print_table, progress_bar, tell
-    from swarm_train.common.statistics import number
+    from swarm_train.cli.output import print_result, progress_bar
 
     opponents = options.pairs("--policy", policy)
     with progress_bar(env) as progress:
@@ -87,19 +85,7 @@ def train(
             resume=resume,
             progress=progress,
         )
-    if json:
-        print_json({"out": out, **dataclasses.asdict(result)})
-        return
-    print_table(
-        ["seed", "steps", "seconds", f"first {result.metric}", f"best {result.metric}", "policy"],
-        [
-            [run.seed, f"{run.steps:,}"]
-            + [number(value) for value in (run.seconds, run.curve[0]["score"], run.score)]
-            + [run.policy]
-            for run in result.seeds or [result]
-        ],
-    )
-    tell("The best was chosen on these validation episodes. swarm bench scores it on unseen ones.")
+    print_result(result, {"out": out, **result.as_json()} if json else None)
 
 
 def _mixture(text: str) -> list[tuple[str, float]]:

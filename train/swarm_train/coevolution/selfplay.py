@@ -86,7 +86,7 @@ class SelfPlay:
         with contextlib.ExitStack() as stack:
             learners = {}
             for plan in plans:
-                if plan.algorithm != "ppo" or not getattr(plan.options, "shared", True):
+                if plan.algorithm != "ppo" or not plan.options.shared:
                     raise UsageError("selfplay needs the algorithm ppo, with shared=true.")
                 rows = max(1, round(share * n_worlds)) * counts[plan.team]
                 options = plan.options.model_copy(update={"rows": rows, "interval": interval})

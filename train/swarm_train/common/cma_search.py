@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,21 @@ _LEAST_WHOLE_STEP = 0.3  # of one unit, or rounding would freeze a whole number
 _LEAST_POPULATION = 8
 
 
+def strategy(first: Any, step: float, rng: np.random.Generator, options: Mapping[str, Any]) -> Any:
+    """The package `cma`'s search from `first`, with these `options`. It draws only from `rng`."""
+    import cma  # it imports pyplot, which takes a second
+
+    contained = {
+        "randn": lambda *shape: rng.standard_normal(shape),
+        "seed": math.nan,
+        "CMA_mirrors": 0,  # these draw from NumPy's global generator
+        "verbose": -9,
+        "verb_log": 0,
+        "signals_filename": "",
+    }
+    return cma.CMAEvolutionStrategy(first, step, {**contained, **options})
+
+
 class Search:
     def __init__(
         self,
@@ -22,8 +38,6 @@ class Search:
         start: Mapping[str, float],
         seed: int,
     ) -> None:
-        import cma  # it imports pyplot, which takes a second
-
         self._bounds, self._whole, rng = bounds, whole, np.random.default_rng(seed)
         first = [(start[name] - low) / (high - low) for name, (low, high) in bounds.items()]
         least = [
@@ -32,18 +46,9 @@ class Search:
         ]
         if len(bounds) == 1:  # cma needs two dimensions, so it gets one that changes nothing
             first, least = [*first, 0.5], [*least, _LEAST_STEP]
-        options = {
-            "bounds": [0, 1],
-            "minstd": np.array(least),
-            "popsize": max(_LEAST_POPULATION, 4 + int(3 * math.log(len(first)))),
-            "randn": lambda *shape: rng.standard_normal(shape),
-            "seed": math.nan,
-            "CMA_mirrors": 0,  # these draw from NumPy's global generator
-            "verbose": -9,
-            "verb_log": 0,
-            "signals_filename": "",
-        }
-        self._strategy = cma.CMAEvolutionStrategy(first, _FIRST_STEP, options)
+        popsize = max(_LEAST_POPULATION, 4 + int(3 * math.log(len(first))))
+        options = {"bounds": [0, 1], "minstd": np.array(least), "popsize": popsize}
+        self._strategy = strategy(first, _FIRST_STEP, rng, options)
 
     def ask(self) -> list[Point]:
         return [point.tolist() for point in self._strategy.ask()]

@@ -1,10 +1,11 @@
-"""The SB3 algorithms that `train` offers, by name. To add one, list it here and in defaults.toml."""
+"""The SB3 algorithms that `train` offers, by name. To add one, list it here and in the recipes."""
 
 from typing import Any
 
 import sb3_contrib
 import stable_baselines3 as sb3
 
+from swarm_train.training.mappo import MAPPO
 from swarm_train.training.masking import MaskedOffPolicy, MaskedOnPolicy
 from swarm_train.training.ppo import PPO
 
@@ -32,6 +33,7 @@ class DQN(MaskedOffPolicy, sb3.DQN):
 
 CLASSES: dict[str, Any] = {
     "ppo": PPO,
+    "mappo": MAPPO,
     "sac": SAC,
     "td3": TD3,
     "dqn": DQN,

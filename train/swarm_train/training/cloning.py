@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -22,8 +21,7 @@ _LEAST_SPREAD = 0.1  # a feature that barely varied here must not be huge in ano
 _BATCH, _LEARNING_RATE = 512, 5e-3
 
 
-@dataclass(frozen=True)
-class Demonstrations:
+class Demonstrations(NamedTuple):
     """Arrays start with [step, row]."""
 
     observations: Floats
@@ -67,18 +65,12 @@ def watch(
 def imitate(
     policy: Any,
     demonstrations: Demonstrations,
-    normalise: Callable[[Floats], Any],
     epochs: int,
     out_of_time: Callable[[], bool],
 ) -> None:
     """Fit the actor to the demonstrations: a recurrent one by whole rows, any other by single steps."""
     modules = nn.ModuleList(actor(policy))
-    arrays = [
-        normalise(demonstrations.observations),
-        demonstrations.actions,
-        demonstrations.alive,
-        demonstrations.starts,
-    ]
+    arrays = list(demonstrations)
     if not isinstance(modules[0], nn.LSTM):
         arrays = [array[demonstrations.alive][None] for array in arrays]
     seen, wanted, alive, starts = map(torch.as_tensor, arrays)

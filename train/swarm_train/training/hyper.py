@@ -1,18 +1,17 @@
-"""Hyperparameters, checked against the signatures of SB3's algorithm and policy."""
+"""Hyperparameters. Each takes effect or is refused by name."""
 
 import inspect
 import math
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args, get_origin
 
-import numpy as np
-
+from swarm_agents.policies.network import ACTIVATIONS
 from swarm_envs.errors import UsageError, unknown, whole_number
-from swarm_train.training.algorithms import CLASSES
-from swarm_train.training.layers import ACTIVATIONS
+from swarm_train.common.arguments import named
+from swarm_train.training import require_libraries
 from swarm_train.training.recipe import Options
 
 # What the trainer sets itself, or what would let dead agents' rows in or prevent an export.
@@ -22,48 +21,89 @@ _RESERVED = re.compile(
 )
 _SIGNED = {"log_std_init", "target_entropy", "gradient_steps", "sde_sample_freq"}
 _FRACTIONS = re.compile(r"gamma|gae_lambda|tau|exploration_.*")
+_LEAST = {"learning_starts": 0, "batch_size": 2, "popsize": 4}
+_OF_SDE = "sde_sample_freq", "use_sde_at_warmup", "use_expln", "clip_mean", "full_std"
+_CMA = {"net_arch": list, "activation_fn": str, "popsize": int, "sigma": float}
+_OURS_IN_CMA = "interval", "rows", "discrete", "shared", "validations", "validation_episodes"
 
 
 @dataclass(frozen=True)
 class Hyper:
+    """Arguments for an `algorithm`, and for its `policy`. `ours` names the options that it heeds."""
+
+    ours: tuple[str, ...]
     algorithm: dict[str, Any]
     policy: dict[str, Any]
 
-    def described(self) -> dict[str, Any]:
-        """As JSON: a class or a schedule goes by its name."""
-        return {key: _plain(value) for key, value in {**self.algorithm, **self.policy}.items()}
+    def described(self, options: Options) -> dict[str, Any]:
+        """As JSON, with those of our `options`. A class or a schedule goes by its name."""
+        values = options.model_dump(include=set(self.ours)) | self.algorithm | self.policy
+        return {key: _plain(value) for key, value in values.items()}
 
 
-def parse_hyper(name: str, given: Mapping[str, Any]) -> tuple[Options, Hyper]:
-    """Sort flat keys into ours, the algorithm's and the policy's. Text is read as TOML."""
-    values = {key: _read(key, value) for key, value in given.items()}
-    values |= values.pop("policy_kwargs", {})
-    ours = {key: values.pop(key) for key in Options.model_fields}
-    options, kind = Options.parse(ours, "hyperparameter"), CLASSES[name]
-    outer, inner = _defaults(kind), _defaults(kind.policy_aliases[kind.policy_name])
-    if "buffer_size" in outer:
-        del outer["n_steps"]  # SB3's n-step returns need each row's steps to be stored in order
-    elif options.action_noise:
-        raise UsageError(f"action_noise is for sac and td3; {name} has log_std_init.")
+def parse_hyper(
+    name: str, recipe: Mapping[str, Any], given: Mapping[str, Any]
+) -> tuple[Options, Hyper]:
+    """The `recipe`'s values for the algorithm `name`, with those `given`. Text is read as TOML."""
+    given = {key: _read(key, value) for key, value in given.items()}
+    given |= named("policy_kwargs", given.pop("policy_kwargs", None))
+    values = {**recipe, **given}
+    options = Options.parse(
+        {key: values.pop(key) for key in Options.model_fields if key in values}, "hyperparameter"
+    )
+    outer, inner = (_CMA, {}) if name == "cma" else _sb3_arguments(name)
+    hyper = Hyper(_OURS_IN_CMA if name == "cma" else tuple(Options.model_fields), {}, {})
+    for key in given:
+        if key not in (known := [*hyper.ours, *outer | inner]):
+            raise unknown(f"{name} hyperparameter", key, known)
+    for group, kinds in ((hyper.policy, inner), (hyper.algorithm, outer)):
+        group |= {
+            key: _checked(name, key, values[key], kinds[key]) for key in kinds & values.keys()
+        }
     if name in ("sac", "td3", "dqn") and options.discrete != (name == "dqn"):
         raise UsageError(f"{name} needs discrete={str(name == 'dqn').lower()}.")
-    hyper = Hyper({}, {})
-    for key, value in values.items():
-        if key not in outer | inner:
-            raise unknown(f"{name} hyperparameter", key, [*ours, *outer | inner])
-        group = hyper.algorithm if key in outer else hyper.policy
-        group[key] = _checked(key, value, (inner | outer)[key])
+    for key, condition in _idle(name, options, values).items():
+        if key in given and given[key] != recipe.get(key):
+            raise UsageError(f"{key} has an effect only {condition}.")
     return options, hyper
 
 
-def _defaults(kind: type) -> dict[str, Any]:
-    parameters = inspect.signature(kind).parameters
-    return {key: p.default for key, p in parameters.items() if not _RESERVED.fullmatch(key)}
+def _sb3_arguments(name: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The type of each argument of an algorithm, and of each further one of its policy."""
+    require_libraries()
+    from swarm_train.training.algorithms import CLASSES
+
+    def arguments(kind: type) -> dict[str, Any]:
+        parameters = inspect.signature(kind).parameters
+        return {key: p.annotation for key, p in parameters.items() if not _RESERVED.fullmatch(key)}
+
+    kind = CLASSES[name]
+    outer, inner = arguments(kind), arguments(kind.policy_aliases[kind.policy_name])
+    inner = {key: value for key, value in inner.items() if key not in outer}
+    if "buffer_size" in outer:
+        del outer["n_steps"]  # SB3's n-step returns need each row's steps to be stored in order
+    return outer, inner
+
+
+def _idle(name: str, options: Options, values: Mapping[str, Any]) -> dict[str, str]:
+    """The keys that would change nothing here, and when each does."""
+    idle: dict[str, str] = {}
+    if not values.get("use_sde"):
+        idle |= dict.fromkeys([*_OF_SDE, *["log_std_init"] * (name == "sac")], "with use_sde=true")
+    if options.discrete:
+        idle["log_std_init"] = "with discrete=false"
+    if name not in ("sac", "td3"):
+        idle["action_noise"] = "in sac and td3"
+    if name not in ("ppo", "mappo", "cma") and not options.shared:
+        idle["shared"] = "in ppo, mappo and cma"
+    if callable(values.get("learning_rate")):
+        idle["final_learning_rate"] = "if learning_rate is a number"
+    return idle
 
 
 def _read(key: str, value: Any) -> Any:
     if not isinstance(value, str):
-        return value.item() if isinstance(value, np.generic) else value
+        return value
     text = value.strip().lower()
     if key == "net_arch" and text[:1].isdigit():
         text = f"[{text}]"
@@ -75,24 +115,24 @@ def _read(key: str, value: Any) -> Any:
     return None if text == "none" else text
 
 
-def _checked(key: str, value: Any, default: Any) -> Any:
-    if key == "activation_fn" and isinstance(value, str):
-        if value not in ACTIVATIONS:
-            raise unknown("activation_fn", value, ACTIVATIONS)
-        return ACTIVATIONS[value]
+def _checked(name: str, key: str, value: Any, annotation: Any) -> Any:
+    """`value` as the type that the `annotation` of `key` asks for."""
+    union = () if get_origin(annotation) in (type, dict) else get_args(annotation)
+    kinds = {get_origin(kind) or kind for kind in union or [annotation]}
     if key == "net_arch":
-        return _widths(value)
-    if callable(value) or (value is None and default is None):
+        return _widths(name, value)
+    if key == "activation_fn" and not (isinstance(value, type) and type in kinds):
+        if str(value) not in ACTIVATIONS:
+            raise unknown("activation_fn", value, ACTIVATIONS)
         return value
-    if isinstance(default, bool):
-        if not isinstance(value, bool):
-            raise UsageError(f"{key} must be true or false, not {value!r}.")
+    plain = (kind for kind in kinds & {type(None), bool, dict, type, Callable})
+    if isinstance(value, tuple(plain)) or (str in kinds and str(value).startswith("auto")):
         return value
-    if isinstance(default, int) and key != "max_grad_norm":
-        least = -1 if key in _SIGNED else {"learning_starts": 0, "batch_size": 2}.get(key, 1)
-        return whole_number(key, value, least, 10**9)
-    if key.endswith("_kwargs") or (default == "auto" and str(value).startswith("auto")):
-        return value
+    if int in kinds:
+        return whole_number(key, value, -1 if key in _SIGNED else _LEAST.get(key, 1), 10**9)
+    if float not in kinds:
+        wanted = "true or false" if bool in kinds else "a dict" if dict in kinds else "a class"
+        raise UsageError(f"{key} must be {wanted}, not {value!r}.")
     low, high = -math.inf if key in _SIGNED else 0, 1 if _FRACTIONS.fullmatch(key) else math.inf
     number = isinstance(value, int | float) and not isinstance(value, bool)
     if not (number and math.isfinite(value) and low <= value <= high):
@@ -101,9 +141,13 @@ def _checked(key: str, value: Any, default: Any) -> Any:
     return float(value)
 
 
-def _widths(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {part: _widths(widths) for part, widths in value.items()}
+def _widths(name: str, value: Any, whole: bool = True) -> Any:
+    if isinstance(value, dict) and whole and name not in ("dqn", "cma"):
+        critic = "qf" if name in ("sac", "td3") else "vf"
+        if value.keys() != {"pi", critic}:
+            given = ", ".join(map(str, value))
+            raise UsageError(f"{name}'s net_arch has the parts pi and {critic}, not {given}.")
+        return {part: _widths(name, widths, False) for part, widths in value.items()}
     if not isinstance(value, list | tuple):
         raise UsageError(f"net_arch lists the widths of layers, as in 64,64, not {value!r}.")
     return [whole_number("A width in net_arch", width, 1, 2048) for width in value]
@@ -116,6 +160,5 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if value is None or isinstance(value, str | int | float):
         return value
-    names = {kind: name for name, kind in ACTIVATIONS.items()}
     name = getattr(value, "__name__", type(value).__name__)
-    return names.get(value, name) if isinstance(value, type) else name
+    return {known.replace("_", ""): known for known in ACTIVATIONS}.get(name.lower(), name)

@@ -47,12 +47,30 @@ def critic(policy: ActorCriticPolicy) -> list[nn.Module]:
     return [*policy.mlp_extractor.value_net, policy.value_net]
 
 
+def members(policy: Any) -> list[Any]:
+    """Each member's policy, or the one that they share."""
+    return list(policy) if isinstance(policy, nn.ModuleList) else [policy]
+
+
+def actor_features(policy: Any) -> int:
+    """How many of an observation's features the actor reads. Any others are for the critic."""
+    space = members(policy)[0].observation_space
+    return int(getattr(space, "actor_features", space.shape[0]))
+
+
 def to_network(policy: Any, normalize: VecNormalize | None) -> Network:
+    """The actor of `policy`, after the scaling of `normalize`."""
+    if isinstance(policy, nn.ModuleList):
+        each = [to_network(member, normalize) for member in policy]
+        weights = (name for name in each[0].tensors if name.endswith(("weight", "bias")))
+        stacked = {name: np.stack([network.tensors[name] for network in each]) for name in weights}
+        return Network(each[0].layers, {**each[0].tensors, **stacked})
     layers: list[tuple[str, dict[str, Any]]] = []
     if normalize is not None and normalize.norm_obs:
         spread: Any = normalize.obs_rms
-        scale, limit = np.sqrt(spread.var + normalize.epsilon), [min(normalize.clip_obs, 1e30)]
-        layers.append(("normalise", {"mean": spread.mean, "scale": scale, "limit": limit}))
+        seen, limit = slice(actor_features(policy)), [min(normalize.clip_obs, 1e30)]
+        mean, scale = spread.mean[seen], np.sqrt(spread.var + normalize.epsilon)[seen]
+        layers.append(("normalise", {"mean": mean, "scale": scale, "limit": limit}))
     for module in actor(policy):
         own = {name: tensor.cpu().numpy() for name, tensor in module.state_dict().items()}
         if type(module) is nn.Linear and "bias" in own:
@@ -62,6 +80,10 @@ def to_network(policy: Any, normalize: VecNormalize | None) -> Network:
                 weight = np.hstack([own[f"weight_ih_l{n}"], own[f"weight_hh_l{n}"]]).T
                 bias = own[f"bias_ih_l{n}"] + own[f"bias_hh_l{n}"]
                 layers.append(("lstm", {"weight": weight, "bias": bias}))
+        elif type(module) is nn.Hardtanh and module.min_val == -module.max_val:  # SAC's clip_mean
+            zeros = np.zeros(policy.action_space.shape)
+            clip = {"mean": zeros, "scale": zeros + 1, "limit": [module.max_val]}
+            layers.append(("normalise", clip))
         elif type(module) in _NAMES:
             layers.append((_NAMES[type(module)], {}))
         else:

@@ -1,20 +1,24 @@
 """A request to train, checked and made definite. It can travel to another machine."""
 
+import contextlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from swarm_agents.playing.evaluation import TRAINING_EPISODES
 from swarm_agents.playing.matchup import described, rule_settings, world_settings
-from swarm_agents.playing.team_env import mixture
+from swarm_agents.playing.team_env import TeamEnv, mixture
 from swarm_agents.policies import files
-from swarm_agents.policies.learned import layout
 from swarm_agents.policies.network import Network
 from swarm_agents.policies.policy import Policy
 from swarm_agents.rules import rules_for
 from swarm_agents.specs import load_all
-from swarm_envs.engine.model import Model
+from swarm_envs.engine.hooks import Hooked
+from swarm_envs.engine.model import Model, Role
 from swarm_envs.engine.params import WorldParams
+from swarm_envs.engine.worlds import Worlds
 from swarm_envs.errors import UsageError, whole_number
 from swarm_train.common import folders
 from swarm_train.common.grid import cells, values_of
@@ -24,11 +28,15 @@ from swarm_train.training.hyper import Hyper, parse_hyper
 from swarm_train.training.recipe import Options, recipe
 
 Opponents = dict[str, list[tuple[Policy, float]]]
+RETURN = "return"  # an agent's rewards over an episode, undiscounted and without shaping
+MAX_MEMBERS = 256  # with a network each
 _NONE: Mapping[str, Any] = {}
 
 
 @dataclass(frozen=True)
 class Plan:
+    """What `make_plan` gives: who learns, how, in which worlds and against whom."""
+
     model: Model
     team: str
     n_agents: int | None
@@ -42,10 +50,45 @@ class Plan:
     default_budget: Budget
     seed: int
     validation_seed: int
+    scratch: bool  # it follows the recipe's table for random weights
+
+    @property
+    def role(self) -> Role:
+        """What the best policy is chosen by. A variant's own reward replaces the task's metric."""
+        role, model = self.model.teams[self.team], self.model
+        if isinstance(model, Hooked) and self.team in {
+            *model.changes.reward,
+            *model.changes.add_reward,
+        }:
+            return replace(role, metric=RETURN, wants="more")
+        return role
+
+    @property
+    def kinds(self) -> list[WorldParams]:
+        """Every kind of world that it plays."""
+        return [*self.judged_on, *(params for stage in self.stages for params in stage)]
+
+    @property
+    def members(self) -> int | None:
+        """How many networks it has, unless the team shares one."""
+        return None if self.options.shared else max(map(self._learners, self.kinds))
+
+    def _learners(self, params: WorldParams) -> int:
+        return self.n_agents or params.population()[self.team]
+
+    def n_worlds(self, stage: int, params: WorldParams) -> int:
+        """Of the kind `params`, so that each kind in the `stage` has about as many rows."""
+        return max(1, round(self.options.rows / len(self.stages[stage]) / self._learners(params)))
+
+    def team_env(self, params: WorldParams, n_worlds: int, seed: int) -> TeamEnv:
+        """So many worlds with `params` and `seed`, in which to score the learner by its `role`."""
+        unshaped = params.model_copy(update={"shaping": 0.0})
+        worlds = Worlds(self.model, unshaped, n_worlds, seed, self.role.metric == RETURN)
+        return TeamEnv(worlds, self.team, self.opponents, self.n_agents, self.options.interval)
 
     def config(self) -> dict[str, Any]:
         """Everything but the budget that decides the result, as JSON."""
-        hyper = {**self.options.model_dump(), **self.hyper.described()}
+        later = {"code": self.model.code, "scratch": self.scratch}  # than the first release
         return {
             "env": self.model.id,
             "team": self.team,
@@ -61,14 +104,15 @@ class Plan:
                 for team, pairs in self.opponents.items()
             },
             "start": self.start and described(self.start),
-            "hyper": hyper,
+            "hyper": self.hyper.described(self.options),
+            **{key: value for key, value in later.items() if value},
         }
 
     def policy_file(self, network: Network, **about: Any) -> bytes:
         """`network` as a policy file, which records the config and `about` under `training`."""
         training, options = {**self.config(), **about, "versions": folders.versions()}, self.options
         world = self.model, self.team, self.judged_on[0]
-        return encode(network, *world, options.discrete, options.interval, training)
+        return encode(network, *world, options.discrete, options.interval, training, self.members)
 
 
 def encode(
@@ -79,13 +123,14 @@ def encode(
     discrete: bool,
     interval: int,
     training: dict[str, Any],
+    members: int | None = None,
 ) -> bytes:
-    about = files.About(
-        env=model.id,
-        team=team,
-        params=params.model_dump(),
-        observation=layout(model, team, params),
-        dim=params.space().dim,  # type: ignore[arg-type]
+    """`network` as a policy file for `team` of `model`. The other arguments are its metadata."""
+    about = files.About.of(
+        model,
+        team,
+        params,
+        members=members,
         discrete=discrete,
         interval=interval,
         layers=list(network.layers),
@@ -117,9 +162,17 @@ def make_plan(
     vary: Mapping[str, Any] = _NONE,
     curriculum: Mapping[str, Any] = _NONE,
     seed: int,
+    scratch_recipe: bool = True,
 ) -> Plan:
+    """From `train`'s arguments. Without `scratch_recipe`, random weights get the usual recipe."""
     base, world = recipe(model, team, algorithm), world_settings(settings)
-    options, parsed = parse_hyper(base["algorithm"], {**base["hyper"], **hyper})
+    if start is None:
+        known = base["start"] != "scripted" or "scripted" in rules_for(model, team)
+        start = base["start"] if known and base["algorithm"] != "cma" else "none"
+    scratch = isinstance(start, str) and start.strip().lower() == "none"
+    base = recipe(model, team, algorithm, scratch and scratch_recipe)
+    options, parsed = parse_hyper(base["algorithm"], base["hyper"], hyper)
+    base |= _suited(model, team, base, {*world, *vary}, options.shared)
     judged_on = variants(model, team, world, world_settings(vary))
     stages = _stages(model, team, base, world, world_settings(vary), curriculum)
     kinds = [*judged_on, *(params for stage in stages for params in stage)]
@@ -130,6 +183,10 @@ def make_plan(
         raise UsageError(f"The team {team} has no agents with these parameters.")
     if n_agents is not None:
         n_agents = whole_number("n_agents", n_agents, 1, min(counts))
+    if not options.shared and (n_agents or max(counts)) > MAX_MEMBERS:
+        raise UsageError(
+            f"shared=false is for up to {MAX_MEMBERS} agents. Give fewer with --agents."
+        )
     playing = [t for t in model.teams if t != team and any(p.population()[t] for p in kinds)]
     playing += [team] if n_agents is not None and n_agents < max(counts) else []
     for name in opponents:
@@ -140,10 +197,6 @@ def make_plan(
                 "fewer with --agents, or name a policy to begin from with --start."
             )
 
-    if start is None:
-        known = base["start"] != "scripted" or "scripted" in rules_for(model, team)
-        start = base["start"] if known else "none"
-    scratch = isinstance(start, str) and start.strip().lower() == "none"
     rivals: Opponents = {}
     rules, teacher = rule_settings(model, settings), None
     unset = {key: values for key, values in base["vary"].items() if key not in settings}
@@ -167,8 +220,30 @@ def make_plan(
     seed, budget = whole_number("seed", seed, 0, 2**63 - 1), Budget(minutes=base["minutes"])
     return Plan(
         model, team, n_agents, base["algorithm"], options, parsed, stages, judged_on, rivals,
-        teacher, budget, seed, seed,
+        teacher, budget, seed, seed, base["scratch"],
     )  # fmt: skip
+
+
+def _suited(
+    model: Model, team: str, base: Mapping[str, Any], given: set[str], shared: bool
+) -> dict[str, Any]:
+    """The recipe's worlds, less the parameters that the user or a variant has set.
+
+    Members with a network each must all get to play, so then their number is left alone too.
+    """
+    usual, own = model.base.params(), model.params()
+
+    def suits(key: str, values: Any) -> bool:
+        if "." in key:
+            return True
+        others = (usual.model_copy(update={key: value}) for value in np.ravel(values).tolist())
+        resized = any(p.population()[team] != usual.population()[team] for p in others)
+        return key not in given and own[key] == usual[key] and (shared or not resized)
+
+    return {
+        name: {key: values for key, values in base[name].items() if suits(key, values)}
+        for name in ("world", "vary", "curriculum")
+    }
 
 
 def _stages(
@@ -179,28 +254,26 @@ def _stages(
     vary: Mapping[str, Any],
     curriculum: Mapping[str, Any],
 ) -> list[list[WorldParams]]:
-    """Whatever the user sets or varies, the recipe leaves alone."""
-
-    def unless_given(name: str) -> dict[str, Any]:
-        return {key: value for key, value in base[name].items() if key not in {*world, *vary}}
-
-    varied = {**world_settings(unless_given("vary")), **vary}
-    fixed = {key: v for key, v in {**unless_given("world"), **world}.items() if key not in varied}
+    """The kinds of world in each stage of the user's curriculum or the recipe's, then the goal's."""
+    varied = {**world_settings(base["vary"]), **vary}
+    fixed = {key: value for key, value in {**base["world"], **world}.items() if key not in varied}
     lessons = {
         key: values_of(model, key, given, repeats=True)
-        for key, given in (curriculum or unless_given("curriculum")).items()
+        for key, given in (curriculum or base["curriculum"]).items()
     }
     if len({len(values) for values in lessons.values()}) > 1:
         raise UsageError(f"The curriculum needs as many values for each of {', '.join(lessons)}.")
     others = {key: values for key, values in varied.items() if key not in lessons}
-    early = [
-        variants(model, team, {**fixed, **dict(zip(lessons, values))}, others)
-        for values in zip(*lessons.values())
-    ]
+    early = []
+    for values in zip(*lessons.values()):
+        # A stage of the recipe's may be impossible in the user's world.
+        with contextlib.suppress(*[] if curriculum else [UsageError]):
+            early.append(variants(model, team, {**fixed, **dict(zip(lessons, values))}, others))
     return [*early, variants(model, team, fixed, varied)]
 
 
 def _spanned(kinds: list[WorldParams]) -> dict[str, Any]:
     """Each parameter's value, or its values if it varies."""
-    values = {key: list(dict.fromkeys(getattr(p, key) for p in kinds)) for key, _ in kinds[0]}
+    keys = dict.fromkeys(key for params in kinds for key in params.model_dump())
+    values = {key: list(dict.fromkeys(params[key] for params in kinds)) for key in keys}
     return {key: found if len(found) > 1 else found[0] for key, found in values.items()}

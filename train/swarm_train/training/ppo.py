@@ -68,7 +68,7 @@ class PPO(MaskedOnPolicy, sb3.PPO):
         """Play the env for so many steps. False if the callback stopped that."""
         if not self.fast:
             return super().collect_rollouts(env, callback, rollout_buffer, n_rollout_steps)
-        self._decisions, self._transitions = [], []
+        self.forget()
         for _ in range(n_rollout_steps):
             step = env.venv.advance(self.act(self._last_original_obs))
             self.record(step)
@@ -95,13 +95,18 @@ class PPO(MaskedOnPolicy, sb3.PPO):
 
     def record(self, step: Transition) -> None:
         """Remember what came of the last `act`. Only the rows in `step.acted` are learned from."""
-        self._transitions.append(
-            step._replace(
-                rewards=self.normalizer.scale_rewards(step.rewards, step.dones, step.acted),
-                final_observations=step.final_observations[step.truncated],
-            )
-        )
-        self.num_timesteps += len(step.rewards)
+        rewards = self.normalizer.scale_rewards(step.rewards, step.dones, step.acted)
+        self.remember(step._replace(rewards=rewards))
+        self.num_timesteps += len(rewards)
+
+    def remember(self, step: Transition) -> None:
+        """Keep a `step` whose rewards are scaled."""
+        cut_short = step.final_observations[step.truncated]
+        self._transitions.append(step._replace(final_observations=cut_short))
+
+    def forget(self) -> None:
+        """Drop what was remembered."""
+        self._decisions, self._transitions = [], []
 
     def train(self) -> None:
         """Update the policy on what was recorded, and forget that."""
@@ -116,8 +121,7 @@ class PPO(MaskedOnPolicy, sb3.PPO):
                     if not self._epoch(rollout, both, logs):
                         break
                 self._log(rollout, logs)
-        self._decisions, self._transitions = [], []
-        return None
+        return self.forget()
 
     def _rollout(self, both: Both) -> Rollout:
         """Generalised advantage estimation. A life cut short by the time limit keeps its value."""
@@ -176,7 +180,7 @@ class PPO(MaskedOnPolicy, sb3.PPO):
         if not self._discrete:
             logs["std"] = np.exp(self._log_std)
         for name, values in logs.items():
-            self.logger.record(f"train/{name}", float(np.mean(values)))
+            self.logger.record_mean(f"train/{name}", float(np.mean(values)))
 
     def _actor_gradient(self, rollout: Rollout, batch: Indices) -> dict[str, float]:
         """Of -mean(min(ratio A, clip(ratio) A)) - ent_coef mean(entropy)."""
@@ -218,7 +222,7 @@ class PPO(MaskedOnPolicy, sb3.PPO):
             old, clip = rollout.values[batch], self.clip_range_vf(self._current_progress_remaining)  # type: ignore[operator]
             values, free = old + (values - old).clip(-clip, clip), abs(values - old) <= clip
         errors = values - rollout.returns[batch]
-        self._critics[0].backward(errors * free * (2 * self.vf_coef / len(batch)))
+        self._critics[0].backward(errors * free * np.float32(2 * self.vf_coef / len(batch)))
         return float(np.square(errors).sum() / len(batch))
 
     def _distribution(self, outputs: Floats, actions: NDArray[Any]) -> tuple[Floats, Floats]:

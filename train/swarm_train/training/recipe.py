@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from swarm_envs.engine.model import Model
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import Settings, added_param, param
 from swarm_envs.errors import unknown
 
-ALGORITHMS = "ppo", "sac", "td3", "dqn", "recurrent_ppo"
+ALGORITHMS = "ppo", "mappo", "sac", "td3", "dqn", "recurrent_ppo", "cma"
 RECIPES = Path(__file__).parent / "recipes"
 
 
@@ -19,6 +19,7 @@ class Options(Settings):
     interval: int = param(..., "ticks for which an action is held", ge=1)
     rows: int = param(..., "about how many agents learn at once", ge=1, le=1_000_000)
     discrete: bool = param(..., "choose among numbered moves")
+    shared: bool = added_param(True, "one network for the team, and not one for each member")
     normalise_observations: bool = param(..., "by their spread before training")
     normalise_rewards: bool = param(..., "by the running spread of returns")
     final_learning_rate: float = param(..., "as a fraction of the first", ge=0)
@@ -32,19 +33,23 @@ class Options(Settings):
     threads: int = param(..., "torch's", ge=1, le=256)
 
 
-def recipe(model: Model, team: str, algorithm: str | None) -> dict[str, Any]:
-    """Has `algorithm`, `minutes`, `start`, `world`, `vary`, `curriculum` and `hyper`."""
-    tables = [_read("defaults"), _read(model.name).get(team, {})]
-    name = algorithm or tables[1].get("algorithm", tables[0]["algorithm"])
+def recipe(model: Model, team: str, algorithm: str | None, scratch: bool = False) -> dict[str, Any]:
+    """Has `algorithm`, `minutes`, `start`, `world`, `vary`, `curriculum` and `hyper`.
+
+    If `scratch`, the team's table of that name comes last, and the key `scratch` says whether it
+    has one. A variant has its base's recipe.
+    """
+    defaults, own = _read("defaults"), _read(model.base.name).get(team, {})
+    name = str(algorithm or own.get("algorithm", defaults["algorithm"]))
     name = name.strip().lower().replace("-", "_").replace("recurrentppo", "recurrent_ppo")
     if name not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
+    last = own.get("scratch", {}) if scratch else {}
     merged: dict[str, Any] = {"hyper": {}}
-    for table in tables:
-        hyper = {**merged["hyper"], **table.get("hyper", {}), **table.get(name, {})}
-        merged |= {key: value for key, value in table.items() if key not in ALGORITHMS}
-        merged |= {"algorithm": name, "hyper": hyper}
-    return merged
+    for table in (defaults, own, last):
+        specific = table.get("ppo" if name == "mappo" else name, {})
+        merged |= {**table, "hyper": merged["hyper"] | table.get("hyper", {}) | specific}
+    return merged | {"algorithm": name, "scratch": bool(last)}
 
 
 def _read(name: str) -> Mapping[str, Any]:

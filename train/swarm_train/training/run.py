@@ -3,7 +3,9 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,10 +16,16 @@ from swarm_train.common import folders
 from swarm_train.common.progress import Budget
 from swarm_train.common.statistics import number
 from swarm_train.training import run_folder
+from swarm_train.training.cma_learner import CMALearner
 from swarm_train.training.plan import Plan
-from swarm_train.training.run_folder import RunState, Trained
-from swarm_train.training.sb3_learner import SB3Learner
+from swarm_train.training.run_folder import RunState
+from swarm_train.training.trained import Trained
 from swarm_train.training.validation import Validation
+
+if TYPE_CHECKING:
+    from swarm_train.training.sb3_learner import SB3Learner
+
+    Learner = SB3Learner | CMALearner
 
 Progress = Callable[[float, str], None]
 
@@ -47,17 +55,25 @@ def rehearse(plan: Plan) -> None:
         pass
 
 
+def _open(plan: Plan, spent: Callable[[], float]) -> "AbstractContextManager[Learner]":
+    if plan.algorithm == "cma":
+        return contextlib.nullcontext(CMALearner(plan))
+    from swarm_train.training.sb3_learner import SB3Learner  # it imports torch
+
+    return SB3Learner.open(plan, spent)
+
+
 class _Run:
     def __init__(self, plan: Plan, folder: Path, progress: Progress, began: float) -> None:
         self.plan, self.folder, self.progress, self.began = plan, folder, progress, began
-        self.role, self.state = plan.model.teams[plan.team], RunState()
+        self.role, self.state = plan.role, RunState()
         self.validation = Validation(plan)
         self.validation_seconds = self.round_seconds = 0.0
 
     @contextlib.contextmanager
     def prepared(self) -> Iterator["_Run"]:
         """Tries everything that a plan can get wrong, and writes nothing."""
-        with SB3Learner.open(self.plan, self._spent) as self.learner:
+        with _open(self.plan, self._spent) as self.learner:
             self._policy_file()
             yield self
 

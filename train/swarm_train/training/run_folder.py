@@ -1,11 +1,11 @@
 """A run's progress, and the files in its folder. Reading them needs no torch."""
 
-import csv
-import io
-from dataclasses import dataclass
+import contextlib
+import warnings
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field, ValidationError
 
@@ -28,35 +28,15 @@ class RunState(BaseModel):
     steps: int = 0
     seconds: float = 0
     # How often it was begun or resumed. Each time has episodes and random numbers of its own.
-    starts: int = Field(0, alias="sittings")
+    starts: int = Field(default=0, alias="sittings")
     finished: bool = False
     warm_start: str | None = None  # "cloned" or "copied"
     curve: Curve = []  # steps, seconds, score and each metric, at every validation
     best: int = 0  # a row of the curve
 
 
-@dataclass(frozen=True)
-class Trained:
-    """What `train` returns. Of several seeds it describes the best, and `seeds` has each."""
-
-    policy: Path
-    metric: str
-    score: float  # the best policy's mean of that metric, on the validation episodes
-    curve: Curve
-    steps: int
-    seconds: float
-    seed: int
-    seeds: tuple["Trained", ...] = ()
-
-    @classmethod
-    def of(cls, folder: Path, state: RunState, metric: str, seed: int) -> "Trained":
-        score = state.curve[state.best]["score"]
-        return cls(
-            folder / files.BEST, metric, score, state.curve, state.steps, state.seconds, seed
-        )
-
-
 def checkpoint_path(folder: Path, steps: float) -> Path:
+    """Of the policy that was validated after so many `steps`."""
     return folder / CHECKPOINTS / f"{int(steps):012}.safetensors"
 
 
@@ -69,17 +49,19 @@ def save(folder: Path, state: RunState, tensors: Tensors) -> None:
 
 
 def publish(folder: Path, state: RunState) -> None:
+    """Write the best policy and the curve."""
     if state.curve:
         best = checkpoint_path(folder, state.curve[state.best]["steps"])
         write_atomically(folder / files.BEST, files.read(best))
-        write_atomically(folder / CURVE, as_csv(state.curve))
+        write_curve(folder, state.curve)
 
 
 def drop_unrecorded(folder: Path, state: RunState) -> None:
     """Delete any checkpoint that a killed run wrote after its last `state`."""
     kept = {checkpoint_path(folder, row["steps"]) for row in state.curve}
     for path in set(folder.glob(f"{CHECKPOINTS}/{'[0-9]' * 12}.*")) - kept:
-        path.unlink()
+        with contextlib.suppress(OSError):
+            path.unlink()
 
 
 def load(folder: Path) -> tuple[RunState, Tensors]:
@@ -94,9 +76,11 @@ def load(folder: Path) -> tuple[RunState, Tensors]:
         raise UsageError(f"{path} is damaged.") from None
 
 
-def as_csv(curve: Curve) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(curve[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(curve)
-    return text.getvalue()
+def write_curve(folder: Path, curve: Curve) -> None:
+    """The state holds the `curve` too, so a run goes on if this fails."""
+    try:
+        write_atomically(
+            folder / CURVE, pd.DataFrame(curve).to_csv(index=False, lineterminator="\n")
+        )
+    except OSError as error:
+        warnings.warn(f"{folder / CURVE} was not written: {error}", stacklevel=1)

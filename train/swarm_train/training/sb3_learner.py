@@ -18,6 +18,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import set_random_seed
 
 from swarm_agents.playing.evaluation import TRAINING_EPISODES
+from swarm_agents.playing.team_env import TeamEnv
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_agents.policies.network import Network
 from swarm_agents.specs import load
@@ -26,10 +27,12 @@ from swarm_envs.engine.layout import require_memory
 from swarm_envs.errors import UsageError
 from swarm_train.training import cloning, layers
 from swarm_train.training.algorithms import CLASSES
+from swarm_train.training.mappo import StateTeamEnv
 from swarm_train.training.masking import MaskedVecNormalize
 from swarm_train.training.plan import Plan, first_episode
 from swarm_train.training.ppo import PPO
 from swarm_train.training.run_folder import Tensors
+from swarm_train.training.separate_ppo import SeparatePPO
 from swarm_train.training.vec_env import SwarmVecEnv
 
 _CLONING_SHARE = 0.3  # of the time left, at most
@@ -96,7 +99,9 @@ class SB3Learner:
         It uses at most about half of `seconds`, and calls `on_progress` as it goes.
         """
         plan, options, start = self.plan, self.plan.options, self.plan.start
-        if isinstance(start, LearnedPolicy) and self._copy(start.network):
+        actors = layers.members(self.model.policy)
+        own = layers.actor_features(actors[0])
+        if plan.algorithm != "mappo" and self._copy():  # whose critic needs its own scales
             return "copied"
         now = time.monotonic()
         end, deadline = now + seconds, now + _CLONING_SHARE * seconds
@@ -112,15 +117,20 @@ class SB3Learner:
         shown = cloning.watch(
             self.venv, teacher, options.clone_samples, options.clone_noise, rng, out_of_time
         )
-        if options.normalise_observations:
-            self.env.fix(*shown.spread())
-        if not start:
-            return None
+        mean, scale = shown.spread()
+        if not options.normalise_observations:
+            mean[:own], scale[:own] = 0, 1
+        self.env.fix(mean, scale)
+        if not start or self._copy():
+            return "copied" if start else None
         now = time.monotonic()
         deadline = now + _CLONING_SHARE * (end - now)
+        seen = self.env.normalize_obs(shown.observations)[..., :own]
         cloning.imitate(
-            self.model.policy, shown, self.env.normalize_obs, options.clone_epochs, out_of_time
+            actors[0], shown._replace(observations=seen), options.clone_epochs, out_of_time
         )
+        for member in actors[1:]:
+            member.load_state_dict(actors[0].state_dict())
         return "cloned"
 
     def learn(self, stage: int, critic_only: bool, out_of_time: Callable[[], bool]) -> int:
@@ -193,30 +203,34 @@ class SB3Learner:
             if name.endswith("optimizer"):
                 yield name, operator.attrgetter(name)(self.model)
 
-    def _copy(self, theirs: Network) -> bool:
-        """Take a network's weights and normalisation, if it has our shape."""
-        ours = self.network()
+    def _copy(self) -> bool:
+        """Take the start's weights and normalisation, if it is a network of our shape."""
+        start, actors = self.plan.start, layers.members(self.model.policy)
+        if not isinstance(start, LearnedPolicy) or start.about.members not in (None, len(actors)):
+            return False
+        each = start.network.members if start.about.members else [start.network] * len(actors)
+        ours, theirs = layers.to_network(actors[0], self.env), each[0]
         shapes = [{name: t.shape for name, t in n.tensors.items()} for n in (ours, theirs)]
         if list(ours.layers) != list(theirs.layers) or shapes[0] != shapes[1]:
             return False
-        layers.copy_weights(theirs, self.model.policy)
+        for network, member in zip(each, actors):
+            layers.copy_weights(network, member)
         self.env.fix(theirs.tensors["0.mean"], theirs.tensors["0.scale"])
         self.env.clip_obs = float(theirs.tensors["0.limit"][0])
         return True
 
     def _build(self, stage: int, episode: int, steps: int) -> None:
         """A stage may have another number of rows, so it gets a model of its own."""
-        plan, options, batches = self.plan, self.plan.options, []
-        for params in plan.stages[stage]:  # each gets about the same number of rows
-            agents = plan.n_agents or params.population()[plan.team]
-            n_worlds = max(1, round(options.rows / len(plan.stages[stage]) / agents))
-            batches.append(Batch(plan.model, params, n_worlds, plan.seed, not options.discrete))
-        self._stage, self.venv = (
-            stage,
-            SwarmVecEnv(
-                batches, plan.team, plan.opponents, plan.n_agents, options.interval, None, episode
-            ),
-        )
+        plan, options = self.plan, self.plan.options
+        central = functools.partial(StateTeamEnv, kinds=plan.kinds)
+        make: Any = central if plan.algorithm == "mappo" else TeamEnv
+        batches = [
+            Batch(plan.model, params, plan.n_worlds(stage, params), plan.seed, not options.discrete)
+            for params in plan.stages[stage]
+        ]
+        players = plan.team, plan.opponents, plan.n_agents, options.interval
+        self._stage = stage
+        self.venv = SwarmVecEnv([make(batch, *players) for batch in batches], None, episode)
         gamma = plan.hyper.algorithm["gamma"]
         self.env = MaskedVecNormalize(self.venv, options.normalise_rewards, gamma)
         self.model = self._make_model()
@@ -231,6 +245,9 @@ class SB3Learner:
             {**plan.hyper.algorithm},
             {**plan.hyper.policy},
         )
+        policy["activation_fn"] = layers.ACTIVATIONS.get(
+            policy["activation_fn"], policy["activation_fn"]
+        )
         if not callable(rate := given["learning_rate"]):
             given["learning_rate"] = functools.partial(_falling, rate, options.final_learning_rate)
         if "n_steps" in given:
@@ -239,7 +256,7 @@ class SB3Learner:
             given["batch_size"] = min(given["batch_size"], given["n_steps"] * rows)
         stored = given.get("buffer_size") or given["n_steps"] * rows
         require_memory(8 * stored * len(self.env.obs_rms.mean), f"{stored:,} stored steps")
-        if options.action_noise and not options.discrete:
+        if options.action_noise:
             zeros = np.zeros(self.venv.batches[0].dim)
             given["action_noise"] = NormalActionNoise(zeros, zeros + options.action_noise)
         if (
@@ -253,7 +270,13 @@ class SB3Learner:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "You have specified a mini-batch")
-                return kind(kind.policy_name, self.env, policy_kwargs=policy, device="cpu", **given)
+                make = (
+                    functools.partial(SeparatePPO, members=plan.members) if plan.members else kind
+                )
+                policy_class = kind.policy_aliases[kind.policy_name]
+                return make(policy_class, self.env, policy_kwargs=policy, device="cpu", **given)
+        except UsageError:
+            raise
         except (AssertionError, KeyError, TypeError, ValueError) as error:
             raise UsageError(f"{kind.__name__} refuses these hyperparameters: {error}") from error
 

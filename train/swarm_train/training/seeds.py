@@ -14,7 +14,7 @@ from swarm_train.common.progress import Budget
 from swarm_train.training import run_folder
 from swarm_train.training.plan import Plan
 from swarm_train.training.run import Progress, rehearse, run
-from swarm_train.training.run_folder import Trained
+from swarm_train.training.trained import Trained
 
 # A Dask worker's threads share the generators that SB3 draws from.
 _ONE_AT_A_TIME = threading.Lock()
@@ -33,7 +33,7 @@ def run_seeds(
     """All are validated on the same episodes, and the folder stands for the best of them."""
     rehearse(plan)
     plans = [dataclasses.replace(plan, seed=plan.seed + n) for n in range(count)]
-    places, role = [folder / f"seed-{p.seed}" for p in plans], plan.model.teams[plan.team]
+    places, role = [folder / f"seed-{p.seed}" for p in plans], plan.role
     with folders.claim(folder, "train", {**plan.config(), "seeds": count}, resume):
         note = folder / "budget.json"  # for the seeds that a resume has yet to begin
         if not budget and note.exists():
@@ -51,8 +51,8 @@ def run_seeds(
         )
         best = (max if role.wants == "more" else min)(runs, key=lambda one: one.score)
         curves = [{"seed": one.seed, **row} for one in runs for row in one.curve]
-        write_atomically(folder / run_folder.CURVE, run_folder.as_csv(curves))
-        write_atomically(folder / files.BEST, files.read(best.policy))
+        run_folder.write_curve(folder, curves)
+        write_atomically(folder / files.BEST, files.read(places[runs.index(best)] / files.BEST))
     return dataclasses.replace(best, policy=folder / files.BEST, seeds=runs)
 
 
@@ -79,7 +79,7 @@ def _in_place(plan: Plan, budget: Budget | None, folder: Path) -> dict[str, byte
 
 
 def _on_cluster(plan: Plan, budget: Budget | None, contents: dict[str, bytes]) -> dict[str, bytes]:
-    with tempfile.TemporaryDirectory() as scratch, _ONE_AT_A_TIME:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, _ONE_AT_A_TIME:
         for name, content in contents.items():
             write_atomically(Path(scratch, name), content)
         _in_place(plan, budget, Path(scratch))

@@ -1,18 +1,26 @@
 """`swarm_train.train`."""
 
+import dataclasses
 import os
+import tempfile
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from swarm_agents.policies.learned import LearnedPolicy
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import whole_number
+from swarm_train.common import folders
+from swarm_train.common.arguments import named, reporter
 from swarm_train.common.parallel import MAX_JOBS
 from swarm_train.common.progress import Budget
 from swarm_train.common.worlds import team_of
-from swarm_train.training.run_folder import Trained
+from swarm_train.training.plan import Plan, make_plan
+from swarm_train.training.run import run
+from swarm_train.training.seeds import run_seeds
+from swarm_train.training.trained import Trained
 
 MAX_SEEDS = 1000
 
@@ -21,7 +29,7 @@ def train(
     env: str | Model,
     team: str | None = None,
     *,
-    out: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
     minutes: float | None = None,
     steps: int | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -39,47 +47,62 @@ def train(
     resume: bool = False,
     progress: Callable[[float, str], None] | None = None,
 ) -> Trained:
-    """Train one policy for a team, by its recipe, into the folder `out`.
+    """Train one policy for a `team` of `env`, by its recipe.
 
+    - `out`: a folder for the run. Without one nothing is kept, and the result holds the policy.
     - `minutes` or `steps`: the budget of each seed, which a resumed run counts from its beginning.
     - `settings`: world parameters, and `TEAM.KEY` for a parameter of that team's rule.
     - `opponents`: for each team a spec, or a mixture `{spec: weight}` or `[(spec, weight)]`.
     - `start`: a spec to begin from, or "none". A network of the learner's shape is copied, and
       any other policy is cloned.
+    - `algorithm`: ppo, mappo, sac, td3, dqn, recurrent_ppo or cma.
     - `hyper`: any argument of SB3's algorithm or policy, or of the recipe's `hyper` table.
     - `vary`: parameters' values to train and validate across. `curriculum`: values to pass through.
     - `n_agents`: how many of the team learn. `opponents[team]` plays the rest.
+    - `seed`, `seeds`: the first seed, and how many to train, in `jobs` processes or on a `cluster`.
     - `resume`: go on with the run in `out`, if there is one, given the same arguments.
     - `progress(fraction, note)` is called after each round of learning.
     """
     began, model = time.monotonic(), find_model(env)
     team, seeds = team_of(model, team), whole_number("seeds", seeds, 1, MAX_SEEDS)
-    # Importing torch takes seconds, which count against the budget.
-    from swarm_train.training.plan import make_plan
-    from swarm_train.training.run import run
-
-    budget, folder, progress = (
-        Budget.of(minutes, steps=steps),
-        Path(out),
-        progress or (lambda *_: None),
-    )
+    budget, folder = Budget.of(minutes, steps=steps), folders.destination(out, resume)
     plan = make_plan(
         model,
         team,
-        settings=settings or {},
-        opponents=opponents or {},
+        settings=named("settings", settings),
+        opponents=named("opponents", opponents),
         n_agents=n_agents,
         algorithm=algorithm,
-        hyper=hyper or {},
+        hyper=named("hyper", hyper),
         start=start,
-        vary=vary or {},
-        curriculum=curriculum or {},
+        vary=named("vary", vary),
+        curriculum=named("curriculum", curriculum),
         seed=seed,
+        scratch_recipe=not (resume and folder and _begun_without_scratch_recipe(folder)),
     )
     if jobs is not None:
         whole_number("jobs", jobs, 1, MAX_JOBS)
-    if seeds == 1 and not cluster:
-        return run(plan, budget, folder, resume, progress, began)
-    from swarm_train.training.seeds import run_seeds
 
-    return run_seeds(plan, budget, folder, resume, progress, seeds, jobs, cluster)
+    def train_in(folder: Path) -> Trained:
+        if seeds == 1 and not cluster:
+            return run(plan, budget, folder, resume, reporter(progress), began)
+        return run_seeds(plan, budget, folder, resume, reporter(progress), seeds, jobs, cluster)
+
+    if folder:
+        return train_in(folder)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
+        return _in_memory(train_in(Path(temporary)), plan)
+
+
+def _begun_without_scratch_recipe(folder: Path) -> bool:
+    """As the first release began every run."""
+    path = folder / folders.CONFIG
+    config = folders.read_json(path).get("config") if path.is_file() else None
+    return isinstance(config, dict) and "scratch" not in config
+
+
+def _in_memory(result: Trained, plan: Plan) -> Trained:
+    content = Path(str(result.policy)).read_bytes()
+    policy = LearnedPolicy(plan.model, plan.team, "trained", content)
+    seeds = tuple(_in_memory(one, plan) for one in result.seeds)
+    return dataclasses.replace(result, policy=policy, seeds=seeds)

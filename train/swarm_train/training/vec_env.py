@@ -1,7 +1,7 @@
 """Batches of worlds as an SB3 `VecEnv`, with a row for each of the learner's agents."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,17 @@ from swarm_agents.playing.evaluation import TRAINING_EPISODES
 from swarm_agents.playing.team_env import TeamEnv
 from swarm_agents.policies.policy import Policy
 from swarm_envs.drawing import RENDER_FPS
+from swarm_envs.engine import placement
 from swarm_envs.engine.actions import Floats, checked, moves
 from swarm_envs.engine.batch import Batch
+from swarm_envs.engine.bodies import Bodies
+from swarm_envs.engine.model import Model
 from swarm_envs.engine.program import Indices
 from swarm_envs.engine.registry import find_model
 from swarm_envs.engine.step import Flags
 from swarm_envs.errors import UsageError, whole_number
 from swarm_envs.views.rendering import RENDER_MODES, Screen
+from swarm_train.common.arguments import named
 from swarm_train.common.worlds import share_out, team_of, variants
 
 Infos = list[dict[str, Any]]
@@ -36,7 +40,7 @@ class Transition(NamedTuple):
 
 
 def make_vec_env(
-    env: str,
+    env: str | Model,
     team: str | None = None,
     n_worlds: int = 1,
     opponents: Mapping[str, Any] | None = None,
@@ -53,18 +57,20 @@ def make_vec_env(
 
     `opponents` gives each team a spec, or a mixture `{spec: weight}` from which each episode draws.
     A step holds its actions for `interval` ticks. `vary` shares the worlds out among the
-    combinations of some parameters' values.
+    combinations of some parameters' values. `seed`, `continuous_actions` and `params` are as for
+    `make_batch`, and `render_mode` draws the first world.
     """
     model = find_model(env)
     team = team_of(model, team)
-    kinds = variants(model, team, params, vary or {})
+    kinds = variants(model, team, params, named("vary", vary))
     counts = share_out(whole_number("n_worlds", n_worlds, len(kinds)), len(kinds))
     batches = [Batch(model, p, n, seed, continuous_actions) for p, n in zip(kinds, counts)]
-    return SwarmVecEnv(batches, team, opponents, n_agents, interval, render_mode)
+    team_envs = [TeamEnv(batch, team, opponents, n_agents, interval) for batch in batches]
+    return SwarmVecEnv(team_envs, render_mode)
 
 
 class SwarmVecEnv(VecEnv):
-    """Rows run through batches, then worlds, then agents.
+    """Rows run through `team_envs`, then worlds, then agents. `make_vec_env` makes one.
 
     A row is done once in each life: at its death, or at the end of its world's episode. While dead
     it observes zeros and earns nothing. `acted` marks the rows that were alive for the last step.
@@ -72,23 +78,22 @@ class SwarmVecEnv(VecEnv):
 
     def __init__(
         self,
-        batches: Sequence[Batch],
-        team: str,
-        opponents: Mapping[str, Any] | None = None,
-        n_agents: int | None = None,
-        interval: int = 1,
+        team_envs: Sequence[TeamEnv],
         render_mode: str | None = None,
         first_episode: int = TRAINING_EPISODES,
     ) -> None:
-        self.batches, self.team, self.render_mode = batches, team, render_mode
-        self._team_envs = [TeamEnv(b, team, opponents, n_agents, interval) for b in batches]
-        self.interval = self._team_envs[0].interval
+        first, self._team_envs, self.render_mode = team_envs[0], team_envs, render_mode
+        self.batches = batches = [cast(Batch, env.worlds) for env in team_envs]
+        self.team, self.interval = first.team, first.interval
         edges = np.cumsum([0, *(s.worlds.n_worlds * s.n_agents for s in self._team_envs)]).tolist()
         self._rows = list(map(slice, edges, edges[1:]))
         self._screen = Screen(batches[0], render_mode)
-        super().__init__(
-            edges[-1], batches[0].observation_space(team), batches[0].action_space(team)
+        super().__init__(edges[-1], first.observation_space, batches[0].action_space(self.team))
+        #: Which member of the team each row is.
+        self.agents = np.concatenate(
+            [np.tile(np.arange(e.n_agents), e.worlds.n_worlds) for e in team_envs]
         )
+        self.set_options()
         self.metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # type: ignore[dict-item]
         self._first_episode = self.next_episode = first_episode
         self._new_seed: int | None = batches[0].seed
@@ -101,12 +106,44 @@ class SwarmVecEnv(VecEnv):
             self._new_seed = whole_number("seed", seed, 0, 2**64 - 1)
         return [seed] * self.num_envs
 
+    def set_options(self, options: Any = None) -> None:
+        """The next `reset` places animals as `options` say, which are as for a batch's `reset`.
+
+        As in SB3, they may be a list with one for each row. A world's rows must then agree.
+        """
+        listed = isinstance(options, list | tuple)
+        if listed and len(options) != self.num_envs:
+            raise UsageError(f"set_options takes one dict or {self.num_envs}, not {len(options)}.")
+        starts: list[tuple[TeamEnv, Indices, list[placement.Placement]]] = []
+        for env, rows in zip(self._team_envs, self._rows):
+            worlds, given = env.worlds, options[rows] if listed else [options] * env.n_agents
+            each = np.arange(worlds.n_worlds).reshape(len(given) // env.n_agents, -1)
+            for n, which in enumerate(each):
+                own, *mates = given[n * env.n_agents : (n + 1) * env.n_agents]
+                if any(other is not own and repr(other) != repr(own) for other in mates):
+                    raise UsageError(
+                        f"The rows of world {n} share it, so their options must agree."
+                    )
+                placed = placement.from_options(worlds.model, worlds.params, own, len(which))
+                starts.append((env, which, placed))
+        self._starts = starts
+
+    def bodies(self) -> Bodies:
+        """A copy of where the animals are: `.positions["prey"]` is [world, agent, dim]."""
+        if len(self.batches) > 1:
+            raise UsageError("Under vary, each of this VecEnv's batches has its own bodies().")
+        return self.worlds.bodies()
+
     def reset(self) -> Floats:
         if self._new_seed is not None:
             for batch in self.batches:
                 batch.reseed(self._new_seed)
             self._new_seed, self.next_episode = None, self._first_episode
-        seen = [_flat(s.start(self._episodes(s.worlds.n_worlds))) for s in self._team_envs]
+        seen = [
+            _flat(env.start(self._episodes(len(which)), which, placed))
+            for env, which, placed in self._starts
+        ]
+        self.set_options()
         self.alive = np.concatenate([_flat(_living(s)) for s in self._team_envs])
         self._returns[:], self._lengths[:] = 0, 0
         self._screen.refresh()
@@ -204,6 +241,8 @@ class SwarmVecEnv(VecEnv):
         return [self._screen.render()]
 
     def render(self, mode: str | None = None) -> NDArray[np.uint8] | None:
+        if mode not in (None, self.render_mode):
+            raise UsageError(f"To render in the mode {mode!r}, make the env with that render_mode.")
         return self._screen.render()
 
     def close(self) -> None:
