@@ -1,8 +1,10 @@
-"""Makes the `pretrained` or `tuned` policies that the package ships.
+"""Makes the `tuned`, `pretrained` or `champion` policies that the package ships.
 
-Usage: ship.py pretrained|tuned [ENV [TEAM]]. Some recipes start from `tuned`, so make that first.
+Usage: ship.py tuned|pretrained|champion [ENV [TEAM]]. Later kinds need earlier ones. The champions'
+runs and their opponents stay in runs/champions, where a second call goes on.
 """
 
+import contextlib
 import shutil
 import sys
 import tempfile
@@ -24,22 +26,118 @@ TUNING = {
     "moshpit_v0": "--generations 4 --episodes 1",
 }
 
+# Learned opponents for the champions: (env, team, decisions, validations, their episodes, flags).
+# Neither they nor anything that they met descends from `pretrained`, which the suite plays.
+RIVALS = {
+    "chase-predator": ("chase", "predator", 8e6, 4, 128, "--start none"),
+    "chase-prey": ("chase", "prey", 1.5e6, 3, 50, "--start none"),
+    "chase-prey-2": ("chase", "prey", 2e6, 2, 64, "--seed 2 --policy predator=scripted,tuned"),
+    "chase-prey-3": (
+        *("chase", "prey", 3e6, 3, 64),
+        "--seed 3 --start chase-prey-2.safetensors --policy predator=chase-predator.safetensors",
+    ),
+    "hunt-predator": ("hunt", "predator", 2e6, 4, 100, "--start none"),
+    "hunt-prey": ("hunt", "prey", 1.5e6, 3, 30, "--start none"),
+    "forage-predator": ("forage", "predator", 3e6, 4, 50, "--start none"),
+    "forage-prey": ("forage", "prey", 10e6, 4, 100, "--start none"),
+    "couzin-predator": ("couzin", "predator", 1.5e6, 3, 8, "--start none"),
+    "couzin-prey": ("couzin", "prey", 2e6, 1, 4, "--start none --seed 1"),
+}
+
+# Each is the best of three seeds on its validation episodes, against its own mixture.
+CHAMPIONS = {
+    ("chase", "predator"): (
+        *(10e6, 5, 256),
+        "--start pretrained --set n_prey=1 --curriculum capture_distance=6,2.5 --hyper n_epochs=2 "
+        "--policy prey=scripted*2,tuned,chase-prey.safetensors,chase-prey-2.safetensors,"
+        "chase-prey-3.safetensors",
+    ),
+    ("chase", "prey"): (
+        *(3e6, 2, 128),
+        "--start chase-prey-3.safetensors --vary n_predators=3,4 --vary n_prey=1,2 "
+        "--policy predator=scripted,tuned,chase-predator.safetensors",
+    ),
+    ("hunt", "predator"): (
+        *(4e6, 2, 600),
+        "--start scripted --vary n_predators=1,3 --hyper normalise_observations=false "
+        "--hyper batch_size=4096 --hyper learning_rate=1e-3 --hyper clone_epochs=10 "
+        "--policy prey=scripted,evade*3,boids*2,hunt-prey.safetensors",
+    ),
+    ("hunt", "prey"): (
+        *(3e6, 2, 200),
+        "--start pretrained --vary n_predators=1,3 --hyper learning_rate=5e-4 "
+        "--policy predator=scripted,tuned,hunt-predator.safetensors",
+    ),
+    ("forage", "predator"): (
+        *(3e6, 2, 150),
+        "--start pretrained --vary n_predators=2,3,4 --hyper n_epochs=2 "
+        "--policy prey=scripted,tuned,forage-prey.safetensors",
+    ),
+    ("forage", "prey"): (
+        *(3e6, 2, 150),
+        "--start pretrained --vary n_predators=2,3,4 --hyper n_epochs=2 --hyper learning_rate=5e-4 "
+        "--policy predator=scripted,tuned,forage-predator.safetensors",
+    ),
+    ("couzin", "predator"): (
+        *(2.5e6, 2, 96),
+        "--set n_prey=16 --vary n_predators=1,3 --set max_cycles=500 --hyper rows=768 "
+        "--hyper normalise_observations=false --hyper clone_samples=100000 --hyper clone_epochs=8 "
+        "--hyper log_std_init=-1.5 --policy prey=scripted,tuned,couzin-prey.safetensors",
+    ),
+    ("couzin", "prey"): (
+        *(2.5e6, 2, 96),
+        "--start pretrained --set n_prey=8 --vary n_predators=1,2 --hyper n_epochs=2 "
+        "--policy predator=scripted,tuned,couzin-predator.safetensors",
+    ),
+}
+WORK = Path("runs", "champions")
+
+
+def swarm(*command, out):
+    app([*map(str, command), "--out", str(out)], standalone_mode=False)
+    return files.policy_in(Path(out))
+
+
+def train(out, env, team, steps, validations, episodes, flags):
+    """In the current folder, after any rivals that `flags` name."""
+    for name in RIVALS:
+        if f"{name}.safetensors" in flags:
+            rival(name)
+    hyper = f"--hyper=validations={validations}", f"--hyper=validation_episodes={episodes}"
+    command = "train", env, "--team", team, "--steps", int(steps), *hyper, *flags.split()
+    return swarm(*command, "--resume", out=out)
+
+
+def rival(name):
+    if not Path(f"{name}.safetensors").exists():
+        shutil.copyfile(train(name, *RIVALS[name]), f"{name}.safetensors")
+
+
+def champion(env, team):
+    *budget, flags = CHAMPIONS[env, team]
+    WORK.mkdir(parents=True, exist_ok=True)
+    with contextlib.chdir(WORK):
+        return WORK / train(f"{env}-{team}-champion", env, team, *budget, f"{flags} --seeds 3")
+
 
 def ship(kind, model, team):
-    command = ["tune", *TUNING.get(model.id, "").split()] if kind == "tuned" else ["train"]
     with tempfile.TemporaryDirectory() as out:
-        app([*command, model.id, "--team", team, "--out", out], standalone_mode=False)
-        made = files.policy_in(Path(out))
+        if kind == "champion":
+            made, name = champion(model.name, team), f"{team}.champion"
+        else:
+            command = ["tune", *TUNING.get(model.id, "").split()] if kind == "tuned" else ["train"]
+            made, name = swarm(*command, model.id, "--team", team, out=out), team
         (files.SHIPPED / model.id).mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(made, files.SHIPPED / model.id / f"{team}{made.suffix}")
+        shutil.copyfile(made, files.SHIPPED / model.id / f"{name}{made.suffix}")
 
 
 def main(kind, env=None, team=None):
-    if kind not in ("pretrained", "tuned"):
+    if kind not in ("tuned", "pretrained", "champion"):
         raise SystemExit(__doc__)
     for model in map(find_model, [env] if env else BUILT_IN):
         for name in [team] if team else model.teams:
-            ship(kind, model, name)
+            if kind != "champion" or (model.name, name) in CHAMPIONS:
+                ship(kind, model, name)
 
 
 if __name__ == "__main__":
