@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from swarm_envs.engine.arena import ObstacleParams, radius_param
-from swarm_envs.engine.params import Space, param
+from swarm_envs.engine.params import Space, added_param, param
 
 
 class Params(ObstacleParams):
@@ -26,6 +26,9 @@ class Params(ObstacleParams):
     dim: Literal[2, 3] = param(2, "a disc or a ball")
     dt: float = param(0.1, "seconds in a tick", gt=0, le=1)
     max_cycles: int = param(3000, "ticks in an episode; the source's limit is 50000", ge=1)
+    formation_cost: float = added_param(
+        0.0, "what chasers pay a second for being all on one side of the prey", ge=0
+    )
     obstacle_radius: float = radius_param(15.0)
 
     @model_validator(mode="after")

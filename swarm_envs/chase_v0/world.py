@@ -109,6 +109,15 @@ def _touched(world: Chase, prey: Body, distance: float) -> bool:
 
 
 @inlined
+def one_sidedness(world: Chase, prey: Body) -> float:
+    """1 if all the predators lie one way from `prey`, and 0 if they surround it evenly."""
+    total = ZERO
+    for predator in members(world, PREDATOR):
+        total += unit(predator.position - prey.position)
+    return norm(total) / world.params.n_predators
+
+
+@inlined
 def settle(world: Chase, scratch: Neighbours) -> None:
     p, caught = world.params, 0
     for prey in members(world, PREY):
@@ -118,6 +127,10 @@ def settle(world: Chase, scratch: Neighbours) -> None:
             caught += 1
         elif prey.alive:
             prey.reward += SECOND * p.dt
+            if p.formation_cost:
+                cost = p.formation_cost * p.dt * one_sidedness(world, prey) / p.n_prey
+                for predator in members(world, PREDATOR):
+                    predator.reward -= cost
     for predator in members(world, PREDATOR):
         predator.reward += caught - SECOND * p.dt
     world.caught += caught

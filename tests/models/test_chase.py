@@ -181,3 +181,12 @@ def test_a_broken_rule_fails_its_claim(experiment, fault):
         "not reproduced"
         in verdicts(experiment, Conditions(chase_v0.MODEL, settings=short | fault)).values()
     )
+
+
+@pytest.mark.parametrize(("second", "share"), [([90, 0], 1), ([0, 90], 0.5**0.5), ([-90, 0], 0)])
+def test_chasers_pay_the_formation_cost_as_far_as_they_are_on_one_side(second, share):
+    worlds = batch("chase", n_predators=2, formation_cost=3)
+    worlds.reset(options={"positions": {"predator": [[50, 0], second], "prey": [[0, 0]]}})
+    rewards = worlds.step(still(worlds)).rewards
+    np.testing.assert_allclose(rewards["predator"], -0.1 * (0.01 + 3 * share), rtol=1e-4)
+    np.testing.assert_allclose(rewards["prey"], 0.001, rtol=1e-4)
