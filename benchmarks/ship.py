@@ -29,7 +29,7 @@ TUNING = {
 # Learned opponents for the champions: (env, team, decisions, validations, their episodes, flags).
 # Neither they nor anything that they met descends from `pretrained`, which the suite plays.
 RIVALS = {
-    "chase-predator": ("chase", "predator", 8e6, 4, 128, "--start none"),
+    "chase-predator": ("chase", "predator", 4e6, 4, 128, "--start none"),
     "chase-prey": ("chase", "prey", 1.5e6, 3, 50, "--start none"),
     "chase-prey-2": ("chase", "prey", 2e6, 2, 64, "--seed 2 --policy predator=scripted,tuned"),
     "chase-prey-3": (
@@ -47,8 +47,9 @@ RIVALS = {
 # Each is the best of three seeds on its validation episodes, against its own mixture.
 CHAMPIONS = {
     ("chase", "predator"): (
-        *(10e6, 5, 256),
-        "--start pretrained --set n_prey=1 --curriculum capture_distance=6,2.5 --hyper n_epochs=2 "
+        *(9e6, 3, 256),
+        "--start pretrained --hyper n_epochs=2 --set formation_cost=0.01 "
+        "--curriculum capture_distance=6,2.5 --vary n_predators=3,4 --vary n_prey=1,2 "
         "--policy prey=scripted*2,tuned,chase-prey.safetensors,chase-prey-2.safetensors,"
         "chase-prey-3.safetensors",
     ),

@@ -27,10 +27,15 @@ def row(model, team):
     ]
 
 
+def markdown(header, rows):
+    """Print a table, each row as soon as it is known."""
+    print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for cells in rows:
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
 if __name__ == "__main__":
     header = ["Team", "Wants", "Episodes", *(f"`{spec}`" for spec in SPECS)]
     header += ["Learned less scripted", "Learned less tuned", "Warm start"]
-    print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
-    for model in map(find_model, sys.argv[1:] or BUILT_IN):
-        for team in model.teams:
-            print(f"| {' | '.join(row(model, team))} |", flush=True)
+    models = map(find_model, sys.argv[1:] or BUILT_IN)
+    markdown(header, (row(model, team) for model in models for team in model.teams))
