@@ -23,6 +23,7 @@ TUNING = {
     "ring_v0": "--generations 8 --episodes 8",
     "leaders_v0": "--generations 6 --episodes 2",
     "escape_pursuit_v0": "--generations 6 --episodes 2",
+    "tank_v0": "--generations 8 --episodes 64",
     "moshpit_v0": "--generations 4 --episodes 1",
 }
 

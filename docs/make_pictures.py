@@ -23,6 +23,7 @@ SCENES = {
     "ring": ({"n_particles": 100, "size": 60}, 450),
     "shepherd": ({}, 260),
     "moshpit": ({"dancer.flocking": 0.2}, 1200),
+    "tank": ({"n_prey": 12}, 70),
 }
 
 
@@ -47,5 +48,5 @@ if __name__ == "__main__":
         save(picture(env, 480), env)
     blocked = [picture(env, 320, n_obstacles=7) for env in ("chase", "hunt", "forage")]
     save(np.hstack(blocked), "obstacles")
-    tiles = [picture(env, 320) for env in SCENES]
+    tiles = [picture(env, 320) for env in SCENES if env != "tank"]
     save(np.vstack([np.hstack(tiles[:5]), np.hstack(tiles[5:])]), "gallery")
