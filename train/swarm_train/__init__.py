@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from swarm_train.benchmarking.bench import sweep as sweep
     from swarm_train.coevolution.coevolve import coevolve as coevolve
     from swarm_train.reproduction.reproduce import reproduce as reproduce
+    from swarm_train.tracks.fitting.fit import fit as fit
+    from swarm_train.tracks.quizzing.quiz import quiz as quiz
     from swarm_train.tracks.reading.files import read_tracks as read_tracks
     from swarm_train.training.export import export as export
     from swarm_train.training.train import train as train
@@ -20,7 +22,9 @@ _HOMES = {
     "bench": "benchmarking.bench",
     "coevolve": "coevolution.coevolve",
     "export": "training.export",
+    "fit": "tracks.fitting.fit",
     "make_vec_env": "training.vec_env",
+    "quiz": "tracks.quizzing.quiz",
     "read_tracks": "tracks.reading.files",
     "reproduce": "reproduction.reproduce",
     "sweep": "benchmarking.bench",

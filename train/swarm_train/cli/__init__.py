@@ -18,6 +18,7 @@ from swarm_train.cli import (
     bench,
     coevolve,
     demo,
+    fit,
     listing,
     play,
     replay,
@@ -47,6 +48,8 @@ app.command()(tune.tune)
 app.command()(coevolve.coevolve)
 app.command()(bench.bench)
 app.command()(tracks.tracks)
+app.command()(fit.fit)
+app.command()(fit.quiz)
 app.command()(demo.demo)
 
 

@@ -1,0 +1,263 @@
+"""`fit`: from tracks to policies, each scored on film that it never saw."""
+
+import dataclasses
+import hashlib
+import json
+import math
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swarm_agents.policies import files
+from swarm_agents.specs import load
+from swarm_envs.errors import UsageError, unknown, whole_number
+from swarm_envs.tank_v0 import MODEL
+from swarm_train.common import folders
+from swarm_train.common.arguments import MAX_SEED, Reporter, reporter
+from swarm_train.common.page import page
+from swarm_train.common.result import optional
+from swarm_train.common.tables import as_csv
+from swarm_train.tracks.extras import require_extra
+from swarm_train.tracks.fitting import clips
+from swarm_train.tracks.fitting.classifier import Classifier
+from swarm_train.tracks.fitting.fit_result import ABOUT, CONFIG, REAL, Fit, FitResult
+from swarm_train.tracks.fitting.search import NETWORK, RULES, Fitter, file_name, policy_from
+from swarm_train.tracks.fitting.stretches import MIN_FRAMES, TEST, TRAINING, VALIDATION, Stretches
+from swarm_train.tracks.fitting.tank import MAX_ANIMALS, TEAM, Tank
+from swarm_train.tracks.measures import Array
+from swarm_train.tracks.reading.examples import download
+from swarm_train.tracks.reading.files import PathLike, names_in, read_tracks, require_positive
+from swarm_train.tracks.trajectories import Tracks
+
+_SEARCHING = 0.7  # of the time; the rest is for scoring
+_EFFORT = {"vicsek": 1, "couzin": 2, NETWORK: 5}  # how the time is shared
+_FEW_CLIPS = 30
+
+
+def fit(
+    file: PathLike | Sequence[PathLike] | Tracks | None = None,
+    rules: str | Sequence[str] | None = None,
+    *,
+    example: str | None = None,
+    minutes: float = 5,
+    arena: str | None = None,
+    seed: int = 0,
+    out: PathLike | None = None,
+    resume: bool = False,
+    progress: Reporter | None = None,
+    **reading: Any,
+) -> FitResult:
+    """Fit models to tracks, and score each by how well a classifier tells it from the animals.
+
+    Args:
+        file: Whatever `read_tracks` reads, or what it returned.
+        rules: Any of `vicsek`, `couzin` and `network`. By default, all.
+        example: Instead of a file, the name of public tracks to download: `zebrafish`.
+        minutes: About the most that it may take. A search that would take longer is cut short.
+        arena: `box` or `disc`. By default, the one that holds the tracks in less area.
+        seed: The same seed gives the same fits, unless a search is cut short.
+        out: A new folder for the policies, the simulated tracks and the report.
+        resume: Keep the policies that an interrupted fit left in `out`.
+        progress: Is called with the fraction done, and a note.
+        reading: The arguments of `read_tracks`, such as `fps`.
+    """
+    report, folder = reporter(progress), folders.destination(out, resume)
+    chosen = _rules(RULES if rules is None else rules)
+    require_positive("minutes", minutes)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    require_extra("sklearn", "Scoring a fit")
+    real = _tracks(file, example, reading)
+    _require_fittable(real)
+
+    stretches = Stretches.of(real.frames, real.animals)
+    cleaned = dataclasses.replace(real, positions=real.without_jumps())
+    film = stretches.cut(cleaned.positions)
+    training, validation = (film[stretches.of_role(role)] for role in (TRAINING, VALIDATION))
+    tank = Tank.around(np.concatenate([training, validation]), real.period, arena)
+    digest = hashlib.sha256(np.ascontiguousarray(film)).hexdigest()
+    config = {"tracks": digest, "rules": chosen, "arena": tank.params.arena, "seed": seed}
+    with folders.claim(folder, "fit", config, resume):
+        fitter, judge = (
+            Fitter(tank, training, validation, seed),
+            _Judge(real, film, stretches, tank, seed),
+        )
+        result = FitResult(
+            real, {}, {}, tank, stretches, judge.real, _notes(real, stretches), folder
+        )
+        report(0, "compiling")
+        for rule in set(chosen) - {NETWORK}:  # or the first search would spend its time on that
+            tank.simulate(rule, range(1), 1, seed)
+        clock = _Clock(60 * minutes * _SEARCHING, sum(_EFFORT[rule] for rule in chosen), report)
+        for rule in chosen:
+            clock.begin(rule)
+            result.fits[rule] = judge.judged(rule, _policy(rule, fitter, clock, result))
+        result.notes += [
+            f"The search for {rule} was cut short. --minutes gives it longer."
+            for rule in clock.hurried
+        ]
+        report(0.95, "controls")
+        result.controls = judge.controls()
+        if folder:
+            _write(result, folder, cleaned)
+    return result
+
+
+def _policy(rule: str, fitter: Fitter, clock: "_Clock", result: FitResult) -> Any:
+    """From the result's folder if it is there. Otherwise it is fitted, and written at once."""
+    if result.out and (path := result.out / file_name(rule)).exists():
+        return policy_from(rule, files.read(path))
+    content = fitter.fit(rule, clock.pace)
+    if result.out:
+        result.write(result.out, {file_name(rule): lambda: content})
+    return policy_from(rule, content)
+
+
+def _rules(rules: object) -> list[str]:
+    names = [name.lower() for name in names_in("rules", rules)]
+    for name in names:
+        if name not in RULES:
+            raise unknown("rule", name, RULES)
+    return [rule for rule in RULES if rule in names]
+
+
+def _tracks(file: Any, example: str | None, reading: dict[str, Any]) -> Tracks:
+    if (file is None) == (example is None):
+        raise UsageError("Give either a file of tracks or --example zebrafish.")
+    if not isinstance(file, Tracks):
+        return read_tracks(file if example is None else download(example), **reading)
+    if reading:
+        raise UsageError(
+            f"These tracks are already read, so give {', '.join(reading)} to read_tracks."
+        )
+    return file
+
+
+def _require_fittable(real: Tracks) -> None:
+    most = int(np.isfinite(real.positions[..., 0]).sum(axis=1).max())
+    if (dim := real.positions.shape[2]) != 2:
+        advice = " To leave z out, give --columns x=COLUMN,y=COLUMN." * (dim == 3)
+        raise UsageError(f"A fit needs tracks in 2D, and {real.source} is in {dim}D.{advice}")
+    if real.frames < MIN_FRAMES or real.animals > MAX_ANIMALS:
+        raise UsageError(
+            f"{real.source} has {real.animals:,} animals in {real.frames:,} frames. A fit needs at "
+            f"least {MIN_FRAMES} frames, and takes at most {MAX_ANIMALS:,} animals."
+        )
+    if 4 * real.animals > 5 * most:
+        raise UsageError(
+            f"{real.source} names {real.animals:,} animals, but no frame shows more than {most:,}, so "
+            "the group's size is not known. Join each animal's pieces of track, or choose with --animals."
+        )
+
+
+def _notes(real: Tracks, stretches: Stretches) -> list[str]:
+    notes, faults = [], real.faults
+    if faults[["missing", "jumps"]].any(axis=None):
+        notes.append(
+            f"{faults['missing'].sum():,} positions are missing, and {faults['jumps'].sum():,} more "
+            "are left out because an identity jump ends there. The classifier sees simulated clips "
+            "with the same gaps."
+        )
+    if (count := len(stretches.of_role(TEST)) * (stretches.length // stretches.clip)) < _FEW_CLIPS:
+        notes.append(
+            f"The film gives only {count} clips to test on, and few to learn from, so a low accuracy "
+            "is weak evidence of a good fit."
+        )
+    if real.stride > 1:
+        notes.append(f"A tick of the fitted policies is {real.stride} frames.")
+    return notes
+
+
+class _Clock:
+    """Shares so many `seconds` among searches whose efforts come to `effort`."""
+
+    def __init__(self, seconds: float, effort: int, report: Reporter) -> None:
+        self.deadline, self.report = time.monotonic() + seconds, report
+        self.total = self.left = effort
+        self.hurried: dict[str, None] = {}
+
+    def begin(self, rule: str) -> None:
+        self.rule, self.began = rule, time.monotonic()
+        self.seconds = max((self.deadline - self.began) * _EFFORT[rule] / self.left, 1e-9)
+        self.left -= _EFFORT[rule]
+        self.pace(0)
+
+    def pace(self, done: float) -> float:
+        """The clock counts only in the second half, so that it leaves a timely search as it is."""
+        if (late := 2 * (time.monotonic() - self.began) / self.seconds - 1) > done > 0 and done < 1:
+            done, self.hurried[self.rule] = min(late, 1), None
+        self.report(
+            0.95 * (1 - (self.left + (1 - done) * _EFFORT[self.rule]) / self.total), self.rule
+        )
+        return done
+
+
+class _Judge:
+    """Simulates policies for as long as the `tracks`, and scores them against their `film`."""
+
+    def __init__(
+        self, tracks: Tracks, film: Array, stretches: Stretches, tank: Tank, seed: int
+    ) -> None:
+        self.tracks, self.film, self.stretches, self.tank, self.seed = (
+            tracks,
+            film,
+            stretches,
+            tank,
+            seed,
+        )
+        measured = clips.measure(film, tank)
+        self.classifier, self.real = Classifier(measured, stretches, seed), self._tested(measured)
+
+    def judged(self, rule: str, policy: Any) -> Fit:
+        (positions,) = self.tank.simulate(policy, range(1), self.tracks.frames, self.seed)
+        names = tuple(f"{TEAM}_{number}" for number in range(self.tracks.animals))
+        recording = dataclasses.replace(
+            self.tracks, positions=positions, names=names, source=rule, notes=()
+        )
+        measured = self._measured(self.stretches.cut(positions))
+        features, classifier = self.classifier.features(measured), self.classifier
+        by_measure = {name: classifier.score(features, name) for name in features}
+        validation = classifier.validation_accuracy(features)
+        return Fit(
+            rule,
+            policy,
+            recording,
+            classifier.score(features),
+            by_measure,
+            validation,
+            self._tested(measured),
+        )
+
+    def controls(self) -> dict[str, Any]:
+        walkers = load(MODEL, TEAM, "vicsek", speed=self.tank.speed, noise=math.tau, radius=0)
+        film = self.tank.simulate(walkers, range(len(self.film)), self.stretches.length, self.seed)
+        return {
+            "real": self.classifier.real_against_real(),
+            "random_walkers": self.classifier.score(self.classifier.features(self._measured(film))),
+        }
+
+    def _measured(self, simulated: Array) -> clips.Measured:
+        """With the real film's gaps, which would otherwise give it away."""
+        return clips.measure(np.where(np.isnan(self.film), np.nan, simulated), self.tank)
+
+    def _tested(self, measured: clips.Measured) -> clips.Measured:
+        return {name: values[self.stretches.of_role(TEST)] for name, values in measured.items()}
+
+
+def _write(result: FitResult, folder: Path, cleaned: Tracks) -> None:
+    def report() -> bytes:
+        return page(
+            "Models fitted to tracks", [*result.summary(), *optional(result.plots, "The plots")]
+        )
+
+    makers: dict[str, Callable[[], bytes | str]] = {
+        REAL: cleaned.as_npz,
+        **{f"{rule}.npz": fit.recording.as_npz for rule, fit in result.fits.items()},
+        CONFIG: lambda: "".join(f"{key} = {json.dumps(v)}\n" for key, v in result.settings.items()),
+        ABOUT: lambda: json.dumps(result.as_json(), indent=2) + "\n",
+        "fits.csv": lambda: as_csv(result.table),
+        "report.html": report,
+    }
+    result.write(folder, makers)

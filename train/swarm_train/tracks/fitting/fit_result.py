@@ -1,0 +1,228 @@
+"""What `fit` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swarm_agents.policies.policy import Policy
+from swarm_envs.tank_v0 import MODEL
+from swarm_train.common.page import Part, Picture
+from swarm_train.common.result import Result
+from swarm_train.common.tables import text_table
+from swarm_train.tracks import measures
+from swarm_train.tracks.fitting import clips
+from swarm_train.tracks.fitting.classifier import Score
+from swarm_train.tracks.fitting.search import file_name
+from swarm_train.tracks.fitting.stretches import TEST, Stretches
+from swarm_train.tracks.fitting.tank import TEAM, Tank
+from swarm_train.tracks.trajectories import Tracks, draw_paths, figure
+
+FORMAT = 1
+ABOUT, REAL, CONFIG = "fit.json", "real.npz", "tank.toml"  # in a fit's folder
+CONTROLS = {"real": "real against real", "random_walkers": "random walkers"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """One fitted model.
+
+    - `rule`: its name.
+    - `policy`: it plays the prey of `tank`.
+    - `recording`: its simulated tracks, as long as the real ones.
+    - `score`: the classifier's `accuracy` on the test stretches, and its `interval`.
+    - `by_measure`: the same, for a classifier that is shown only one measure.
+    - `validation_accuracy`: that on the stretches which choose the best fit.
+    - `measured`: each measure's values on the test stretches.
+    """
+
+    rule: str
+    policy: Policy
+    recording: Tracks
+    score: Score
+    by_measure: Mapping[str, Score]
+    validation_accuracy: float
+    measured: clips.Measured
+
+    @property
+    def giveaway(self) -> str | None:
+        """The measure that best tells it from the animals, if any beats chance."""
+        telling = {name: s.accuracy for name, s in self.by_measure.items() if s.interval[0] > 0.5}
+        return max(telling, key=telling.__getitem__, default=None)
+
+
+@dataclass(eq=False, repr=False)
+class FitResult(Result):
+    """Models fitted to tracks, and how well a classifier tells each from the animals.
+
+    - `real`: the tracks.
+    - `fits`: `{rule: Fit}`, each with a `policy`, a `recording` and a `score`.
+    - `controls`: the scores of `real` against real, and of `random_walkers`.
+    - `tank`, `stretches`: the arena, and how the film was divided.
+    - `measured`: each measure's real values on the test stretches.
+    - `notes`: what a reader of the figures should know.
+    - `out`: its folder, if it has one.
+    """
+
+    real: Tracks
+    fits: dict[str, Fit]
+    controls: Mapping[str, Score]
+    tank: Tank
+    stretches: Stretches
+    measured: clips.Measured
+    notes: list[str]
+    out: Path | None
+
+    @property
+    def best(self) -> Fit:
+        """The hardest to tell from the animals, on the validation stretches."""
+        real = self.real.measures
+
+        def rank(fit: Fit) -> tuple[float, float]:
+            errors = [
+                abs(v - real[name]) / (real[name] or 1)
+                for name, v in fit.recording.measures.items()
+            ]
+            return np.nan_to_num(fit.validation_accuracy, nan=1), np.nansum(errors)
+
+        return min(self.fits.values(), key=rank)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The parameters that make the env `tank` this film's arena."""
+        return self.tank.params.model_dump(exclude_unset=True)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for the real tracks and for each fit: the three measures, and the accuracy."""
+        rows = [("real", self.real, self.controls["real"])]
+        rows += [(rule, fit.recording, fit.score) for rule, fit in self.fits.items()]
+        return pd.DataFrame(
+            {"rule": rule, **tracks.measures, "accuracy": accuracy, "low": low, "high": high}
+            for rule, tracks, (accuracy, (low, high)) in rows
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        """What `--json` prints."""
+
+        def path(name: str) -> str | None:
+            return str(self.out / name) if self.out else None
+
+        fits = [
+            {
+                "rule": rule,
+                "policy": path(file_name(rule)),
+                "params": fit.policy.rule_settings(),
+                "measures": fit.recording.measures,
+                **fit.score._asdict(),
+                "giveaway": fit.giveaway,
+                "accuracy_by_measure": {name: s.accuracy for name, s in fit.by_measure.items()},
+                "recording": path(f"{rule}.npz"),
+            }
+            for rule, fit in self.fits.items()
+        ]
+        tests = self.stretches.starts[self.stretches.of_role(TEST)].tolist()
+        return {
+            "format": FORMAT,
+            "file": self.real.source,
+            "animals": self.real.animals,
+            "frames": self.real.frames,
+            "fps": self.real.fps,
+            "real": self.real.measures,
+            "fits": fits,
+            "best": self.best.rule,
+            "controls": {name: score._asdict() for name, score in self.controls.items()},
+            "test_stretches": [[start, start + self.stretches.length] for start in tests],
+            "env": MODEL.name,
+            "team": TEAM,
+            "settings": self.settings,
+            "origin": self.tank.origin.tolist(),
+            "config": path(CONFIG),
+            "notes": [*self.real.notes, *self.notes],
+        }
+
+    def summary(self) -> list[Part]:
+        real, params, stretches = self.real, self.tank.params, self.stretches
+        rows = [["real", *map(figure, real.measures.values()), "", ""]]
+        for rule, fit in self.fits.items():
+            compared = [
+                _beside(v, real.measures[name]) for name, v in fit.recording.measures.items()
+            ]
+            rows.append(
+                [rule, *compared, _accuracy(fit.score), fit.giveaway or "no single measure"]
+            )
+        controls = [[CONTROLS[name], _accuracy(score)] for name, score in self.controls.items()]
+        alone = [
+            [name, *(f"{fit.by_measure[name].accuracy:.2f}" for fit in self.fits.values())]
+            for name in self.measured
+        ]
+        values = [
+            f"{rule}: {', '.join(f'{name} {value:g}' for name, value in found.items())}."
+            for rule, fit in self.fits.items()
+            if (found := fit.policy.rule_settings())
+        ]
+        return [
+            f"{real.source}: {real.animals:,} animals in {real.frames:,} frames. The arena is a "
+            f"{params.arena} of {params.width:.4g} by {params.height:.4g} in the file's units. "
+            f"Distances are in {real.units['nearest_neighbour']}, and speeds in {real.units['speed']}.",
+            text_table(rows, ["", *real.measures, "accuracy [95% interval]", "given away by"]),
+            f"The accuracy is the share of {stretches.clip}-frame clips that a classifier rightly "
+            f"called real or simulated, in {len(stretches.of_role(TEST))} stretches of film that no "
+            f"fit saw. 0.5 is a perfect fit. The best fit, chosen on other stretches, is {self.best.rule}.",
+            text_table(controls, ["control", "accuracy"], "These should be near 0.5 and near 1"),
+            text_table(alone, ["measure", *self.fits], "Accuracy from one measure alone"),
+            *values,
+            *real.notes,
+            *self.notes,
+        ]
+
+    def plots(self) -> list[Picture]:
+        from swarm_train.common.plots import panels  # matplotlib takes a second
+
+        columns = min(len(self.fits) + 1, 2)
+        paths, axes = panels(columns, len(self.fits) // 2 + 1, (4.6, 3.4))
+        films = {"real": self.real.without_jumps()}
+        films |= {rule: fit.recording.positions for rule, fit in self.fits.items()}
+        for ax, (name, film) in zip(axes, films.items()):
+            draw_paths(ax, film[:500], self.tank.period)
+            (x, y), params = self.tank.origin, self.tank.params
+            ax.set(title=name, xlim=(x, x + params.width), ylim=(y + params.height, y))
+        for ax in axes[len(films) :]:
+            ax.remove()
+
+        spreads, axes = panels(len(self.fits), len(self.measured), (3.1, 1.9))
+        cells = ((name, fit) for name in self.measured for fit in self.fits.values())
+        for ax, (name, fit) in zip(axes, cells):
+            sides = [self.measured[name], fit.measured.get(name, np.empty(0))]
+            real, simulated = map(measures.known, sides)
+            high = np.nanmax([0, measures.median(simulated), *np.quantile(real, [0.99])])
+            bins = np.linspace(real.min(initial=0), 1.02 * high + 0.01, 41)
+            shares = [np.histogram(v, bins)[0] / max(len(v), 1) for v in (real, simulated)]
+            ax.stairs(shares[0], bins, fill=True, color="#c3c9d2")
+            ax.stairs(shares[1], bins, color="#D55E00", linewidth=1.5)
+            weight = "bold" if name == fit.giveaway else "normal"
+            ax.set_title(
+                f"{fit.rule}: accuracy {fit.by_measure[name].accuracy:.2f}", size=9, weight=weight
+            )
+            ax.set_xlabel(f"{name} ({clips.MEASURES[name]})", size=8)
+            ax.set(ylim=(0, min(max(map(np.max, shares)), 3 * shares[0].max()) * 1.05 or 1))
+            ax.tick_params(labelsize=8)
+        return [
+            Picture.of(
+                spreads,
+                "The share of values in each bin, on the test stretches: real in grey, simulated in "
+                "orange. A bold title marks the measure that gives a model away. Tall peaks are cut off.",
+            ),
+            Picture.of(paths, "Paths from the first frames, with y down as in a video."),
+        ]
+
+
+def _beside(value: float, real: float) -> str:
+    return f"{figure(value)} ({value / real - 1:+.0%})" if real > 0 else figure(value)
+
+
+def _accuracy(score: Score) -> str:
+    return "{:.2f} [{:.2f}, {:.2f}]".format(score.accuracy, *score.interval)

@@ -1,0 +1,158 @@
+"""The `tank` env as a film's arena: built from the film, played, and shown the film's frames."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from swarm_agents.playing.game import start_game
+from swarm_envs.engine.program import Program, plain
+from swarm_envs.engine.schedule import REFRESH_CELL_LIST
+from swarm_envs.engine.worlds import Worlds
+from swarm_envs.errors import UsageError
+from swarm_envs.tank_v0 import MODEL
+from swarm_envs.tank_v0.params import Params
+from swarm_envs.tank_v0.world import PREY_AGILITY
+from swarm_train.tracks import measures
+from swarm_train.tracks.measures import Array
+
+TEAM = "prey"
+MAX_ANIMALS = 2000
+SETTLING = 300  # ticks that are played before any are kept
+_STEPS_BEFORE = 3  # must be known, for a step to be learned from
+_MOST_OUTLINE_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class Tank:
+    """The env's `params`, and the `origin` of its coordinates in the file's.
+
+    `speed` and `spacing` are the film's typical step and distance to a neighbour.
+    """
+
+    params: Params
+    origin: Array
+    speed: float
+    spacing: float
+
+    @classmethod
+    def around(cls, film: Array, period: float, arena: str | None) -> "Tank":
+        """The least `arena` that holds film[stretch, frame, animal, xy]; by default, of any shape."""
+        points = film[np.isfinite(film[..., 0])]
+        step_lengths = measures.known(measures.lengths(measures.steps(film, period)))
+        if not step_lengths.any():
+            raise UsageError(
+                "No animal moves from one frame to the next, so there is nothing to fit."
+            )
+        speed = float(np.median(step_lengths) or step_lengths.mean())
+        arena, origin, sides = _outline(points, period, arena, speed)
+        spacing = measures.median(measures.nearest_neighbours(film, period)[0])
+        spacing = spacing if spacing > 0 else float(sides.min()) / 10
+        frames = film[np.isfinite(film[..., 0]).any(axis=2)]
+        spread = measures.median(measures.lengths(frames - np.nanmean(frames, 1, keepdims=True)))
+        lengths = {
+            "width": sides[0],
+            "height": sides[1],
+            "start_radius": max(1.5 * spread, spacing),
+            "prey_speed": 1.05 * step_lengths.max(),
+            "predator_speed": 2 * speed,
+            "capture_distance": spacing / 8,
+        }
+        settings = {name: rounded(length, 6) for name, length in lengths.items()}
+        params = Params.parse(
+            {"n_predators": 0, "n_prey": film.shape[2], "arena": arena, **settings}
+        )
+        return cls(params, origin, speed, spacing)
+
+    @property
+    def period(self) -> float:
+        return self.params.width if self.params.arena == "periodic" else 0.0
+
+    def wall_distance(self, positions: Array) -> Array:
+        """NaN where space wraps."""
+        half = np.array([self.params.width, self.params.height]) / 2
+        outward = positions - self.origin - half
+        if self.params.arena == "disc":
+            return np.asarray(half[0] - measures.lengths(outward))
+        room = half - np.abs(outward)
+        return np.asarray(np.minimum(room[..., 0], room[..., 1]) * (np.nan if self.period else 1))
+
+    def simulate(self, policy: Any, episodes: range, frames: int, seed: int) -> Array:
+        """[episode, frame, animal, xy] in the file's coordinates, once the start is forgotten."""
+        params = self.params.model_copy(update={"max_cycles": SETTLING + frames})
+        game = start_game(MODEL, params, {TEAM: policy}, episodes, seed)
+        game.advance(SETTLING)
+        film = np.empty((len(episodes), frames, params.n_prey, 2))
+        now = game.worlds.memory["bodies"]["position"][..., :2]
+        for frame in range(frames):
+            film[:, frame] = now
+            game.advance(1)
+        film += self.origin
+        return film
+
+    def demonstrations(self, film: Array) -> tuple[Array, Array]:
+        """What each animal of film[stretch, frame, animal, xy] observes, and the action it takes.
+
+        The env is led through the film, so that the animals' memories are its own. The first
+        steps after a gap only fill that memory.
+        """
+        params = self.params.model_copy(update={"max_cycles": film.shape[1]})
+        worlds = Worlds(MODEL, params, len(film), seed=0, rewarded=False)
+        worlds.start(np.arange(len(film)))
+        look, tick = (
+            Program(worlds.memory, s) for s in (plain(REFRESH_CELL_LIST), worlds.tick_stages())
+        )
+        bodies, known_steps = worlds.memory["bodies"], np.zeros(film.shape[::2], int)
+        observations, actions = [], []
+        for now, step in zip(film.swapaxes(0, 1), measures.steps(film, self.period).swapaxes(0, 1)):
+            bodies["position"][..., :2] = np.nan_to_num(now - self.origin)
+            bodies["alive"] = np.isfinite(now[..., 0])
+            worlds.memory["stale"], worlds.memory["intact"] = True, False
+            look.run()
+            change = (step - bodies["velocity"][..., :2]) / (PREY_AGILITY * params.prey_speed)
+            forward = bodies["facing"][..., :2]
+            axes = np.stack([forward, forward[..., ::-1] * [-1, 1]], axis=-2)
+            action = (axes @ change[..., None])[..., 0]
+            known_steps = (known_steps + 1) * np.isfinite(step[..., 0])
+            observations.append(worlds.observe(TEAM)[known_steps > _STEPS_BEFORE])
+            actions.append(action[known_steps > _STEPS_BEFORE])
+            bodies["action"][..., :2] = np.nan_to_num(action)
+            tick.run()
+        return np.concatenate(observations), np.concatenate(actions).astype(np.float32)
+
+
+def with_mirror_images(observations: Array, actions: Array, params: Params) -> tuple[Array, Array]:
+    """Twice the examples: each also with left and right swapped. The arena's axes are mirrored too,
+    so a network can still learn that the animals favour one side or one way round."""
+    fields = MODEL.fields(TEAM, params)
+    signs = np.concatenate([np.resize(np.float32([1, -1]), field.size) for field in fields])
+    mirrored = observations * signs, actions * np.float32([1, -1])
+    return np.vstack([observations, mirrored[0]]), np.vstack([actions, mirrored[1]])
+
+
+def rounded(value: float, digits: int) -> float:
+    """To so many significant `digits`, so that it can be quoted exactly."""
+    return float(f"{value:.{digits}g}")
+
+
+def _outline(
+    points: Array, period: float, arena: str | None, least: float
+) -> tuple[str, Array, Array]:
+    """The arena's shape, its lowest corner, and its sides, which are at `least` so long."""
+    if arena not in ((None,) if period else (None, "box", "disc")):
+        choices = "left out, since these tracks wrap" if period else "box or disc"
+        raise UsageError(f"--arena must be {choices}, not {arena!r}.")
+    if period:
+        return "periodic", np.zeros(2), np.full(2, period)
+    low, sides = points.min(axis=0), np.maximum(np.ptp(points, axis=0), least)
+    unit = (points[:: len(points) // _MOST_OUTLINE_POINTS + 1] - low) / sides.max()
+    middle = optimize.minimize(
+        lambda at: measures.lengths(unit - at).max(), sides / sides.max() / 2, method="Nelder-Mead"
+    ).x
+    centre = low + middle * sides.max()
+    radius = max(float(measures.lengths(points - centre).max()), least)
+    if arena == "disc" or (arena is None and math.pi * radius**2 < sides.prod()):
+        return "disc", centre - radius, np.full(2, 2 * radius)
+    return "box", low, sides

@@ -1,0 +1,1 @@
+"""The quiz: can a person tell simulated animals from real ones?"""
