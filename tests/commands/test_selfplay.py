@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import swarm_agents
+import swarm_envs
 import swarm_train
 from support import swarm
 from swarm_agents.playing.evaluation import TRAINING_EPISODES, VALIDATION_EPISODES
@@ -102,3 +103,22 @@ def test_a_mistake_is_refused_before_a_folder_is_made(given, complaint, tmp_path
     with pytest.raises(UsageError, match=complaint):
         coevolve(out=tmp_path / "run", **given)
     assert not list(tmp_path.iterdir())
+
+
+def test_both_teams_learn_a_variants_rewards_beside_a_users_rule():
+    @swarm_agents.numpy_rule()
+    def dawdle(seen, memory, rng):
+        return 0 * seen["velocity"]
+
+    left, right = (
+        lambda bodies, team=team, way=way: way * bodies.actions[team][..., 1]
+        for team, way in (("predator", 1), ("prey", -1))
+    )
+    swarm_envs.variant("chase", "sidling", reward={"predator": left, "prey": right})
+    hyper = HYPER | {"learning_rate": 0.02, "gamma": 0.5, "validations": 1}
+    result = coevolve("sidling", {"prey": {"slow": dawdle}}, generations=1, steps=2500, hyper=hyper)
+    assert list(result.crossplay) == ["scripted", "flee", "printed", "slow", "prey-1"]
+    latest = {team: pool[-1] for team, pool in result.policies.items()}
+    moves = swarm_agents.record("sidling", latest, settings=tiny.DEADLY).table.query("tick == 1")
+    sideways = moves.groupby("team", observed=True).action_left.mean()
+    assert sideways["predator"] > 0.7 and sideways["prey"] < -0.7

@@ -13,7 +13,8 @@ import pytest
 from PIL import Image
 
 import swarm_agents
-from support import swarm
+import swarm_envs
+from support import python, swarm
 from swarm_agents import Recording, load_recording, record
 from swarm_envs.drawing.renderer import Renderer
 from swarm_envs.errors import UsageError
@@ -128,3 +129,17 @@ def test_a_tracked_animal_that_is_unseen_is_not_captured(kind, tmp_path):
     renderer = Renderer(episode.info)
     assert not any(renderer.observe(frame).flashes for frame in episode.frames)
     assert renderer.observe(episode.frames[-1]).centre.tolist() == [16.5, 15]
+
+
+def test_a_variant_replays_in_a_process_that_has_not_defined_it(tmp_path):
+    changes = {"params": SMALL, "metrics": {"ticks": lambda bodies: bodies.tick}}
+    made = record(swarm_envs.variant("hunt", "brief", **changes), out=tmp_path / "a.npz")
+    program = """
+        import swarm_agents
+
+        recording = swarm_agents.load_recording("a.npz")
+        recording.save("a.gif")
+        print(recording.about.env, *recording.metrics["ticks"])
+    """
+    assert python(program, tmp_path).split() == ["brief_v0", "2.5"]
+    assert (tmp_path / "a.gif").read_bytes() == made.video(kind="gif")
