@@ -132,7 +132,7 @@ def _mp4(pictures: Iterator[Array], fps: int) -> bytes:
     first = next(pictures)
     source = f"-f rawvideo -pix_fmt rgb24 -s {first.shape[1]}x{first.shape[0]} -r {fps} -i -"
     target = "-c:v libx264 -preset veryfast -crf 19 -pix_fmt yuv420p -movflags +faststart"
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         file = Path(folder, "video.mp4")
         command = [find_ffmpeg(), *f"-v error {source} {target}".split(), str(file)]
         # Its complaints go to a file, since a pipe that nobody reads would fill and stop it.

@@ -4,10 +4,10 @@ import contextlib
 import copy
 import numbers
 import os
-import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from swarm_agents.playing.matchup import described, world_settings
@@ -111,7 +111,7 @@ def coevolve(
         "seed": seed,
     }
     with folders.claim(out, "coevolve", config, resume), contextlib.ExitStack() as stack:
-        folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        folder = out or Path(stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)))
         progress(0, "")
         state = State.open(folder, budget, DEFAULT_BUDGET, began)
         found = Run(trainer, breeder, steps, episodes, folder, state).run(progress)

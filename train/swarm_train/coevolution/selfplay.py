@@ -24,6 +24,7 @@ from swarm_train.training.vec_env import Transition
 
 LEARNER = "learner.safetensors"  # beside each generation's policy: what the next goes on from
 _KEY = "selfplay_state"
+_LEAST_NOISE = 0.6  # of the deviation with which a learner first explores
 _PAST_DRAWS = 12  # for a generation, since every opponent costs time in every step
 
 
@@ -131,9 +132,16 @@ def _learn(learners: dict[str, SB3Learner], joint: JointEnv) -> Iterator[int]:
                 early = model.num_timesteps < learner.plan.options.critic_steps
                 model.hold_actor(early and learner.plan.start is not None)
                 model.train()
+                _keep_exploring(model.policy)
                 updated = True
         if updated:
             yield steps
+
+
+def _keep_exploring(policy: Any) -> None:
+    """PPO would shrink its noise to nothing, and then fail to follow a rival that changes."""
+    if hasattr(policy, "log_std"):
+        policy.log_std.data.clamp_(min=policy.log_std_init + math.log(_LEAST_NOISE))
 
 
 def _save(learner: SB3Learner, folder: Path) -> None:
