@@ -6,6 +6,8 @@ import runpy
 import shlex
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 import typer
 
@@ -15,6 +17,8 @@ from swarm_train.cli import app
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+# The first two have tests of their own, and the last needs Ray.
+NOT_RUN_HERE = "own_model", "convert_sheep", "with_rllib"
 # A long command is run with a token budget in place of its own.
 BUDGETS = {
     "train": "--steps=1 --hyper=rows=30 --hyper=clone_samples=100 --hyper=validation_episodes=1",
@@ -34,12 +38,16 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("swarm ")]
 
 
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
+def test_a_notebook_runs_and_ends_in_a_plot(path, tmp_path):
+    notebook = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path, timeout=600)
+    assert any("image/png" in output.get("data", {}) for output in notebook.cells[-1].outputs)
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize(
     "path",
-    sorted(
-        set(ROOT.glob("examples/*.py"))
-        - {ROOT / "examples/own_model.py", ROOT / "examples/convert_sheep.py"}
-    ),
+    [path for path in sorted(ROOT.glob("examples/*.py")) if path.stem not in NOT_RUN_HERE],
     ids=lambda p: p.stem,
 )
 def test_an_example_runs(path, tmp_path, monkeypatch, capsys):

@@ -55,8 +55,11 @@ class Batch(Worlds):
     ) -> None:
         super().__init__(model, params, n_worlds, seed)
         self.continuous_actions = flag("continuous_actions", continuous_actions)
-        # A space holds its own random numbers, so each is made once.
-        self._spaces = {
+
+    @functools.cached_property
+    def _spaces(self) -> dict[str, tuple[spaces.Box, spaces.Space[Any]]]:
+        """A space holds its own random numbers, so each is made once."""
+        return {
             team: (
                 spaces.Box(-1, 1, (size,), np.float32),
                 action_space(self.dim, self.continuous_actions),

@@ -64,12 +64,12 @@ class Worlds:
             team: model.fields(team, params) for team in model.teams
         }
         self.sizes = {team: sum(f.size for f in fields) for team, fields in self.fields.items()}
-        self._kernel_sizes = {
-            team: sum(f.size for f in model.base.fields(team, params)) for team in model.teams
-        }
-        self._rewarded = rewarded
+        self._kernel_sizes, self._rewarded = self.sizes, rewarded
         self._blank = blank_world(model.base, params, self.n_worlds)
         if isinstance(model, Hooked):
+            self._kernel_sizes = {
+                team: sum(f.size for f in model.base.fields(team, params)) for team in model.teams
+            }
             self._blank = with_metric_sums(self._blank, len(model.changes.metrics))
         self.memory: Memory = np.zeros(self.n_worlds, self._blank.dtype)
         #: What policies remember in each world. Here, a copy of the world copies that too.
