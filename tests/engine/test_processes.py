@@ -45,11 +45,11 @@ def test_forked_and_spawned_workers_step_after_their_parent(tmp_path):
 
 def test_worlds_and_baselines_import_neither_torch_nor_pygame():
     program = """
-        import sys, swarm_envs
-        assert "numba" not in sys.modules
-        import swarm_agents, swarm_train.cli
+        import sys, swarm_train.cli
+        assert "numba" not in sys.modules  # so that help is instant
+        import swarm_agents
         swarm_agents.play("chase", episodes=1)
-        print({"torch", "pygame", "matplotlib"} & set(sys.modules))
+        print({"torch", "pygame", "matplotlib", "pandas"} & set(sys.modules))
     """
     assert python(program) == "set()\n"
 
