@@ -66,7 +66,7 @@ class Settings(BaseModel):
     @classmethod
     def describe(cls) -> str:
         """A line for each parameter, with its default and its meaning. It ends the docstring."""
-        named = cls.model_fields.items()
+        named = sorted(cls.model_fields.items(), key=lambda item: "off" in _notes(item[1]))
         return "\n".join(f"- `{n}={f.default!r}`: {f.description or n}" for n, f in named)
 
     @classmethod

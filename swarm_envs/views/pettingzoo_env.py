@@ -18,12 +18,17 @@ from swarm_envs.engine.batch import make_batch
 from swarm_envs.engine.bodies import Bodies
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.program import Program
+from swarm_envs.engine.registry import find_model
 from swarm_envs.engine.step import Outcome
 from swarm_envs.engine.worlds import Snapshot
 from swarm_envs.errors import UsageError, flag, unknown
 from swarm_envs.views.rendering import RENDER_MODES, Screen
 
 Infos = dict[str, dict[str, Any]]
+
+_OPTIONS = """- `render_mode=None`: "human" or "rgb_array"
+- `continuous_actions=True`: an action is (forward, left, up); otherwise a numbered move
+- `fixed_roster=False`: the dead stay listed until the episode ends"""
 
 
 class SwarmEnv(ParallelEnv[str, Floats, Any]):
@@ -280,5 +285,8 @@ def aec_env(env: str | Model, **options: Any) -> SwarmAECEnv:
 
 
 def constructors(env: str) -> tuple[Callable[..., SwarmEnv], Callable[..., SwarmAECEnv]]:
-    """`parallel_env` and `env`, for a model's package."""
-    return functools.partial(parallel_env, env), functools.partial(aec_env, env)
+    """`parallel_env` and `env` for the package of the model `env`, with its parameters as their help."""
+    model = find_model(env)
+    parallel, aec = functools.partial(parallel_env, env), functools.partial(aec_env, env)
+    parallel.__doc__ = aec.__doc__ = f"{model.summary}.\n\n{_OPTIONS}\n{model.params.describe()}"
+    return parallel, aec

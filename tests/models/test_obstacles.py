@@ -241,3 +241,13 @@ def test_they_are_drawn(env):
 def test_what_does_not_fit_is_refused(env, params, message):
     with pytest.raises(UsageError, match=message):
         swarm_envs.make_batch(env, **{"n_obstacles": 3, **params})
+
+
+@pytest.mark.parametrize("env", ENVS)
+def test_placing_an_animal_in_one_is_refused(env):
+    game = getattr(swarm_envs, f"{env}_v0").parallel_env(n_obstacles=2)
+    params = game.unwrapped.worlds.params
+    centre, aside = params.obstacle_centres()[1], np.array([params.obstacle_radius, 0])
+    game.reset(seed=0, options={"positions": {"prey_0": centre + 1.01 * aside}})
+    with pytest.raises(UsageError, match=r"prey_0 .* outside the obstacles of radius"):
+        game.reset(seed=0, options={"positions": {"prey_0": centre + 0.99 * aside}})

@@ -138,3 +138,12 @@ def test_a_users_own_model_has_it(request):
 def test_what_cannot_be_is_refused(env, params, message):
     with pytest.raises(UsageError, match=message):
         swarm_envs.make_batch(env, **{"sector_vision": 8, **params})
+
+
+def test_a_variant_can_see_by_sectors_alone():
+    dropped = {"prey": [field.name for field in batch("hunt").fields["prey"]]}
+    swarm_envs.variant("hunt", "retina", params={"sector_vision": 6}, drop_fields=dropped)
+    full = batch("hunt", sector_vision=6, sector_angle=180).observe("prey")
+    np.testing.assert_array_equal(
+        batch("retina", sector_angle=180).observe("prey"), full[..., -12:]
+    )

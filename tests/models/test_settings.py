@@ -7,6 +7,8 @@ import re
 import numpy as np
 import pytest
 
+import swarm_envs
+from support import every_env
 from swarm_envs import UsageError, jit, kit, make_batch
 from swarm_envs.engine.params import Settings, added_param, param
 
@@ -126,3 +128,10 @@ def test_the_kit_says_what_each_argument_is(name):
 def test_a_docstring_lists_the_parameters():
     assert "- `extra=0`: a later option" in Extended.__doc__
     assert "- `count=1`: a count" in Extended.__doc__
+
+
+@every_env
+def test_an_envs_constructors_say_what_each_argument_is(env):
+    package = getattr(swarm_envs, env)
+    for name in (*package.MODEL.params.model_fields, "render_mode", "fixed_roster"):
+        assert f"`{name}=" in package.parallel_env.__doc__ == package.env.__doc__
