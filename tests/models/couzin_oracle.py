@@ -33,6 +33,7 @@ def social(i, positions, headings, radii, view, form="summed"):
     total = {
         "summed": aligning + approaching,
         "equal": unit(headings[i] + aligning) + unit(approaching),
+        "normalised": unit(aligning) + unit(approaching),
         "two_zones": headings[i] + (others[seen] + unit(offsets[seen])).sum(axis=0),
     }[form]
     return unit(total) if total.any() else headings[i]

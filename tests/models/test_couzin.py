@@ -71,7 +71,7 @@ def test_the_error_has_each_animals_deviation(dim):
 
 
 @pytest.mark.parametrize(("dim", "n_prey", "view"), [(3, 60, 270), (2, 400, 120), (2, 40, 360)])
-@pytest.mark.parametrize("form", ["summed", "equal", "two_zones"])
+@pytest.mark.parametrize("form", ["summed", "equal", "normalised", "two_zones"])
 def test_rules_match_the_oracle(dim, n_prey, view, form):
     world = {"dim": dim, "n_prey": n_prey, "view": view, "prey_range": 6}
     worlds = batch("couzin", n_predators=0, informed_fraction=0.25, **world)

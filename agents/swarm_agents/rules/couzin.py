@@ -29,8 +29,9 @@ class GroupParams(Settings):
 class ThreeZoneParams(GroupParams):
     orientation_width: float = param(5.0, "Δr_o, from r_r outward", ge=0)
     attraction_width: float = param(14.0, "Δr_a, from the orientation zone outward", ge=0)
-    weighting: Literal["summed", "equal"] = param(
-        "summed", "each neighbour counts alike, or each of the outer two zones does"
+    weighting: Literal["summed", "equal", "normalised"] = param(
+        "summed",
+        "each neighbour counts alike; or each outer zone does, with or without own heading",
     )
 
 
@@ -76,11 +77,11 @@ def with_preference(world: Couzin, me: Animal, social: Vec, weight: float) -> Ve
 
 @inlined
 def balanced(
-    heading: Vec, mates: Neighbours, repulsion: float, orientation: float, view: float
+    heading: Vec, own: Vec, mates: Neighbours, repulsion: float, orientation: float, view: float
 ) -> Vec:
-    """Like `zonal`, but each zone gives a unit vector, and an animal aligns with itself too."""
+    """Like `zonal`, but each zone gives a unit vector. `own` is added to the neighbours' headings."""
     sums = zone_sums(heading, mates, repulsion, orientation, view)
-    return sums.away if sums.crowded else unit(heading + sums.headings) + unit(sums.toward)
+    return sums.away if sums.crowded else unit(own + sums.headings) + unit(sums.toward)
 
 
 @inlined
@@ -93,10 +94,11 @@ def three_zones(world: Couzin, me: Animal, state: ThreeZones, scratch: Neighbour
     repulsion = scale * rule.repulsion_radius
     orientation = repulsion + scale * rule.orientation_width
     mates = within(world, me, PREY, orientation + scale * rule.attraction_width, scratch)
-    if rule.weighting == "equal":
-        social = balanced(me.heading, mates, repulsion, orientation, view)
-    else:
+    if rule.weighting == "summed":
         social = zonal(me.heading, mates, repulsion, orientation, view)
+    else:
+        own = me.heading if rule.weighting == "equal" else ZERO
+        social = balanced(me.heading, own, mates, repulsion, orientation, view)
     return with_preference(world, me, social, rule.preference)
 
 
