@@ -24,6 +24,15 @@ Mind = RuleState  # its name in release 0.1
 __all__ = ["Mind", "Policy", "Rule", "RuleState", "load", "numpy_rule", "play", "register_rules"]
 __all__ += ["Recording", "load_recording", "record"]
 
+# Known here so that registering them with Gymnasium need not import every env, which is slow.
+_TEAMS = {
+    **dict.fromkeys(
+        ("chase_v0", "couzin_v0", "forage_v0", "hunt_v0", "tank_v0"), ("predator", "prey")
+    ),
+    **dict.fromkeys(("escape_pursuit_v0", "leaders_v0", "ring_v0", "vicsek_v0"), ("particle",)),
+    "moshpit_v0": ("dancer",),
+    "shepherd_v0": ("dog", "sheep"),
+}
 _LATE = {"Recording": "recording", "load_recording": "recording", "record": "run"}
 
 
@@ -37,7 +46,7 @@ def __getattr__(name: str) -> Any:
 def _register_with_gymnasium(model_id: str) -> None:
     name, version = model_id.rsplit("_v", 1)
     home = "swarm_agents.playing.gymnasium_env"
-    for team in registry.find_model(model_id).teams:
+    for team in _TEAMS.get(model_id) or registry.find_model(model_id).teams:
         gymnasium.registry.pop(f"swarm/{name}-{team}-v{version}", None)  # a cell may be run again
         gymnasium.register(
             f"swarm/{name}-{team}-v{version}",

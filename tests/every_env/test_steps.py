@@ -139,7 +139,7 @@ def test_agents_and_spaces_can_be_read_before_reset(env):
         with pytest.raises(UsageError, match="reset"):
             game.step({})
         game.reset(seed=0)
-        assert game.unwrapped.glance()[0][game.agents[0]].shape == size
+        assert game.unwrapped.observe_all()[0][game.agents[0]].shape == size
         assert game.state() in game.state_space
 
 

@@ -2,6 +2,7 @@
 
 import atexit
 import codecs
+import copy
 import errno
 import gc
 import io
@@ -58,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:
         _own_the_process()
     try:
-        app(arguments, prog_name="swarm")
+        _app_for(sys.argv[1:] if arguments is None else arguments)(arguments, prog_name="swarm")
     except (ValueError, OSError, MemoryError) as error:
         from swarm_envs.errors import UsageError
 
@@ -72,6 +73,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise
         print(f"Error: {message}", file=sys.stderr)
         sys.exit(2)
+
+
+def _app_for(arguments: Sequence[str]) -> typer.Typer:
+    """`app`, with only the options that `arguments` can use: building them all slows every start."""
+    slim = copy.copy(app)
+    slim.registered_commands = []
+    for command in app.registered_commands:
+        function: Any = command.callback
+        name = command.name or function.__name__
+        slim.command(name, help=function.__doc__)(function if name in arguments else lambda: None)
+    return slim
 
 
 def _own_the_process() -> None:
