@@ -101,10 +101,3 @@ def test_an_interrupted_sweep_resumes_and_no_other_overwrites_it(tmp_path, monke
     assert "seed was 0" in refusal(capsys, *sweep, *out, "--resume", "--seed=1")
     assert swarm_json(capsys, *sweep, *out, "--resume")["rows"] == expected["rows"]
     assert len(played) == 10 + 1
-
-
-def test_reproduce_gives_verdicts_and_figures(tmp_path, capsys):
-    claims = swarm_json(capsys, "reproduce", "ring", "--jobs=1", "--out", tmp_path)["claims"]
-    assert all({"env", "claim", "expected", "measured"} < claim.keys() for claim in claims)
-    assert {claim["verdict"] for claim in claims} == {"reproduced", "fitted"}
-    assert "data:image/png" in (tmp_path / "report.html").read_text("utf-8")

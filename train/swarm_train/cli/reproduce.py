@@ -14,6 +14,9 @@ def reproduce(
     full: Annotated[
         bool, Option("--full", help="Use the sources' own sizes. This takes hours.")
     ] = False,
+    controls: Annotated[
+        bool, Option(help="Also run each check with its mechanism broken, which must fail.")
+    ] = True,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="A new folder for the report. Default: in runs/.")
     ] = None,
@@ -37,6 +40,7 @@ def reproduce(
             envs or None,
             options.pairs("--policy", policy),
             full=full,
+            controls=controls,
             settings=options.settings(sets, config),
             seed=seed,
             out=out or chosen,

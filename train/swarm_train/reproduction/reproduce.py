@@ -20,13 +20,15 @@ from swarm_train.common.arguments import MAX_SEED, Reporter, entries, named, rep
 from swarm_train.common.page import Heading, Part, Picture, fragment, page
 from swarm_train.common.result import Result, optional
 from swarm_train.common.tables import text_table
-from swarm_train.reproduction.experiment import Claim, Conditions, Experiment, Plot
+from swarm_train.reproduction.experiment import Claim, Conditions, Experiment, Plot, controlled
 
 VERDICTS = ["reproduced", "fitted", "not reproduced"]
+_OUTCOMES = {True: "fails", False: "PASSES, so this check shows nothing", None: "not run"}
 _CLAIMS = "swarm_train.reproduction.claims"
 _INTRODUCTION = (
     "Each claim of a source is a coded check with a tolerance. It is fitted, rather than reproduced, "
-    "if a value or a reading was chosen to make it hold."
+    "if a value or a reading was chosen to make it hold. Its control is the same check with the "
+    "responsible mechanism broken, which must fail. A second-hand source was not read itself."
 )
 
 
@@ -42,7 +44,7 @@ class ReproduceResult(Result):
     out: Path | None
 
     @property
-    def claims(self) -> list[dict[str, str]]:
+    def claims(self) -> list[dict[str, Any]]:
         """Each claim, as `--json` prints it."""
         return [
             {"env": model.name, **found.as_row()}
@@ -53,7 +55,7 @@ class ReproduceResult(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each claim: what was `expected` and `measured`, and the `verdict`."""
+        """A row for each claim: what was `expected` and `measured`, the `verdict` and the `control`."""
         return pd.DataFrame(self.claims)
 
     def as_json(self) -> dict[str, Any]:
@@ -78,13 +80,22 @@ class ReproduceResult(Result):
         notes = [
             f"{c['claim']} ({c['verdict']}): {c['note']}" for _, c in claims.iterrows() if c["note"]
         ]
-        shown = text_table(claims[["verdict", "claim", "expected", "measured"]])
+        outcomes = claims["control_failed"].map(_OUTCOMES.get)
+        claims = claims.assign(
+            claim=claims["claim"] + " (" + claims["source"] + ")",
+            control=claims["control"] + ": " + outcomes,
+        )
+        shown = text_table(claims[["verdict", "claim", "expected", "measured", "control"]])
         return [Heading(f"{model.name}: {model.summary}"), shown, *notes]
 
     def _tally(self) -> pd.DataFrame:
         names = [model.name for model in self.findings]
         counts = pd.crosstab(self.table["env"], self.table["verdict"])
         counts = counts.reindex(index=names, columns=VERDICTS, fill_value=0)
+        if self.table["control_failed"].notna().any():
+            counts["controls that fail"] = (
+                self.table["control_failed"].eq(True).groupby(self.table["env"]).sum()
+            )
         if len(names) > 1:
             counts.loc["all"] = counts.sum()
         return text_table(counts.reset_index(), title=self.conditions)
@@ -95,6 +106,7 @@ def reproduce(
     policies: Mapping[str, Any] | None = None,
     *,
     full: bool = False,
+    controls: bool = True,
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
@@ -106,6 +118,7 @@ def reproduce(
 
     - `policies`, one for a team, and `settings` overrule the sources' own, to see a check fail.
     - `full`: use the sources' own sizes. This takes hours.
+    - `controls`: also run each check with its mechanism broken. Without, it takes about half as long.
     - `seed`: the same seed gives the same episodes.
     - `out`: a new folder for the claims and a report. Without it nothing is written.
     - `jobs`, `cluster`: a number of worker processes, by default one for each core, or a Dask
@@ -113,6 +126,7 @@ def reproduce(
     - `progress(fraction, note)` is called at the start and after each experiment.
     """
     full, seed = flag("full", full), whole_number("seed", seed, 0, MAX_SEED)
+    controls = flag("controls", controls)
     out, progress = folders.destination(out, resume=False), reporter(progress)
     settings = named("settings", settings)
     work, overruled = [], dict(settings)
@@ -121,7 +135,8 @@ def reproduce(
         overruled = {team: policy.spec for team, policy in chosen.items()} | overruled
         conditions = Conditions(model, full, seed, settings, chosen)
         work += [
-            (e, conditions) for e in importlib.import_module(f"{_CLAIMS}.{model.name}").EXPERIMENTS
+            (e, conditions, controls)
+            for e in importlib.import_module(f"{_CLAIMS}.{model.name}").EXPERIMENTS
         ]
     parallel.check(jobs, cluster)
     about = f"Seed {seed}, at {'the full' if full else 'the default'} sizes."
@@ -138,7 +153,7 @@ def reproduce(
         ):
             done[index] = found
             progress(len(done) / len(work), "")
-        for index, (_, conditions) in enumerate(work):
+        for index, (_, conditions, _) in enumerate(work):
             result.findings[conditions.model] += done[index]
         if out:
             result.write(
@@ -179,11 +194,11 @@ def _players(model: Model, policies: Any, settings: Mapping[str, Any]) -> dict[s
     return {team: loaded.policies[team] for team in listed}
 
 
-def _perform(experiment: Experiment, conditions: Conditions) -> list[Claim | Part]:
+def _perform(experiment: Experiment, conditions: Conditions, controls: bool) -> list[Claim | Part]:
     def drawn(plot: Plot) -> list[Part]:
         return optional(lambda: [Picture.of(plot.figure, plot.caption)], "A figure")
 
-    findings: list[Claim | Part] = []
-    for found in experiment(conditions):
-        findings += [found] if isinstance(found, Claim) else drawn(found)
-    return findings
+    findings = list(experiment(conditions))
+    claims = [found for found in findings if isinstance(found, Claim)]
+    figures = [part for found in findings if isinstance(found, Plot) for part in drawn(found)]
+    return [*(controlled(claims, experiment, conditions) if controls else claims), *figures]

@@ -15,13 +15,24 @@ from swarm_agents.playing.game import Game
 from swarm_envs.engine.worlds import Worlds
 from swarm_train.common.plots import heatmap, line, panels
 from swarm_train.common.statistics import interval
-from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot, listed
+from swarm_train.reproduction.experiment import (
+    Conditions,
+    Control,
+    Findings,
+    Plot,
+    listed,
+    second_hand,
+)
 
 Array = NDArray[Any]
 
 UNHUNTED = {"n_predators": 0}
 ORDER = "polarisation", "milling"
 LOW, HIGH, FULL = 0.35, 0.65, 0.9  # of an order parameter
+
+UNALIGNED = Control("no orientation zone", {"prey.orientation_width": 0})
+UNATTRACTED = Control("no attraction zone", {"prey.attraction_width": 0})
+INDIFFERENT = Control("the informed ignore what they know", {"prey.preference": 0})
 
 
 def _zones(orientation: float, attraction: float) -> dict[str, float]:
@@ -61,32 +72,36 @@ def four_states(conditions: Conditions) -> Findings:
         return polarisation, milling, f"polarisation {polarisation:.3f}, milling {milling:.3f}"
 
     polarisation, milling, measured = at(0)
-    yield Claim(
+    yield second_hand(
         "With no orientation zone the group is a swarm",
         f"one group, both under {LOW}, at widths 0 and 14",
         measured,
         polarisation < LOW and milling < LOW,
+        UNATTRACTED,
     )
     polarisation, milling, measured = at(2)
-    yield Claim(
+    yield second_hand(
         "With a narrow orientation zone and a wide attraction zone it is a torus",
         f"one group, polarisation under {LOW} and milling over 0.5, at widths 2 and 14",
         measured,
         polarisation < LOW and milling > 0.5,
+        UNALIGNED,
     )
     dynamic, milling, measured = at(5)
-    yield Claim(
+    yield second_hand(
         "With a wider orientation zone it is a dynamic parallel group",
         f"one group, polarisation over {HIGH} and milling under {LOW}, at widths 5 and 14",
         measured,
         dynamic > HIGH and milling < LOW,
+        UNALIGNED,
     )
     polarisation, milling, measured = at(13)
-    yield Claim(
+    yield second_hand(
         "With a wider one still it is highly parallel",
         "one group, polarisation over 0.99 and higher than at width 5, at widths 13 and 14",
         f"polarisation {polarisation:.4f} against {dynamic:.4f}",
         polarisation > 0.99 and polarisation > dynamic,
+        UNALIGNED,
         note="Polarisation barely tells the two parallel states apart.",
     )
 
@@ -101,11 +116,12 @@ def phase_diagram(conditions: Conditions) -> Findings:
     polarisation, milling = grid[..., 0], grid[..., 1]
     rows, columns = np.nonzero((milling > 0.5) & (polarisation < LOW))
     tori = [(orientations[c], attractions[r]) for r, c in zip(rows, columns, strict=True)]
-    yield Claim(
+    yield second_hand(
         "Over widths 0-15, tori form only where attraction is much wider than orientation",
         "there are tori, and in each such cell it is at least twice as wide",
         f"tori at (orientation, attraction) {', '.join(map(str, tori)) or 'nowhere'}",
         bool(tori) and all(attraction >= 2 * orientation for orientation, attraction in tori),
+        UNALIGNED,
     )
     figure, axes = panels(2, size=(5.6, 3.6))
     for ax, name, values in zip(axes, ORDER, (polarisation, milling), strict=True):
@@ -175,35 +191,37 @@ def collective_memory(conditions: Conditions) -> Findings:
     loop = _loop(conditions, runs, np.arange(1, 6.01, step), ticks, "summed")
     up, down = loop.means()
     gap = down[:, 0] - up[:, 0]
-    yield Claim(
+    yield second_hand(
         "The group's state depends on its history",
         "at some radius, polarisation is over 0.5 higher coming down than going up",
         f"{gap.max():.2f} higher at a radius of {loop.radii[gap.argmax()]}",
         gap.max() > 0.5,
+        UNALIGNED,
     )
     first = loop.radii[up[:, 0] > HIGH].min(initial=np.inf)
     last = loop.radii[down[:, 0] > HIGH].min(initial=np.inf)
-    yield Claim(
+    yield second_hand(
         "With the zones' sums added as they are, the loop spans orientation radii 1.5 to 3.25",
         f"polarisation over {HIGH} from 3.25 going up and until 1.5 coming down, within 0.5",
         f"from {first} going up and until {last} coming down",
         abs(first - 3.25) <= 0.5 and abs(last - 1.5) <= 0.5,
-        note="Counting an animal's own heading did not move the loop, and normalising each zone's "
-        "sum kept the torus up to 4. Both together are prey.weighting=equal.",
+        UNALIGNED,
+        note="Counting an animal's own heading did not move the loop. Normalising each zone's sum "
+        "does; the next four claims use that reading.",
     )
     yield loop.plot()
 
 
 def hysteresis(conditions: Conditions) -> Findings:
     radii = np.arange(1, 4.01, 0.25)
-    loop = _loop(conditions, 15, radii, 2000, "equal")
+    loop = _loop(conditions, 15, radii, 2000, "normalised")
     up, down = loop.means()
     claim = functools.partial(
-        Claim,
+        second_hand,
         fitted=True,
-        note="With prey.weighting=equal, the closest of four readings of the rule: each zone's sum "
-        "normalised or not, and own heading counted or not. An error of 0.05 on each axis, rather "
-        "than in all, changed little.",
+        note="With prey.weighting=normalised, chosen from four readings of the rule: each zone's "
+        "sum normalised or not, and own heading counted or not. None is fully parallel from 3.25. "
+        "With own heading too (equal), a torus forms at 1.25 on the way down.",
     )
     band = (radii >= 1.5) & (radii <= 2.5)
     torus = (up[:, 1] > 0.5) & (up[:, 0] < LOW)
@@ -212,25 +230,29 @@ def hysteresis(conditions: Conditions) -> Findings:
         f"milling over 0.5 and polarisation under {LOW} at 4 or more of those 5 radii",
         f"milling {listed(up[band, 1])}",
         torus[band].sum() >= 4,
+        UNALIGNED,
     )
     yield claim(
         "As it grows further, the group is fully parallel from 3.25",
         f"polarisation over {FULL} from 3.5, one step later",
         f"{listed(up[radii >= 3.25, 0])} at 3.25 to 4",
         (up[radii >= 3.5, 0] > FULL).all(),
+        UNALIGNED,
     )
     yield claim(
         "As it shrinks, the group stays parallel until 1.5",
         f"polarisation over {HIGH} down to 1.75, and under {LOW} at 1",
         f"{listed(down[radii <= 2.5, 0])} at 1 to 2.5",
         (down[radii >= 1.75, 0] > HIGH).all() and down[0, 0] < LOW,
+        UNALIGNED,
     )
     yield claim(
-        "As it shrinks, no torus forms",
-        "milling under 0.5 at every radius",
+        "As it shrinks, no torus forms where one did on the way up",
+        "milling under 0.5 at every radius, after a torus between 1.5 and 2.5 going up",
         f"{down[:, 1].max():.2f} at {radii[down[:, 1].argmax()]}; "
         f"at most {down[band, 1].max():.2f} from 1.5 to 2.5",
-        (down[:, 1] < 0.5).all(),
+        torus[band].any() and (down[:, 1] < 0.5).all(),
+        UNALIGNED,
     )
     yield loop.plot()
 
@@ -251,11 +273,12 @@ def sorting(conditions: Conditions) -> Findings:
     samples = [_speed_against_lead(conditions, runs, spread) for spread in spreads]
     widest = samples[-1]
     low, high = interval(widest)
-    yield Claim(
+    yield second_hand(
         "Faster animals sort to the front",
         "with speeds within ±10%, speed and distance ahead have a rank correlation over 0.3",
         f"{low:.2f} to {high:.2f} (95%), in {len(widest)} whole groups of {runs}",
         low > 0.3,
+        UNALIGNED,
     )
     figure, (ax,) = panels()
     line(ax, spreads, samples)
@@ -299,11 +322,12 @@ def informed(conditions: Conditions) -> Findings:
         ]
         needed.append(_first_reaching(fractions, np.mean(samples, axis=1), 0.9))
         line(ax, fractions, samples, f"{size} animals")
-    yield Claim(
+    yield second_hand(
         "The larger the group, the smaller the informed fraction that it needs",
         "the fraction at which accuracy reaches 0.9 falls with each size",
         ", ".join(f"{share:.1%} of {size}" for share, size in zip(needed, sizes, strict=True)),
         (np.diff(needed) < 0).all(),
+        INDIFFERENT,
     )
     ax.set(xlabel="informed fraction", ylabel="accuracy (cosine)", xlim=(-0.01, 0.51))
     yield Plot("Couzin et al. (2005): accuracy against the informed fraction.", figure)

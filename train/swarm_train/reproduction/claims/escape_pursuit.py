@@ -8,9 +8,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import stats
 
+from swarm_agents.playing.matchup import Matchup
 from swarm_train.common.plots import COLOURS, line, panels
 from swarm_train.reproduction.claims._groups import Array, from_centre, largest_group, plane
-from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot, listed
+from swarm_train.reproduction.experiment import (
+    Conditions,
+    Control,
+    Findings,
+    Plot,
+    first_hand,
+    listed,
+)
 
 MODES = {
     "escape": {"particle.pursuit": 0},
@@ -21,6 +29,11 @@ DENSITIES = [0.24, 0.7, 1.25, 1.68, 2.25]
 SPARSE, DENSE = 0.24, 1.68  # of Fig. 2b and 2c
 SENSE_RANGE = 4.0
 SAMPLES = 50  # over the second half of a run
+
+LINEAR = Control("friction is linear in speed", {"friction_exponent": 1})
+UNSOCIAL = Control("no social force", {"particle.escape": 0, "particle.pursuit": 0})
+PURSUING = Control("pursuit in place of escape", {"particle.escape": 0, "particle.pursuit": 10})
+NO_ESCAPE = Control("the one in front does not flee", {"particle.escape": 0})
 
 
 def lone_speeds(friction: float = 1.0, exponent: float = 3.0, noise: float = 0.05) -> Any:
@@ -68,7 +81,13 @@ class Run:
 
 
 def _run(conditions: Conditions, episodes: int, ticks: int, settings: dict[str, Any]) -> Run:
-    game = conditions.start(episodes, {**settings, "max_cycles": ticks})
+    return conditions.once(
+        _sampled, conditions.matchup({**settings, "max_cycles": ticks}), episodes
+    )
+
+
+def _sampled(matchup: Matchup, episodes: int, seed: int) -> Run:
+    game, ticks = matchup.start(range(episodes), seed), matchup.params.max_cycles
     memory, samples = game.worlds.memory, []
     game.advance(ticks // 2)
     for _ in range(SAMPLES):
@@ -100,12 +119,13 @@ def lone_particle(conditions: Conditions) -> Findings:
         conditions, conditions.size(400, 4000), 50_000, {"n_particles": 1, "density": 0.1}
     ).speeds
     gap = stats.kstest(speeds, lone_speeds().cdf).statistic
-    yield Claim(
+    yield first_hand(
         "A lone particle's speeds follow v exp(-γ v^(α+1) / ((α+1) D_v))",
         "the cumulative distributions differ by under 0.02",
         f"by {gap:.4f} at most, over {len(speeds):,} speeds; "
         f"the mean is off by {speeds.mean() / lone_speeds().mean() - 1:+.1%}",
         gap < 0.02,
+        LINEAR,
     )
     figure, (ax,) = panels()
     _draw_speeds(ax, {"lone, simulated": speeds}, 1.4)
@@ -118,46 +138,52 @@ def _density_claims(runs: dict[str, dict[float, Run]]) -> Findings:
     escape_onset, both_onset = (
         DENSITIES[np.argmax(u > u[-1] / 2)] for u in np.array([escape, both])
     )
-    yield Claim(
+    yield first_hand(
         "Escape alone orders above a density of about 1.25",
         "⟨U⟩ is under 0.15 at 0.24 and over 0.5 at 2.25, and passes halfway at 1.25 or 1.68",
         f"{listed(escape)} at {listed(DENSITIES)}",
         escape[0] < 0.15 and escape[-1] > 0.5 and escape_onset in (1.25, 1.68),
+        UNSOCIAL,
     )
     clumping = max(run.dispersion() for run in runs["escape"].values())
-    yield Claim(
+    yield first_hand(
         "Escape alone stays homogeneous",
         "counts in a 4 × 4 grid have variance / mean under 1.5 at every density; random is 1",
         f"{clumping:.2f} at most; under pursuit, {runs['pursuit'][SPARSE].dispersion():.1f} at 0.24",
         clumping < 1.5,
+        PURSUING,
     )
     shares, speeds = np.array([run.last_cluster() for run in runs["pursuit"].values()]).T
-    yield Claim(
+    yield first_hand(
         "Pursuit alone ends in one cluster",
         "the largest holds at least 90% of the particles, at every density",
         f"{shares.min():.0%} at least",
         shares.min() >= 0.9,
+        UNSOCIAL,
     )
-    yield Claim(
+    yield first_hand(
         "That cluster's speed does not depend on density",
         "within 10% of one value, itself over 0.5, at every density",
         listed(speeds),
         np.abs(speeds / speeds.mean() - 1).max() < 0.1 and speeds.mean() > 0.5,
+        UNSOCIAL,
     )
-    yield Claim(
+    yield first_hand(
         "Adding pursuit moves the transition to lower density",
         "⟨U⟩ passes half of its value at 2.25 at a lower density than under escape alone",
         f"by {both_onset} against {escape_onset}; ⟨U⟩ is {listed(both)}",
         both_onset < escape_onset and both[-1] > 0.5,
+        UNSOCIAL,
     )
     sparse, dense = (
         runs["escape"][d].speeds.mean() / lone_speeds().mean() for d in (SPARSE, DENSE)
     )
-    yield Claim(
+    yield first_hand(
         "Under escape alone, speeds match a lone particle's at density 0.24 and exceed them at 1.68",
         "the mean is within 10% of the formula's, then over 25% above it",
         f"{sparse - 1:+.0%}, then {dense - 1:+.0%}",
         abs(sparse - 1) < 0.1 and dense > 1.25,
+        UNSOCIAL,
     )
 
 
@@ -229,11 +255,12 @@ def pairs(conditions: Conditions) -> Findings:
             fine = np.linspace(values[0], values[-1], 100)
             ax.plot(fine, pair_speed(**{**usual, **fixed, name: fine}), color=colour)
         ax.set(xlabel=symbol, ylabel="pair speed ⟨u⟩", ylim=0)
-    yield Claim(
+    yield first_hand(
         "A pair's speed follows Eq. 4 across γ, D_v, χ and α",
         "mean error under 10% in each: a third to thrice the usual value, and α from 1 to 5",
         "; ".join(f"{s}: {np.mean(e):.0%} (worst {max(e):.0%})" for s, e in errors.items()),
         all(np.mean(e) < 0.1 for e in errors.values()),
+        NO_ESCAPE,
     )
     yield Plot("Romanczuk's Fig. 3b-e: simulated pairs (points) and Eq. 4 (lines).", figure)
 
@@ -263,11 +290,12 @@ def vortices(conditions: Conditions) -> Findings:
             best = max(best, min(millings[-3:]))
         if best > 0.7:
             break
-    yield Claim(
+    yield first_hand(
         "Pursuit alone can form a vortex from a random start",
         f"in one of {tries} runs, a cluster of most of {n} particles mills above 0.7 for 50 time units",
         f"{best:.2f}, the best of the first {episode + 1}",
         best > 0.7,
+        control=None,
         fitted=True,
         note="The source gives no N, and says that larger vortices last longer. "
         "Twelve runs of 500 particles ended without one.",

@@ -4,11 +4,21 @@ import numpy as np
 
 from swarm_agents.playing.evaluation import Metrics
 from swarm_train.common.plots import COLOURS, heatmap, line, panels
-from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot
+from swarm_train.reproduction.experiment import (
+    Conditions,
+    Control,
+    Findings,
+    Plot,
+    first_hand,
+)
 
 RATIOS = [1, 1.025, 1.05, 1.062, 1.075, 1.1, 1.125, 3.5 / 3, 1.25, 4 / 3]
 SIZES = range(1, 6)
 CALIBRATED = "The prey's range and fear, a_max, dt and the distances were chosen to make this hold."
+
+BLIND = Control("predators move at random", policies={"predator": "random"})
+FEARLESS = Control("prey do not flee", {"prey.fear": 0})
+AIMLESS = Control("prey move at random", policies={"prey": "random"})
 
 
 def _times(run: Metrics, winner: str) -> np.ndarray:
@@ -24,35 +34,46 @@ def speeds(conditions: Conditions) -> Findings:
     episodes = conditions.size(400, 2000)
     runs = {ratio: conditions.play(episodes, {"predator_speed": 3 * ratio}) for ratio in RATIOS}
     wins = {ratio: run["predator_win"].mean() for ratio, run in runs.items()}
-    for claim, ratio, low, high in (
-        ("At equal speed, predators never win", 1, 0, 0.05),
-        ("At a speed ratio of 1.075, predators win half", 1.075, 0.3, 0.7),
-        ("At a ratio of 3.5 / 3, predators nearly always win", 3.5 / 3, 0.8, 1),
+    for claim, ratio, low, high, control in (
+        ("At equal speed, predators never win", 1, 0, 0.05, FEARLESS),
+        ("At a speed ratio of 1.075, predators win half", 1.075, 0.3, 0.7, BLIND),
+        ("At a ratio of 3.5 / 3, predators nearly always win", 3.5 / 3, 0.8, 1, BLIND),
     ):
         measured = f"{wins[ratio]:.0%}"
         holds = low <= wins[ratio] <= high
-        yield Claim(claim, f"{low:.0%} to {high:.0%}", measured, holds, True, CALIBRATED)
-    yield Claim(
+        yield first_hand(
+            claim,
+            f"{low:.0%} to {high:.0%}",
+            measured,
+            holds,
+            control,
+            fitted=True,
+            note=CALIBRATED,
+        )
+    yield first_hand(
         "Predators begin to win at a ratio of 1.062",
         "under 15% at 1.05, and 5% to 45% at 1.062",
         f"{wins[1.05]:.0%} and {wins[1.062]:.0%}",
         wins[1.05] < 0.15 and 0.05 <= wins[1.062] <= 0.45,
+        BLIND,
         fitted=True,
         note="It follows from the calibration at 1 and 1.075.",
     )
     kills = [_mean_time(runs[ratio], "predator_win") for ratio in RATIOS[4:]]
-    yield Claim(
+    yield first_hand(
         "The predators' wins get quicker with their speed",
         "at each step from 1.075 to 1.33",
         ", ".join(f"{time:.0f}" for time in kills) + " s",
         (np.diff(kills) < 0).all(),
+        BLIND,
     )
     meals = [_mean_time(runs[ratio], "prey_win") for ratio in RATIOS[:5:2]]
-    yield Claim(
+    yield first_hand(
         "The prey's wins get slower with the predators' speed",
         "from 1 to 1.05 to 1.075",
         ", ".join(f"{time:.0f}" for time in meals) + " s",
         (np.diff(meals) > 0).all(),
+        FEARLESS,
         note="Faster predators win the long games, which leaves the prey their quick ones. Of twelve "
         "promising choices of the omitted values, the one in which it kept rising missed the "
         "calibration.",
@@ -98,24 +119,30 @@ def populations(conditions: Conditions) -> Findings:
         ),
     ):
         known = rises[~np.isnan(rises)]
-        yield Claim(
+        yield first_hand(
             claim,
             f"at 80% or more of the {where}",
             f"{(known > 0).sum()} of {len(known)}",
             len(known) > 0 and (known > 0).mean() >= 0.8,
+            BLIND,
         )
-    alone = runs[4][0]["prey_win"].mean()
-    yield Claim(
-        "Five prey always beat one predator",
-        "at least 90%",
-        f"{alone:.0%}; the predator wins {runs[4][0]['predator_win'].mean():.0%}",
-        alone >= 0.9,
-        note="The heatmap is the test of the calibration, so nothing was refitted to it.",
-    )
     figure, (ax,) = panels(size=(5.2, 3.8))
     heatmap(ax, SIZES, SIZES, time, "seconds to extinction")
     ax.set(xlabel="predators", ylabel="prey")
     yield Plot(f"Scott's Fig. 7a: those of {episodes} episodes that predators won.", figure)
 
 
-EXPERIMENTS = [speeds, populations]
+def lone_predator(conditions: Conditions) -> Findings:
+    run = conditions.play(conditions.size(400, 2000), {"predator_speed": 3.5, "n_predators": 1})
+    alone = run["prey_win"].mean()
+    yield first_hand(
+        "Five prey always beat one predator",
+        "at least 90%",
+        f"{alone:.0%}; the predator wins {run['predator_win'].mean():.0%}",
+        alone >= 0.9,
+        AIMLESS,
+        note="The heatmap is the test of the calibration, so nothing was refitted to it.",
+    )
+
+
+EXPERIMENTS = [speeds, populations, lone_predator]

@@ -7,12 +7,27 @@ from numpy.typing import NDArray
 
 from swarm_train.common.plots import line, panels
 from swarm_train.common.statistics import interval
-from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot, listed
+from swarm_train.reproduction.experiment import (
+    Conditions,
+    Control,
+    Findings,
+    Plot,
+    first_hand,
+    listed,
+)
 
 EPISODES = 100  # the source has 50, which leaves its small effects within the noise
 POINTS = 20
 MOMENTUM = {"turning_speed": 0.5}
 Values = NDArray[np.float64]
+
+BLIND = Control("the predator moves at random", policies={"predator": "random"})
+SPARSE = Control("so few prey that often none is near", {"n_prey": 3})
+NO_TRAVEL = Control("a prey is always within a bite", {"eat_radius": 0.4, "predator_range": 0.4})
+NO_OVERSHOOT = Control("the predator eats what it would overshoot", {"contact": "path"})
+EVADING = Control("the prey's heading matters, since they flee", policies={"prey": "evade"})
+FEARLESS = Control("prey do not flee", {"prey.flight": 0})
+UNSEEING = Control("prey sense nobody", {"prey_range": 1e-6})
 
 
 def _sweep(conditions: Conditions, name: str, values: Values, **policies: Any) -> Values:
@@ -40,17 +55,19 @@ def predator_range(conditions: Conditions) -> Findings:
     eaten = _sweep(conditions, "predator_range", ranges)
     means = eaten.mean(axis=1)
     short, plateau = means[ranges < 0.15], means[ranges >= 0.2]
-    yield Claim(
+    yield first_hand(
         "More are eaten as the predator's range grows",
         "rises at each step from 0.01 to 0.12, to over twice as many",
         listed(short, 1),
         (np.diff(short) > 0).all() and short[-1] > 2 * short[0],
+        BLIND,
     )
-    yield Claim(
+    yield first_hand(
         "A predator's range beyond 0.2 makes barely any difference",
         "within 15% of their mean from 0.2 to 0.71",
         f"{plateau.min():.1f} to {plateau.max():.1f}: within {_spread(plateau):.0%}",
         _spread(plateau) <= 0.15,
+        SPARSE,
     )
     yield _plot(2, "predator's range", ranges, eaten)
 
@@ -60,18 +77,20 @@ def predator_speed(conditions: Conditions) -> Findings:
     eaten = _sweep(conditions, "speed_ratio", ratios)
     means = eaten.mean(axis=1)
     steps = np.interp([1, 2, 3, 4, 5, 6], ratios, means)
-    yield Claim(
+    yield first_hand(
         "More are eaten as the predator gets faster",
-        "rises at each whole ratio from 1 to 6",
+        "rises at each whole ratio from 1 to 6, to over twice as many",
         listed(steps, 1),
-        (np.diff(steps) > 0).all(),
+        (np.diff(steps) > 0).all() and steps[-1] > 2 * steps[0],
+        NO_TRAVEL,
     )
     best = means[ratios > 6].max()
-    yield Claim(
+    yield first_hand(
         "The rise stops at a speed ratio of about 6",
         "no higher ratio eats 10% more than 6 does, and 6 eats 10% more than 4",
         f"{steps[3]:.1f} at 4, {steps[5]:.1f} at 6, at most {best:.1f} beyond",
         best < 1.1 * steps[5] and steps[5] > 1.1 * steps[3],
+        NO_OVERSHOOT,
         fitted=True,
         note="The prey's speed is not given, and 0.01 was chosen to put the plateau there.",
     )
@@ -86,17 +105,19 @@ def noise(conditions: Conditions) -> Findings:
     )
     # Means over quarters of the range, so that one noisy point decides nothing.
     prey, predator = (eaten.reshape(4, -1).mean(axis=1) for eaten in (by_prey, by_predator))
-    yield Claim(
+    yield first_hand(
         "The prey's noise barely matters",
         "each quarter of η from 0 to 1 is within 20% of their mean",
         f"{listed(prey, 1)}: within {_spread(prey):.0%}",
         _spread(prey) <= 0.2,
+        EVADING,
     )
-    yield Claim(
+    yield first_hand(
         "Fewer are eaten as the predator's noise grows",
         "falls in each quarter of η from 0 to 1, to under half",
         listed(predator, 1),
         (np.diff(predator) < 0).all() and predator[-1] < predator[0] / 2,
+        BLIND,
     )
     yield _plot(4, "prey's noise", etas, by_prey)
     yield _plot(5, "predator's noise", etas, by_predator)
@@ -107,17 +128,19 @@ def evasion(conditions: Conditions) -> Findings:
     eaten = _sweep(conditions, "prey_range", ranges, prey="evade")
     means = eaten.mean(axis=1)
     middle, far = float(np.interp(0.2, ranges, means)), means[ranges > 0.3]
-    yield Claim(
+    yield first_hand(
         "With evasion, the number eaten falls steeply with the prey's range",
         "under half as many at 0.2 as at 0.01",
         f"{means[0]:.1f} at 0.01, {middle:.1f} at 0.2",
         middle < means[0] / 2,
+        FEARLESS,
     )
-    yield Claim(
+    yield first_hand(
         "Only a few are eaten when the prey's range is beyond 0.3",
         "at most 5 at each such range",
         f"{far.min():.1f} to {far.max():.1f}",
         far.max() <= 5,
+        FEARLESS,
     )
     yield _plot(6, "prey's range", ranges, eaten)
 
@@ -126,11 +149,12 @@ def clumping(conditions: Conditions) -> Findings:
     plain, evading = (
         conditions.play(EPISODES, {}, prey=rule)["coverage"] for rule in ("vicsek", "evade")
     )
-    yield Claim(
+    yield first_hand(
         "Evasion packs the prey closer",
         "cell coverage is at least a tenth lower than without it",
         f"{evading.mean():.2f} against {plain.mean():.2f}",
         evading.mean() <= 0.9 * plain.mean(),
+        FEARLESS,
     )
 
 
@@ -147,11 +171,12 @@ def flocking(conditions: Conditions) -> Findings:
         for off in kinds.values()
     ]
     alone, together = eaten[0].mean(), eaten[-1].mean()
-    yield Claim(
+    yield first_hand(
         "Flocking lowers the number eaten, slightly",
         "fewer with all three terms than with none (95% interval), but by under a third",
         f"{together:.2f} against {alone:.2f}",
         interval(eaten[0] - eaten[-1])[0] > 0 and together > alone * 2 / 3,
+        UNSEEING,
     )
     figure, (ax,) = panels()
     line(ax, list(kinds), eaten)

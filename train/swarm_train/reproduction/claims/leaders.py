@@ -13,11 +13,21 @@ from swarm_train.reproduction.claims._groups import (
     plane,
     spacing,
 )
-from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot
+from swarm_train.reproduction.experiment import (
+    Conditions,
+    Control,
+    Findings,
+    Plot,
+    first_hand,
+)
 
 SIZE = 20.0
 SAMPLE_EVERY = 20  # ticks: too few for a pack to turn half a circle unseen
 FORMS = {"printed": "as printed", "offset": "on offsets"}
+
+UNALIGNED = Control("no alignment", {"particle.alignment": 0})
+ALIGNED = Control("alignment as strong as the school's", {"particle.alignment": 110})
+NO_COHESION = Control("no cohesion", {"particle.cohesion": 0})
 
 
 @dataclass(frozen=True)
@@ -76,6 +86,7 @@ def _pattern(conditions: Conditions, preset: str, form: str) -> Pattern:
 def _judge(
     conditions: Conditions,
     preset: str,
+    control: Control,
     claim: str,
     expected: str,
     holds: Callable[[Pattern], bool],
@@ -83,12 +94,13 @@ def _judge(
 ) -> Findings:
     found = {form: _pattern(conditions, preset, form) for form in FORMS}
     printed, offset = found.values()
-    yield Claim(
+    yield first_hand(
         claim,
         expected,
         f"{describe(printed)}. On offsets it {'holds too' if holds(offset) else 'fails'}: "
         f"{describe(offset)}",
         holds(printed),
+        control,
     )
     figure, axes = panels(2, size=(3.9, 3.6))
     for ax, (form, pattern) in zip(axes, found.items()):
@@ -107,6 +119,7 @@ def school(conditions: Conditions) -> Findings:
     return _judge(
         conditions,
         "school",
+        UNALIGNED,
         "`school` is one dense aligned pack that circles, leaders in front",
         "90% in one group, spacing under 0.5 of random, polarisation over 0.8, "
         "a full turn or more, and influence ahead of the centre",
@@ -128,6 +141,7 @@ def ants(conditions: Conditions) -> Findings:
     return _judge(
         conditions,
         "ants",
+        ALIGNED,
         "`ants` is loose and uncorrelated",
         "spacing over 0.5 of random; polarisation and local alignment under 0.2",
         lambda p: p.spacing > 0.5 and max(p.polarisation, p.local_alignment) < 0.2,
@@ -142,6 +156,7 @@ def bees(conditions: Conditions) -> Findings:
     return _judge(
         conditions,
         "bees",
+        NO_COHESION,
         "`bees` is one dense disordered swarm",
         "90% in one group, spacing under 0.5 of random, polarisation under 0.5",
         lambda p: p.largest >= 0.9 and p.spacing < 0.5 and p.polarisation < 0.5,
@@ -153,6 +168,7 @@ def patches(conditions: Conditions) -> Findings:
     return _judge(
         conditions,
         "patches",
+        UNALIGNED,
         "`patches` is small groups, each aligned",
         "under 50% in the largest group, local alignment over 0.7, polarisation under 0.5",
         lambda p: p.largest < 0.5 and p.local_alignment > 0.7 and p.polarisation < 0.5,

@@ -5,13 +5,22 @@ from scipy import stats
 
 from swarm_train.common.plots import COLOURS, heatmap, line, panels
 from swarm_train.reproduction.claims._groups import Array, from_centre, plane
-from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot
+from swarm_train.reproduction.experiment import (
+    Conditions,
+    Control,
+    Findings,
+    Plot,
+    second_hand,
+)
 
 GAS = {"dancer.flocking": 0.2, "noise": 0.6, "propulsion": 0.3}
 CIRCLE = {"dancer.flocking": 0.15, "noise": 0.1}  # read from the map
 VORTEX = 0.5  # the milling above which dancers count as a vortex
 NOISES = [0.1, 1.0, 2.0, 3.0]
 FLOCKINGS = [0.0, 0.1, 0.25, 0.5, 0.9]
+
+UNSHAKEN = Control("no collisions and no noise", {"stiffness": 0, "noise": 0})
+NO_FLOCKING = Control("no flocking force", {"dancer.flocking": 0})
 
 
 def _maxwell(speeds: Array) -> tuple[Array, float]:
@@ -41,12 +50,13 @@ def gas(conditions: Conditions) -> Findings:
         density = np.histogram(scaled, edges, density=True)[0]
         ax.plot(edges[1:] - edges[1] / 2, density, "o", markersize=3, label=f"{start} start")
     (gap, milling), (disc_gap, disc_milling) = found
-    yield Claim(
-        "At α 0.2, σ 0.6 and μ 0.3 dancers are a gas with Maxwell-Boltzmann speeds (second-hand)",
+    yield second_hand(
+        "At α 0.2, σ 0.6 and μ 0.3 dancers are a gas with Maxwell-Boltzmann speeds",
         "from a mixed start, their cumulative distribution is within 0.05 of the 2D law, and "
         "milling is under 0.5",
         f"within {gap:.3f}, milling {milling:.2f}; from a disc, {disc_gap:.3f} and {disc_milling:.2f}",
         gap < 0.05 and milling < VORTEX,
+        UNSHAKEN,
         fitted=True,
         note="Of the code's two starts, the one that gives a gas was chosen. The other gives a vortex.",
     )
@@ -72,12 +82,13 @@ def phases(conditions: Conditions) -> Findings:
         for name in ("milling", "angular_momentum")
     )
     best = milling[0].argmax()
-    yield Claim(
-        "Strong flocking and weak noise give a vortex (second-hand)",
+    yield second_hand(
+        "Strong flocking and weak noise give a vortex",
         "at σ 0.1, milling over 0.5 at some α; under 0.2 at that α with σ 3, and with α 0",
         f"{milling[0, best]:.2f} at α {FLOCKINGS[best]}; {milling[-1, best]:.2f} and "
         f"{milling[0, 0]:.2f}; at the code's default α of 0.9, {milling[0, -1]:.2f}",
         milling[0, best] > VORTEX and max(milling[-1, best], milling[0, 0]) < 0.2,
+        NO_FLOCKING,
         fitted=True,
         note="α is the best in the map. At 0.9 the dancers break through the crowd in streams.",
     )
@@ -96,11 +107,12 @@ def handedness(conditions: Conditions) -> Findings:
     spins = metrics["signed_angular_momentum"][metrics["milling"] > VORTEX]
     left = int((spins > 0).sum())
     chance = stats.binomtest(left, len(spins)).pvalue if len(spins) else 0.0
-    yield Claim(
-        "The vortex turns either way equally often (second-hand)",
+    yield second_hand(
+        "The vortex turns either way equally often",
         "a vortex in most runs, and a fair coin not rejected at 1%",
         f"{left} anticlockwise and {len(spins) - left} clockwise in {episodes} runs, p = {chance:.2f}",
         len(spins) > episodes / 2 and chance > 0.01,
+        NO_FLOCKING,
     )
     world, dancers = game.worlds.memory[0], game.worlds.teams["dancer"]
     position = from_centre(plane(world, "position")[dancers], float(world["size"]))
@@ -123,11 +135,12 @@ def mixed_start(conditions: Conditions) -> Findings:
         line(ax, times, history, label)
         ends.append((history[0].mean(), history[-1].mean()))
     (_, gentle), (first, last) = ends
-    yield Claim(
-        "Dancers who start mixed with the crowd segregate (second-hand)",
+    yield second_hand(
+        "Dancers who start mixed with the crowd segregate",
         "at the code's defaults, segregation starts within 0.05 of 0 and ends above 0.2",
         f"from {first:.2f} to {last:.2f}; at α 0.15, to {gentle:.2f}",
         abs(first) < 0.05 and last > 0.2,
+        NO_FLOCKING,
     )
     ax.set(xlabel="ticks", ylabel="segregation, over the latter half so far")
     yield Plot(f"Segregation from a mixed start, over {episodes} runs.", figure)

@@ -9,11 +9,22 @@ from numpy.typing import NDArray
 from swarm_agents.playing.game import Game
 from swarm_envs.ring_v0.world import ORDERED
 from swarm_train.common.plots import panels
-from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot
+from swarm_train.reproduction.experiment import (
+    Conditions,
+    Control,
+    Findings,
+    Plot,
+    first_hand,
+    second_hand,
+)
 
 AGGREGATE = {"n_particles": 50, "size": 200, "radius": 12, "noise": 0.5, "inertia": 0.5}
 LOCUSTS = {"size": 20, "max_cycles": 3000}
 Series = NDArray[np.float64]
+
+NO_INERTIA = Control("walkers have no inertia", {"inertia": 0})
+UNSOCIAL = Control("particles ignore each other", policies={"particle": "walk"})
+NEVER_ALONE = Control("every locust sees all the others", {"radius": 10})
 
 
 def _history(game: Game, field: str, every: int = 1) -> Series:
@@ -56,13 +67,14 @@ def walk(conditions: Conditions) -> Findings:
         rate_errors.append(np.polyfit(time[late], spread[late], 1)[0] / rate - 1)
         (dots,) = ax.loglog(time[1:], spread[1:], "o", markersize=3, label=f"a = {inertia}")
         ax.loglog(time[1:], formula[1:], color=dots.get_color(), linewidth=1)
-    yield Claim(
+    yield first_hand(
         "A walker's variance grows linearly in time, at the rate v₀²η² / 12(1 - a)²",
         "for a = 0, 0.5 and 0.9, the slope after tick 100 is within 5% of that, and the variance "
         "is always within 5% of the exact sum",
         f"slopes off by {', '.join(f'{error:+.1%}' for error in rate_errors)}; variance by at most "
         f"{max(errors):.1%}, where its standard error is {np.sqrt(2 / walkers):.1%}",
         np.abs([*errors, *rate_errors]).max() < 0.05,
+        NO_INERTIA,
     )
     ax.legend(frameon=False, fontsize="small")
     ax.set_xticks([20, 50, 100, 200, 400], ["20", "50", "100", "200", "400"])
@@ -94,11 +106,12 @@ def clusters(conditions: Conditions) -> Findings:
         excess.append(_close_pairs(positions[-1], AGGREGATE["size"]))
         _space_time(ax, positions[:, 0], title)
     walking, attracted, printed = excess
-    yield Claim(
+    yield first_hand(
         "Attraction forms clusters",
         "after 300 ticks, over 3 times as many pairs are within 2 of each other as by chance",
         f"{attracted:.1f} times; walkers {walking:.1f}; with the sign as printed {printed:.1f}",
         attracted > 3,
+        UNSOCIAL,
     )
     yield Plot("The lecture's attraction model in space and time, between two controls.", figure)
 
@@ -107,29 +120,32 @@ def locusts(conditions: Conditions) -> Findings:
     episodes, counts = conditions.size(40, 200), (7, 25, 50)
     few, some, many = (conditions.play(episodes, {**LOCUSTS, "n_particles": n}) for n in counts)
     note = "The ring's length, 20, was chosen so that the three numbers give the three regimes."
-    yield Claim(
-        "7 locusts stay disordered (second-hand)",
+    yield second_hand(
+        "7 locusts stay disordered",
         f"alignment is below {ORDERED}",
         f"{few['alignment'].mean():.2f}",
         few["alignment"].mean() < ORDERED,
+        NEVER_ALONE,
         fitted=True,
         note=note,
     )
     reversed_ = (some["reversals"] > 0).mean()
-    yield Claim(
-        "25 locusts march together, with sudden reversals (second-hand)",
+    yield second_hand(
+        "25 locusts march together, with sudden reversals",
         f"alignment is above {ORDERED}, and most episodes of 3000 ticks have a reversal",
         f"{some['alignment'].mean():.2f}; {reversed_:.0%}, with {some['reversals'].mean():.1f} each",
         some["alignment"].mean() > ORDERED and reversed_ > 0.5,
+        UNSOCIAL,
         fitted=True,
         note=note,
     )
     lasting = (many["reversals"] == 0).mean()
-    yield Claim(
-        "50 locusts keep one direction (second-hand)",
+    yield second_hand(
+        "50 locusts keep one direction",
         "alignment is above 0.8, and at least 80% of episodes have no reversal",
         f"{many['alignment'].mean():.2f}; {lasting:.0%}",
         many["alignment"].mean() > 0.8 and lasting >= 0.8,
+        UNSOCIAL,
         fitted=True,
         note=note,
     )

@@ -10,11 +10,21 @@ from swarm_agents.playing.game import Game
 from swarm_envs.shepherd_v0.params import Params
 from swarm_train.common.plots import COLOURS, band, panels
 from swarm_train.common.statistics import proportion_interval
-from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot
+from swarm_train.reproduction.experiment import (
+    Conditions,
+    Control,
+    Findings,
+    Plot,
+    second_hand,
+)
 
 Array = NDArray[Any]
 
 HALTED, COLLECTING, DRIVING = range(3)
+
+BLIND = Control("the dog moves at random", policies={"dog": "random"})
+ONE_FLOCK = Control("each sheep follows all the others, whatever n is", {"sheep.neighbours": 1000})
+DRIVES_ONLY = Control("the dog never collects", {"dog.collects": False})
 
 
 def _lower(size: int) -> float:
@@ -32,11 +42,12 @@ def whole_flock(conditions: Conditions) -> Findings:
     )
     runs = [conditions.play(episodes, {"n_sheep": n, "sheep.neighbours": n - 1}) for n in sizes]
     success = np.array([run["success"] for run in runs])
-    yield Claim(
+    yield second_hand(
         "The dog always succeeds when each sheep follows all the others (n = N - 1)",
         f"every episode, for N from {sizes[0]} to {sizes[-1]}",
         f"{success.sum():.0f} of {success.size}",
         success.all(),
+        BLIND,
     )
 
 
@@ -66,18 +77,20 @@ def neighbours(conditions: Conditions) -> Findings:
         band(curves, counts, rates, [proportion_interval(row) for row in success], f"N = {size}")
         dots = plane.scatter(np.full(len(counts), size), counts, c=rates, vmin=0, vmax=1)
     flocks = f"N = {', '.join(map(str, sizes))}"
-    yield Claim(
+    yield second_hand(
         "It fails at small n, where the flock splits",
         f"up to n = 3 log₂N, under 20% succeed and most ticks are scattered, for each of {flocks}",
         f"at most {max(below):.0%} succeed; at least {min(split):.0%} of ticks are scattered",
         max(below) < 0.2 and min(split) > 0.5,
+        ONE_FLOCK,
     )
-    yield Claim(
+    yield second_hand(
         "The transition lies between n = 3 log₂N and 0.53 N",
         f"success passes a half between them, and is at least 90% from 0.53 N, for {flocks}",
         f"a half at n = {', '.join(f'{n:.0f}' for n in halfway)}; at least {min(above):.0%} above",
         all(_lower(size) < n < _upper(size) for size, n in zip(sizes, halfway, strict=True))
         and min(above) >= 0.9,
+        ONE_FLOCK,
     )
     span = range(sizes[0] - 10, sizes[-1] + 11)
     plane.plot(span, [_upper(size) for size in span], label="0.53 N")
@@ -127,12 +140,13 @@ def alternation(conditions: Conditions) -> Findings:
     jobs, places, centres = _watch(game)
     returns = np.array([_returns(episode) for episode in jobs.T])
     both = ((jobs == COLLECTING).any(axis=0) & (jobs == DRIVING).any(axis=0)).mean()
-    yield Claim(
+    yield second_hand(
         "The dog alternates between driving and collecting",
         "at N = 100 and n = 53, it does both in 90% of episodes, and returns to collecting in most",
         f"both in {both:.0%}; it returns in {(returns > 0).mean():.0%}, "
         f"a median of {np.median(returns):.0f} times",
         both >= 0.9 and (returns > 0).mean() > 0.5,
+        DRIVES_ONLY,
         fitted=True,
         note="n was chosen at the edge of the transition. At n = N - 1 the dog does both jobs too, "
         "but in most episodes a gathered flock stays gathered.",

@@ -4,13 +4,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarm_train.common.plots import line, panels
-from swarm_train.reproduction.experiment import Claim, Conditions, Findings, Plot, listed
+from swarm_train.reproduction.experiment import (
+    Conditions,
+    Control,
+    Findings,
+    Plot,
+    first_hand,
+    listed,
+    second_hand,
+)
 
 BOXES = {40: 3.1, 100: 5.0, 400: 10.0, 4000: 31.6, 10_000: 50.0}
 NOISES = [1.0, 2.0, 3.0, 4.0, 5.0]
 VICSEK_FIG_2A = np.array([0.92, 0.71, 0.38, 0.08, 0.05])  # N = 400, read by eye from a reprint
 ORDERED = 0.8
 _FRAME = 10  # ticks between the points of a time series
+
+UNALIGNED = Control("no alignment", policies={"particle": "independent"})
 
 
 def noise(conditions: Conditions) -> Findings:
@@ -32,26 +42,29 @@ def noise(conditions: Conditions) -> Findings:
         line(ax, noises, list(runs.values()), f"N = {n}, L = {size:g}")
         order[n] = np.array([runs[eta].mean() for eta in NOISES])
     falls = {n: -np.diff(values) for n, values in order.items()}
-    yield Claim(
+    yield first_hand(
         "Order falls with noise, for N from 40 to 10000",
         "at each step of η from 1 to 5, from over 0.7 to under 0.3, for all five N"
         + conditions.size(" (the largest two from an aligned start)", ""),
         "; ".join(f"N = {n}: {listed(values)}" for n, values in order.items()),
         all(falls[n].min() > 0 and order[n][0] > 0.7 and order[n][-1] < 0.3 for n in BOXES),
+        UNALIGNED,
     )
     steepest = np.array([falls[n].max() for n in (40, 400, 10_000)])
-    yield Claim(
+    yield second_hand(
         "It falls more sharply as N grows",
-        "the largest fall over a unit of η grows from N = 40 to 400 to 10000"
+        "the largest fall over a unit of η is over 0.1, and grows from N = 40 to 400 to 10000"
         + conditions.size(" (the last is one short episode, from an aligned start)", ""),
         listed(steepest),
-        (np.diff(steepest) > 0).all(),
+        steepest.min() > 0.1 and (np.diff(steepest) > 0).all(),
+        UNALIGNED,
     )
-    yield Claim(
-        "Order takes the values of Vicsek et al.'s Fig. 2a (second-hand, read by eye)",
+    yield second_hand(
+        "Order takes the values of Vicsek et al.'s Fig. 2a (read by eye)",
         f"within 0.1 of {listed(VICSEK_FIG_2A)}, for N = 400 and η from 1 to 5",
         listed(order[400]),
         np.abs(order[400] - VICSEK_FIG_2A).max() <= 0.1,
+        UNALIGNED,
         note="Speeds of 0.003 and 0.3, and vectorial noise, all leave φ above 0.5 at η = 3. "
         "Stopping at 100 ticks lowers it there, but at η = 1 too. The values lie close to "
         "ours for N = 10000. Nothing was fitted.",
@@ -73,11 +86,12 @@ def density(conditions: Conditions) -> Findings:
         for rho in densities
     ]
     order = np.array([run["polarisation"].mean() for run in runs])
-    yield Claim(
-        "Order rises with density (second-hand)",
+    yield second_hand(
+        "Order rises with density",
         "at each doubling from 0.25 to 8, at η = 2",
         listed(order),
         (np.diff(order) > 0).all(),
+        UNALIGNED,
     )
     figure, (ax,) = panels()
     line(ax, densities, [run["polarisation"] for run in runs])
@@ -105,25 +119,28 @@ def ordering(conditions: Conditions) -> Findings:
         )
         for c in (base, short)
     )
-    yield Claim(
+    yield first_hand(
         "A radius of 0.3 orders more slowly than a radius of 1",
         f"both reach φ = {ORDERED}, and the median time is at least twice as long",
         f"{slow:.0f} ticks against {quick:.0f}",
         2 * quick <= slow < np.inf,
+        UNALIGNED,
     )
     calm, rough = base[len(base) // 2 :], noisy[len(noisy) // 2 :]
-    yield Claim(
+    yield first_hand(
         "η = 4 gives lower order than η = 0.5",
         "φ settles above 0.9 at 0.5, and at least 0.2 lower at 4",
         f"{rough.mean():.2f} against {calm.mean():.2f}",
         calm.mean() > 0.9 and rough.mean() < calm.mean() - 0.2,
+        UNALIGNED,
     )
     steady, unsteady = np.median(calm.std(axis=0)), np.median(rough.std(axis=0))
-    yield Claim(
+    yield first_hand(
         "η = 4 gives less steady order than η = 0.5",
         "over the second half, φ's standard deviation is over twice as large",
         f"{unsteady:.3f} against {steady:.3f}",
         unsteady > 2 * steady,
+        UNALIGNED,
     )
     figure, axes = panels(3, size=(3.4, 3))
     for ax, course, (radius, eta) in zip(axes, courses, cases):
