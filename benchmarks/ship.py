@@ -60,10 +60,11 @@ CHAMPIONS = {
         "--policy predator=scripted,tuned,chase-predator.safetensors",
     ),
     ("hunt", "predator"): (
-        *(4e6, 2, 600),
-        "--start scripted --vary n_predators=1,3 --hyper normalise_observations=false "
-        "--hyper batch_size=4096 --hyper learning_rate=1e-3 --hyper clone_epochs=10 "
-        "--policy prey=scripted,evade*3,boids*2,hunt-prey.safetensors",
+        *(5e6, 2, 1000),
+        "--start scripted --vary n_predators=1,2 --hyper normalise_observations=false "
+        "--hyper batch_size=4096 --hyper learning_rate=7e-4 --hyper clone_epochs=15 "
+        "--hyper clone_noise=0.1 --hyper gamma=0.97 --hyper log_std_init=-1.7 "
+        "--policy prey=scripted,evade*8,boids*7,hunt-prey.safetensors",
     ),
     ("hunt", "prey"): (
         *(3e6, 2, 200),

@@ -1,5 +1,6 @@
 """Time and memory of `swarm tracks`, for 100 animals in a quarter, a half and all of 100,000 frames."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -35,10 +36,12 @@ def write(folder):
 
 
 def measure(path):
-    """Seconds and peak megabytes."""
+    """Seconds of processor time, and peak megabytes."""
     meter = [sys.executable, Path(__file__).with_name("meter.py")]
     swarm = [sys.executable, "-m", "swarm_train", "tracks", path]
-    return map(float, subprocess.check_output([*meter, *swarm]).split())
+    before = os.times()
+    _, megabytes = subprocess.check_output([*meter, *swarm]).split()
+    return sum(os.times()[2:4]) - sum(before[2:4]), float(megabytes)
 
 
 if __name__ == "__main__":

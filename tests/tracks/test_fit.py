@@ -33,7 +33,8 @@ NAME = "a&amp;.csv" if os.name == "nt" else "<img src=x onerror=alert(1)>.csv"
 @pytest.fixture(scope="module", autouse=True)
 def little_effort():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "_GENERATIONS", {"vicsek": 8, "couzin": 1})
+        patch.setattr(search, "_GENERATIONS", 8)
+        patch.setitem(search._SEARCHES, "couzin", 1)
         patch.setattr(search, "_POSITIONS", 3000)
         patch.setattr(search, "_TRIALS", 2)
         patch.setattr(search, "_NETWORK_POSITIONS", 2000)
@@ -331,6 +332,7 @@ def test_the_quiz_is_played_by_keyboard(right, verdict, open_quiz):
     page.wait_for_function(
         "first => document.querySelector('canvas').toDataURL() != first", arg=first
     )
+    page.keyboard.press("p")
     for pair in range(9):
         page.keyboard.press("Enter")  # goes on, but skips no pair that is unanswered
         page.keyboard.press("Enter")

@@ -102,8 +102,8 @@ class CoevolveResult(Result):
     def summary(self) -> list[Part]:
         league, favourites = self.league, " and ".join(p.spec for p in self.favourite.values())
         about = (
-            f"{league.model.id}: {league.generations} generations of {self.method}, seed "
-            f"{self.seed}. Each pairing plays {self.episodes:,} episodes. The favourites are "
+            f"{league.model.id} by {self.method}, seed {self.seed}; generations: "
+            f"{league.generations}. Each pairing plays {self.episodes:,} episodes. The favourites are "
             f"{favourites}."
         )
         return [about, self._crossplay_text(), self._exploitability_text(), _EXPLANATION]

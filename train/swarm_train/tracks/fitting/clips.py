@@ -14,11 +14,11 @@ MEASURES = {
     "speed": "median steps",
     "speed_change": "median steps",
     "turning": "radians a frame",
-    "straightness": "distance covered over path length",
+    "straightness": "0 to 1",
     "nearest_neighbour": "median distances",
-    "alignment": "cosine with the nearest neighbour's heading",
+    "alignment": "cosine",
     "polarisation": "0 to 1",
-    "wall_distance": "half-widths of the arena",
+    "wall_distance": "half-widths",
 }
 Measured = Mapping[str, Array]  # each is [stretch, frame, animal]
 
@@ -26,6 +26,7 @@ _DECIMALS = 3  # finer differences are rounding errors, which a classifier would
 _STRAIGHT_OVER = 8  # steps
 _QUANTILES = (np.arange(50) + 0.5) / 50
 _WEIGHTS = {"speed": 2, "nearest_neighbour": 2, "polarisation": 2}  # what users compare first
+_CLIP_WEIGHT = 0.3
 _SMALL = 0.05  # added to a measure's mean, where that could be 0
 
 
@@ -78,6 +79,25 @@ def differences(real: Mapping[str, Array], simulated: Mapping[str, Array]) -> Ar
             for name, ours in real.items()
         ]
     )
+
+
+def typical_clip(measured: Measured, clip: int) -> dict[str, Array]:
+    """[quartile, feature] for each measure, over its clips of `clip` frames."""
+    found = {name: features(values, clip, clip) for name, values in measured.items()}
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty clips
+        return {name: np.nanquantile(v, [0.25, 0.5, 0.75], axis=(0, 1)) for name, v in found.items()}
+
+
+def clip_differences(real: Mapping[str, Array], simulated: Mapping[str, Array]) -> Array:
+    """Between two of `typical_clip`, each relative to how much the real clips vary.
+
+    Unlike `differences`, these tell a few wild clips from a little wildness in all.
+    """
+    found = [
+        (simulated.get(name, 0) - ours) / (ours[2] - ours[0] + _SMALL * np.abs(ours[1]) + 10**-_DECIMALS)
+        for name, ours in real.items()
+    ]
+    return _CLIP_WEIGHT * np.nan_to_num(np.ravel(found))
 
 
 def features(values: Array, clip: int, every: int) -> Array:

@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg, special
 
 from swarm_agents.policies.network import Network
+from swarm_train.tracks.fitting.clock import Pace
 from swarm_train.tracks.measures import Array
 
 Examples = tuple[Array, Array]  # observations[row, feature] and actions[row, xy]
@@ -25,12 +26,9 @@ def clone(
     training: Examples,
     validation: Examples,
     rng: np.random.Generator,
-    pace: Callable[[float], float],
+    pace: Pace,
 ) -> Network:
-    """The weights under which the `validation` actions were likeliest, while it learned `training`.
-
-    `pace` is told the fraction of the updates made, and answers with a greater one if time is short.
-    """
+    """The weights under which the `validation` actions were likeliest, while it learned `training`."""
     mean, scale = training[0].mean(axis=0), training[0].std(axis=0)
     constant = np.ptp(training[0], axis=0) == 0  # such as the predator that no film has
     scale[constant] = 1
@@ -58,8 +56,9 @@ def clone(
     return _as_network(best, mean, scale, unit)
 
 
-def nudged(network: Network, pull: Array, spread: float) -> Network:
+def nudged(network: Network, pull: Array, spread: float, sharpness: float) -> Network:
     """A clone whose every Gaussian is moved by observation @ `pull`, and `spread` times as wide.
+    A `sharpness` above 1 makes the rare Gaussians rarer.
 
     Four more units in each hidden layer carry the move's positive and negative parts.
     """
@@ -77,6 +76,8 @@ def nudged(network: Network, pull: Array, spread: float) -> Network:
         f"{last}.bias": tensors[f"{last}.bias"]
         + math.log(spread) * (np.arange(5 * GAUSSIANS) >= 3 * GAUSSIANS),
     }
+    for kind in ("weight", "bias"):
+        changed[f"{last}.{kind}"][..., :GAUSSIANS] *= sharpness
     return Network(network.layers, tensors | {n: t.astype(np.float32) for n, t in changed.items()})
 
 

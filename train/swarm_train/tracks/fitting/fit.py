@@ -3,8 +3,6 @@
 import dataclasses
 import hashlib
 import json
-import math
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,22 +10,20 @@ from typing import Any
 import numpy as np
 
 from swarm_agents.policies import files
-from swarm_agents.specs import load
+from swarm_agents.policies.policy import Policy
 from swarm_envs.errors import UsageError, unknown, whole_number
-from swarm_envs.tank_v0 import MODEL
 from swarm_train.common import folders
 from swarm_train.common.arguments import MAX_SEED, Reporter, reporter
 from swarm_train.common.page import page
 from swarm_train.common.result import optional
 from swarm_train.common.tables import as_csv
 from swarm_train.tracks.extras import require_extra
-from swarm_train.tracks.fitting import clips
-from swarm_train.tracks.fitting.classifier import Classifier
-from swarm_train.tracks.fitting.fit_result import ABOUT, CONFIG, REAL, Fit, FitResult
+from swarm_train.tracks.fitting.clock import Clock, Pace
+from swarm_train.tracks.fitting.fit_result import ABOUT, CONFIG, REAL, FitResult
+from swarm_train.tracks.fitting.judge import Judge
 from swarm_train.tracks.fitting.search import NETWORK, RULES, Fitter, file_name, policy_from
 from swarm_train.tracks.fitting.stretches import MIN_FRAMES, TEST, TRAINING, VALIDATION, Stretches
-from swarm_train.tracks.fitting.tank import MAX_ANIMALS, TEAM, Tank
-from swarm_train.tracks.measures import Array
+from swarm_train.tracks.fitting.tank import MAX_ANIMALS, Tank
 from swarm_train.tracks.reading.examples import download
 from swarm_train.tracks.reading.files import PathLike, names_in, read_tracks, require_positive
 from swarm_train.tracks.trajectories import Tracks
@@ -80,36 +76,31 @@ def fit(
     digest = hashlib.sha256(np.ascontiguousarray(film)).hexdigest()
     config = {"tracks": digest, "rules": chosen, "arena": tank.params.arena, "seed": seed}
     with folders.claim(folder, "fit", config, resume):
-        fitter, judge = (
-            Fitter(tank, training, validation, seed),
-            _Judge(real, film, stretches, tank, seed),
-        )
-        result = FitResult(
-            real, {}, {}, tank, stretches, judge.real, _notes(real, stretches), folder
-        )
+        fitter = Fitter(tank, training, validation, stretches.clip, seed)
+        judge = Judge(real, film, stretches, tank, seed)
+        notes = _notes(real, stretches)
+        result = FitResult(real, {}, {}, tank, stretches, judge.tested(film), notes, folder)
         report(0, "compiling")
         for rule in set(chosen) - {NETWORK}:  # or the first search would spend its time on that
             tank.simulate(rule, range(1), 1, seed)
-        clock = _Clock(60 * minutes * _SEARCHING, sum(_EFFORT[rule] for rule in chosen), report)
+        clock = Clock(60 * minutes * _SEARCHING, {rule: _EFFORT[rule] for rule in chosen}, report)
         for rule in chosen:
-            clock.begin(rule)
-            result.fits[rule] = judge.judged(rule, _policy(rule, fitter, clock, result))
-        result.notes += [
-            f"The search for {rule} was cut short. --minutes gives it longer."
-            for rule in clock.hurried
-        ]
-        report(0.95, "controls")
+            policy = _policy(rule, fitter, clock.begin(rule), result)
+            result.fits[rule] = judge.judged(rule, policy)
+            if rule in clock.hurried:
+                notes.append(f"The search for {rule} was cut short. --minutes gives it longer.")
+        report(1, "controls")
         result.controls = judge.controls()
         if folder:
             _write(result, folder, cleaned)
     return result
 
 
-def _policy(rule: str, fitter: Fitter, clock: "_Clock", result: FitResult) -> Any:
+def _policy(rule: str, fitter: Fitter, pace: Pace, result: FitResult) -> Policy:
     """From the result's folder if it is there. Otherwise it is fitted, and written at once."""
     if result.out and (path := result.out / file_name(rule)).exists():
         return policy_from(rule, files.read(path))
-    content = fitter.fit(rule, clock.pace)
+    content = fitter.fit(rule, pace)
     if result.out:
         result.write(result.out, {file_name(rule): lambda: content})
     return policy_from(rule, content)
@@ -168,82 +159,6 @@ def _notes(real: Tracks, stretches: Stretches) -> list[str]:
     if real.stride > 1:
         notes.append(f"A tick of the fitted policies is {real.stride} frames.")
     return notes
-
-
-class _Clock:
-    """Shares so many `seconds` among searches whose efforts come to `effort`."""
-
-    def __init__(self, seconds: float, effort: int, report: Reporter) -> None:
-        self.deadline, self.report = time.monotonic() + seconds, report
-        self.total = self.left = effort
-        self.hurried: dict[str, None] = {}
-
-    def begin(self, rule: str) -> None:
-        self.rule, self.began = rule, time.monotonic()
-        self.seconds = max((self.deadline - self.began) * _EFFORT[rule] / self.left, 1e-9)
-        self.left -= _EFFORT[rule]
-        self.pace(0)
-
-    def pace(self, done: float) -> float:
-        """The clock counts only in the second half, so that it leaves a timely search as it is."""
-        if (late := 2 * (time.monotonic() - self.began) / self.seconds - 1) > done > 0 and done < 1:
-            done, self.hurried[self.rule] = min(late, 1), None
-        self.report(
-            0.95 * (1 - (self.left + (1 - done) * _EFFORT[self.rule]) / self.total), self.rule
-        )
-        return done
-
-
-class _Judge:
-    """Simulates policies for as long as the `tracks`, and scores them against their `film`."""
-
-    def __init__(
-        self, tracks: Tracks, film: Array, stretches: Stretches, tank: Tank, seed: int
-    ) -> None:
-        self.tracks, self.film, self.stretches, self.tank, self.seed = (
-            tracks,
-            film,
-            stretches,
-            tank,
-            seed,
-        )
-        measured = clips.measure(film, tank)
-        self.classifier, self.real = Classifier(measured, stretches, seed), self._tested(measured)
-
-    def judged(self, rule: str, policy: Any) -> Fit:
-        (positions,) = self.tank.simulate(policy, range(1), self.tracks.frames, self.seed)
-        names = tuple(f"{TEAM}_{number}" for number in range(self.tracks.animals))
-        recording = dataclasses.replace(
-            self.tracks, positions=positions, names=names, source=rule, notes=()
-        )
-        measured = self._measured(self.stretches.cut(positions))
-        features, classifier = self.classifier.features(measured), self.classifier
-        by_measure = {name: classifier.score(features, name) for name in features}
-        validation = classifier.validation_accuracy(features)
-        return Fit(
-            rule,
-            policy,
-            recording,
-            classifier.score(features),
-            by_measure,
-            validation,
-            self._tested(measured),
-        )
-
-    def controls(self) -> dict[str, Any]:
-        walkers = load(MODEL, TEAM, "vicsek", speed=self.tank.speed, noise=math.tau, radius=0)
-        film = self.tank.simulate(walkers, range(len(self.film)), self.stretches.length, self.seed)
-        return {
-            "real": self.classifier.real_against_real(),
-            "random_walkers": self.classifier.score(self.classifier.features(self._measured(film))),
-        }
-
-    def _measured(self, simulated: Array) -> clips.Measured:
-        """With the real film's gaps, which would otherwise give it away."""
-        return clips.measure(np.where(np.isnan(self.film), np.nan, simulated), self.tank)
-
-    def _tested(self, measured: clips.Measured) -> clips.Measured:
-        return {name: values[self.stretches.of_role(TEST)] for name, values in measured.items()}
 
 
 def _write(result: FitResult, folder: Path, cleaned: Tracks) -> None:

@@ -29,7 +29,8 @@ class Stretches:
     def of(cls, frames: int, animals: int) -> "Stretches":
         """For a film of so many `frames` and `animals`."""
         clip = min(_CLIP_FRAMES, frames // len(_TURNS))
-        length = clip * min(max(frames // (_STRETCHES_WANTED * clip), 1), _MOST_CLIPS)
+        room = _MOST_POSITIONS // (len(_TURNS) * clip * animals)
+        length = clip * max(min(frames // (_STRETCHES_WANTED * clip), room, _MOST_CLIPS), 1)
         count = min(frames // length, max(len(_TURNS), _MOST_POSITIONS // (length * animals)))
         starts = np.arange(count) * (frames // count)
         return cls(starts, np.resize(_TURNS, count), length, clip)

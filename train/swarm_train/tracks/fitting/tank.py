@@ -68,6 +68,7 @@ class Tank:
 
     @property
     def period(self) -> float:
+        """The side of an arena that wraps, or 0."""
         return self.params.width if self.params.arena == "periodic" else 0.0
 
     def wall_distance(self, positions: Array) -> Array:
@@ -101,9 +102,8 @@ class Tank:
         params = self.params.model_copy(update={"max_cycles": film.shape[1]})
         worlds = Worlds(MODEL, params, len(film), seed=0, rewarded=False)
         worlds.start(np.arange(len(film)))
-        look, tick = (
-            Program(worlds.memory, s) for s in (plain(REFRESH_CELL_LIST), worlds.tick_stages())
-        )
+        look = Program(worlds.memory, plain(REFRESH_CELL_LIST))
+        tick = Program(worlds.memory, worlds.tick_stages())
         bodies, known_steps = worlds.memory["bodies"], np.zeros(film.shape[::2], int)
         observations, actions = [], []
         for now, step in zip(film.swapaxes(0, 1), measures.steps(film, self.period).swapaxes(0, 1)):
