@@ -83,7 +83,8 @@ class Classifier:
         forest.fit(rows, np.repeat([0, 1], len(rows) // 2))
         right = forest.predict(new_rows) == np.repeat([0, 1], len(new_rows) // 2)
         shown = np.isfinite(unseen).any(axis=-1)
-        return np.stack([right.reshape(shown.shape) & shown, shown], axis=-1).sum(axis=2)
+        counts = np.stack([right.reshape(shown.shape) & shown, shown], axis=-1).sum(axis=2)
+        return np.asarray(counts)
 
     def _score(self, tallies: Array, sides: int) -> Score:
         """Wilson's interval, for as many independent clips as the spread between stretches implies,

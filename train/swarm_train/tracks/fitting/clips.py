@@ -85,7 +85,9 @@ def typical_clip(measured: Measured, clip: int) -> dict[str, Array]:
     """[quartile, feature] for each measure, over its clips of `clip` frames."""
     found = {name: features(values, clip, clip) for name, values in measured.items()}
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty clips
-        return {name: np.nanquantile(v, [0.25, 0.5, 0.75], axis=(0, 1)) for name, v in found.items()}
+        return {
+            name: np.nanquantile(v, [0.25, 0.5, 0.75], axis=(0, 1)) for name, v in found.items()
+        }
 
 
 def clip_differences(real: Mapping[str, Array], simulated: Mapping[str, Array]) -> Array:
@@ -94,10 +96,11 @@ def clip_differences(real: Mapping[str, Array], simulated: Mapping[str, Array]) 
     Unlike `differences`, these tell a few wild clips from a little wildness in all.
     """
     found = [
-        (simulated.get(name, 0) - ours) / (ours[2] - ours[0] + _SMALL * np.abs(ours[1]) + 10**-_DECIMALS)
+        (simulated.get(name, 0) - ours)
+        / (ours[2] - ours[0] + _SMALL * np.abs(ours[1]) + 10**-_DECIMALS)
         for name, ours in real.items()
     ]
-    return _CLIP_WEIGHT * np.nan_to_num(np.ravel(found))
+    return np.asarray(_CLIP_WEIGHT * np.nan_to_num(np.ravel(found)))
 
 
 def features(values: Array, clip: int, every: int) -> Array:

@@ -137,7 +137,7 @@ def _adam(
 def _as_network(weights: Sequence[Array], mean: Array, scale: Array, unit: float) -> Network:
     """It takes raw observations, and gives actions in the env's units."""
     *hidden, matrix, bias = weights
-    factors = np.repeat(np.float32([1, unit, 1]), np.array([1, 2, 2]) * GAUSSIANS)
+    factors = np.repeat(np.array([1, unit, 1], np.float32), np.array([1, 2, 2]) * GAUSSIANS)
     bias = bias * factors
     bias[3 * GAUSSIANS :] += math.log(unit)
     tensors = {"0.mean": mean, "0.scale": scale, "0.limit": np.full(1, _LIMIT, np.float32)}

@@ -77,7 +77,9 @@ class Fitter:
         frames = max(positions // self.tank.params.n_prey, self.clip)
         count = math.ceil(frames / _EPISODE_FRAMES)
         episodes = range(first := _FIRST_EPISODE + trial * count, first + count)
-        return clips.measure(self.tank.simulate(policy, episodes, frames // count, self.seed), self.tank)
+        return clips.measure(
+            self.tank.simulate(policy, episodes, frames // count, self.seed), self.tank
+        )
 
     def _rule(self, rule: str, pace: Pace) -> bytes:
         """CMA-ES, over the logarithms of its parameters. Its speed is the film's median."""
@@ -147,9 +149,13 @@ class Fitter:
             return self._file(cloning.nudged(network, pull, *noise))
 
         def differences(amounts: Array, trial: int) -> Array:
-            found = self._simulated(policy_from(NETWORK, content(amounts)), _NETWORK_POSITIONS, trial)
+            found = self._simulated(
+                policy_from(NETWORK, content(amounts)), _NETWORK_POSITIONS, trial
+            )
             pooled = clips.differences(self._real, clips.quantiles(found))
-            return np.append(pooled, clips.clip_differences(typical, clips.typical_clip(found, self.clip)))
+            return np.append(
+                pooled, clips.clip_differences(typical, clips.typical_clip(found, self.clip))
+            )
 
         best, trial = np.zeros(2 + len(pulls)), 0
         for reach in _REACHES:
@@ -169,7 +175,8 @@ class Fitter:
         names = [f.name for f in MODEL.fields(TEAM, self.tank.params) for _ in range(f.size)]
         pulls = [np.eye(len(names))[:, np.array(names) == name] for name in _PULLS]
         sizes = [np.linalg.norm(observations @ pull, axis=1).mean() for pull in pulls]
-        return _PULL * np.abs(actions).mean() * np.array([p / s for p, s in zip(pulls, sizes) if s])
+        scaled = np.array([pull / size for pull, size in zip(pulls, sizes) if size])
+        return np.asarray(_PULL * np.abs(actions).mean() * scaled)
 
     def _file(self, network: Network) -> bytes:
         about = files.About.of(

@@ -127,8 +127,9 @@ def with_mirror_images(observations: Array, actions: Array, params: Params) -> t
     """Twice the examples: each also with left and right swapped. The arena's axes are mirrored too,
     so a network can still learn that the animals favour one side or one way round."""
     fields = MODEL.fields(TEAM, params)
-    signs = np.concatenate([np.resize(np.float32([1, -1]), field.size) for field in fields])
-    mirrored = observations * signs, actions * np.float32([1, -1])
+    flip = np.array([1, -1], np.float32)
+    signs = np.concatenate([np.resize(flip, field.size) for field in fields])
+    mirrored = observations * signs, actions * flip
     return np.vstack([observations, mirrored[0]]), np.vstack([actions, mirrored[1]])
 
 
@@ -148,9 +149,11 @@ def _outline(
         return "periodic", np.zeros(2), np.full(2, period)
     low, sides = points.min(axis=0), np.maximum(np.ptp(points, axis=0), least)
     unit = (points[:: len(points) // _MOST_OUTLINE_POINTS + 1] - low) / sides.max()
-    middle = optimize.minimize(
-        lambda at: measures.lengths(unit - at).max(), sides / sides.max() / 2, method="Nelder-Mead"
-    ).x
+
+    def reach(centre: Array) -> float:
+        return float(measures.lengths(unit - centre).max())
+
+    middle = optimize.minimize(reach, sides / sides.max() / 2, method="Nelder-Mead").x
     centre = low + middle * sides.max()
     radius = max(float(measures.lengths(points - centre).max()), least)
     if arena == "disc" or (arena is None and math.pi * radius**2 < sides.prod()):
