@@ -29,7 +29,7 @@ _SHIPPED = {  # each one's file, and the command that makes such a policy
 
 
 def load(env: str | Model, team: str, spec: Any = "scripted", **params: Any) -> Policy:
-    """The policy `spec` for `team` in `env`. `params` change the parameters of its rule.
+    """The policy that `spec` names, for `team` in `env`. `params` change its rule's parameters.
 
     `spec` is a rule or its name, `tuned`, `pretrained`, `champion`, a policy file or run folder,
     `module:attribute`, a mixed team such as `pretrained@5+scripted`, a function of observations,

@@ -54,7 +54,7 @@ MODEL = Model(
         Metric("success", "1 if the flock arrived", lambda m, p: m["terminated"], yes_or_no=True),
         Metric(
             "time",
-            "ticks until it did, else the limit",
+            "ticks until the flock arrives, else the limit",
             lambda m, p: m["tick"],
             unit="ticks",
             bounds=lambda p: (0, p.max_cycles),

@@ -209,7 +209,7 @@ def test_figures_outlive_a_failed_plot(tmp_path, monkeypatch):
     with pytest.warns(UserWarning, match="division by zero"):
         result = swarm_train.sweep("hunt", {"prey_noise": [0]}, episodes=2, settings=WORLD, out="a")
     assert pd.read_csv("a/episodes.csv")["eaten"].mean() == result.table["eaten"].item()
-    assert "The plot could not be drawn" in (tmp_path / "a" / "report.html").read_text("utf-8")
+    assert "The plots could not be drawn" in (tmp_path / "a" / "report.html").read_text("utf-8")
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

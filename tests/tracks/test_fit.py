@@ -76,7 +76,7 @@ def test_the_controls_hold_and_a_constant_speed_is_named(fitted):
     assert found["fits"][0]["accuracy"] > 0.95 and found["fits"][0]["giveaway"].startswith("speed")
     assert min(found["fits"][0]["accuracy_by_measure"].values()) < 0.9
     page = (fitted.out / "report.html").read_text("utf-8")
-    assert page.count("<img class") == 2 and "given away by" in page and NAME not in page
+    assert page.count("<img") == 5 and "given away by" in page and NAME not in page
 
 
 def test_the_classifier_is_at_chance_for_the_true_model_and_finds_a_small_fault():
@@ -141,7 +141,8 @@ def test_resuming_keeps_the_policies_and_a_short_time_is_admitted(fitted, tmp_pa
     assert found["real"]["speed"] == pytest.approx(10 * fitted.real.measures["speed"])
     assert found["fits"][0]["measures"]["speed"] == pytest.approx(found["real"]["speed"], 0.05)
     assert [note for note in found["notes"] if "cut short" in note] == [
-        "The search for vicsek was cut short. --minutes gives it longer."
+        f"The search for {rule} was cut short. --minutes gives it longer."
+        for rule in ("vicsek", "couzin")
     ]
 
 
@@ -274,18 +275,6 @@ def test_a_quiz_needs_a_fit(fitted, tmp_path, capsys):
     (tmp_path / "fit.json").write_text('{"format": 1}')
     with pytest.raises(UsageError, match="damaged"):
         swarm_train.quiz(tmp_path)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    names = "chromium", "chromium-browser", "google-chrome"
-    if not (program := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("there is no Chromium on PATH")
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update"]
-        yield playwright.chromium.launch(executable_path=program, args=quiet)
 
 
 @pytest.fixture

@@ -29,7 +29,9 @@ def mixture(team: str, given: Any) -> list[tuple[Any, float]]:
     try:
         weights = np.array([weight for _, weight in pairs], float)
     except (TypeError, ValueError):
-        raise UsageError(f"A mixture for {team} pairs each spec with a number.") from None
+        raise UsageError(
+            f"A mixture for {team} gives each policy a weight, as in {{'scripted': 3, 'random': 1}}."
+        ) from None
     if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any()):
         raise UsageError(f"The weights for {team} must be 0 or more and not all 0, not {weights}.")
     return [(spec, float(w / weights.sum())) for (spec, _), w in zip(pairs, weights) if w]

@@ -84,7 +84,9 @@ def _pictures(episodes: Mapping[str, Episode], size: int, most: int) -> Iterator
     longest = max(panels, key=lambda panel: panel.interval * panel.last)
     speed = max(1, math.ceil(longest.last / max(1, most - _END_PICTURES)))
     for picture in range(math.ceil(longest.last / speed) + _END_PICTURES):
-        yield np.hstack([panel.at(longest.interval * speed * picture) for panel in panels])
+        tiles = [panel.at(longest.interval * speed * picture) for panel in panels]
+        rows = [tiles[:2], tiles[2:]] if len(tiles) == 4 else [tiles]  # four abreast would be tiny
+        yield np.vstack([np.hstack(row) for row in rows])
 
 
 def _animation(pictures: Iterator[Array], fps: int, kind: str) -> bytes:

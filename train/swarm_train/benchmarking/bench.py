@@ -123,12 +123,14 @@ def _run(
     with folders.claim(out, design.command, design.config(), resume):
         result = kind(design, play_all(design, out, jobs, cluster, progress), out)
         if out:
-            result.write(out, result.files())
+            result.write_files(out)
     return result
 
 
 def _require_within_limits(rows: int, episodes: int, matchups: int | None = None) -> None:
     if rows > MAX_CELLS:
-        raise UsageError(f"These pairings make {rows:,} rows; the limit is {MAX_CELLS:,}.")
+        raise UsageError(
+            f"These policies and values make {rows:,} combinations; the limit is {MAX_CELLS:,}."
+        )
     if (total := (matchups or rows) * episodes) > MAX_EPISODES:
         raise UsageError(f"That is {total:,} episodes in all; the limit is {MAX_EPISODES:,}.")

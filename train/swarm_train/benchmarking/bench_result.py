@@ -13,8 +13,10 @@ import pandas as pd
 from swarm_agents.playing.evaluation import Metrics
 from swarm_train.benchmarking import behaviour
 from swarm_train.benchmarking.estimates import Row, shown, sum_up
-from swarm_train.benchmarking.pairings import Design, samples
-from swarm_train.common.page import Part, Picture, page
+from swarm_train.benchmarking.headline import headlines
+from swarm_train.benchmarking.pairings import BASELINE, Design, samples
+from swarm_train.common import descriptions
+from swarm_train.common.page import Headline, Part, Picture
 from swarm_train.common.result import Result, optional
 from swarm_train.common.statistics import number, with_unit
 from swarm_train.common.tables import as_csv, as_markdown, text_table
@@ -84,9 +86,9 @@ class BenchResult(Result):
         return {**about, "episodes": design.episodes, "out": self.out, "rows": self.rows}
 
     def summary(self) -> list[Part]:
-        model = self.design.model
-        meanings = " ".join(f"{with_unit(model, m.name)}: {m.doc}." for m in model.metrics)
-        return [self._conditions(), self._means(), meanings, *self._behaviour()]
+        found = map(Headline, headlines(self.design, self.played))
+        metrics = descriptions.metric_table(self.design.model)
+        return [*found, self._conditions(), self._means(), metrics, *self._behaviour()]
 
     def plots(self) -> list[Picture]:
         from swarm_train.benchmarking.charts import chart  # matplotlib takes a second
@@ -95,26 +97,43 @@ class BenchResult(Result):
         if self.design.command == "bench":
             added = names[len(model.base.metrics) :]  # by a variant
             names = [role.metric for role in model.teams.values()] + added
-        figure = chart(self.rows, {name: with_unit(model, name) for name in names})
-        return [Picture.of(figure, "Means over episodes, with 95% intervals.")]
+        return [
+            Picture.of(
+                chart(self.rows, name, descriptions.axis_label(model, name)),
+                f"Mean {name}, over {self.design.episodes:,} episodes, with 95% intervals. "
+                f"In one episode it is: {descriptions.meaning(model, name)}.",
+            )
+            for name in dict.fromkeys(names)
+        ]
 
-    def files(self) -> dict[str, Callable[[], bytes | str]]:
-        """What makes each file of its folder, the figures first."""
+    def write_files(self, out: Path) -> None:
+        """Write the tables, and then the plots and the report, in the folder `out`."""
         plots = functools.cache(self.plots)
 
-        def report() -> bytes:
-            conditions, *rest = self.summary()
-            parts = [conditions, *optional(plots, "The plot"), *rest]
-            parts += optional(self._video, "The video") if self.design.command == "bench" else []
-            return page(f"swarm {self.design.command} {self.design.model.name}", parts)
+        def one_picture() -> bytes:
+            from swarm_train.common.plots import stacked
 
+            return stacked([plot.data for plot in plots()])
+
+        def report() -> list[Part]:
+            filmed = self.design.command == "bench"
+            return self._report(plots, optional(self._video, "The video") if filmed else [])
+
+        self.write(out, self._tables() | {"plot.png": one_picture})
+        self.write_report(out, descriptions.title(self.design.model), report)
+
+    def _tables(self) -> dict[str, Callable[[], bytes | str]]:
         return {
             "results.csv": lambda: as_csv(self.quantities),
             "episodes.csv": lambda: as_csv(self.episodes),
             "results.md": lambda: as_markdown(self.summary()),
-            "plot.png": lambda: plots()[0].data,
-            "report.html": report,
         }
+
+    def _background(self) -> list[Part]:
+        pairings = self.design.pairings
+        players = [(n, p.matchups[0].policies[t]) for p in pairings for t, n in p.labels.items()]
+        players += [(BASELINE, m[0].policies[t]) for p in pairings for t, m in p.baselines.items()]
+        return [descriptions.policy_table(players, pairings[0].varied)]
 
     def _labels(self) -> pd.DataFrame:
         """What sets the rows apart. A parameter gives way to a metric of the same name."""
@@ -125,8 +144,8 @@ class BenchResult(Result):
         design = self.design
         changed = ", ".join(f"{key}={value}" for key, value in design.settings.items())
         return (
-            f"{design.model.id}{f' with {changed}' if changed else ''}. Every row plays the same "
-            f"{design.episodes:,} episodes of seed {design.seed}, which no training or selection uses."
+            f"{design.model.id}{f' with {changed}' if changed else ''}. Every row is the mean of the same "
+            f"{design.episodes:,} episodes of seed {design.seed}, which no training or tuning uses."
         )
 
     def _means(self) -> pd.DataFrame:
@@ -144,7 +163,7 @@ class BenchResult(Result):
             + [shown(row["difference"].get(team), r.metric, "+") for team, r in compared.items()]
             for row in rows
         ]
-        return text_table(cells, header, "Means, with 95% intervals")
+        return text_table(cells, header, "Means, with 95% intervals in brackets")
 
     def _behaviour(self) -> list[Part]:
         means = pd.DataFrame([row.get("behaviour", {}).get("mean", {}) for row in self.rows])
@@ -153,7 +172,10 @@ class BenchResult(Result):
         labels = self._labels()
         header = [*labels, *means.columns.str.replace(".", " ")]  # so that it can wrap
         cells = pd.concat([labels, means.map(number)], axis=1).to_numpy(object)
-        return [text_table(cells, header, "Behaviour"), behaviour.explanation(means.columns)]
+        return [
+            text_table(cells, header, "How the teams move"),
+            behaviour.explanation(means.columns),
+        ]
 
     def _video(self) -> list[Picture]:
         """The first episode of a few of the pairings in the grid's first cell."""
@@ -165,7 +187,8 @@ class BenchResult(Result):
         cell = [p for p in pairings if (p.varied, p.scenario) == (first.varied, first.scenario)]
         panels = {" v ".join(p.labels.values()): p.matchups[0] for p in cell[:_MOST_PANELS]}
         where = "".join(f", {key}={value}" for key, value in _cell(self.rows[0]).items())
-        caption = f"Episode 0{where}: {' v '.join(first.labels)}, from one start and on one clock."
+        teams = " v ".join(first.labels)
+        caption = f"The first episode{where}, from the same start. Titles name the {teams}."
         if len(panels) < len(pairings):
             caption += f" It shows the first {len(panels)} of the {len(pairings)} pairings."
         return [Picture(matchup_video(panels, 0, self.design.seed), caption, "webp")]

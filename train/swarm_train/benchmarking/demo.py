@@ -1,6 +1,7 @@
 """The demo's page: learned chasers beside Janosov's."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,24 +10,27 @@ from matplotlib.figure import Figure
 from swarm_agents.recording.video import matchup_video
 from swarm_train.benchmarking.bench_result import BenchResult
 from swarm_train.benchmarking.estimates import Row
-from swarm_train.common.page import Heading, Part, Picture, page
-from swarm_train.common.plots import COLOURS, panels
+from swarm_train.common.page import Heading, Headline, Part, Picture
+from swarm_train.common.plots import COLOURS, WIDE, panels
 from swarm_train.common.result import optional
+from swarm_train.common.statistics import number
 
 
 def _learning_curve(curve: Sequence[Mapping[str, Any]], scripted: Row) -> Figure:
-    figure, (ax,) = panels(size=(6.4, 3.4))
+    figure, (ax,) = panels(size=WIDE)
     steps, scores = ([point[key] for point in curve] for key in ("steps", "score"))
     ax.plot(
         [n / 1e6 for n in steps],
         scores,
         "o-",
         markersize=3,
-        label="learned, on validation episodes",
+        label="learned, during training",
     )
-    ax.axhline(scripted["mean"]["time"], color=COLOURS[1], label="scripted, on the benchmark's")
+    ax.axhline(scripted["mean"]["time"], color=COLOURS[1], label="scripted, the paper's rule")
     ax.axhspan(*scripted["interval"]["time"], color=COLOURS[1], alpha=0.2, linewidth=0)
-    ax.set(xlabel="millions of decisions", ylabel="seconds to capture", ylim=(0, None))
+    ax.set(
+        xlabel="training (millions of decisions)", ylabel="time to the capture (s)", ylim=(0, None)
+    )
     ax.legend(frameon=False)
     return figure
 
@@ -44,18 +48,26 @@ def _video(result: BenchResult) -> list[Picture]:
     ]
 
 
-def demo_page(result: BenchResult, curve: Sequence[Mapping[str, Any]]) -> bytes:
+def write_demo(result: BenchResult, curve: Sequence[Mapping[str, Any]], out: Path) -> None:
     """`result` holds the scripted predators, then the learned ones, whose training made `curve`."""
-    caption = "The first point is the copy of the scripted rule."
-    parts: list[Part] = [
-        "Three chasers at speed 6 hunt one escaper at speed 8. The scripted ones follow Janosov et al. "
-        "(2017). The learned ones began as a copy of that rule and were then trained with PPO.",
-        *optional(lambda: _video(result), "The video"),
-        Heading("Benchmark"),
-        *result.summary(),
-        Heading("Learning"),
-        *optional(
-            lambda: [Picture.of(_learning_curve(curve, result.rows[0]), caption)], "The plot"
-        ),
-    ]
-    return page("Can learning beat the documented chase?", parts)
+    scripted, learned = (number(row["mean"]["time"]) for row in result.rows)
+    caption = "Learning. The first point is the network's copy of the scripted rule."
+
+    def parts() -> list[Part]:
+        return [
+            Headline(
+                f"Learned chasers take {learned} s on average to catch a faster escaper, where "
+                f"the published tactic takes {scripted} s."
+            ),
+            "Three chasers at speed 6 hunt one escaper at speed 8. The scripted ones follow Janosov et "
+            "al. (2017). The learned ones began as a copy of that rule, and were then trained with "
+            "PPO, a method of reinforcement learning.",
+            *optional(lambda: _video(result), "The video"),
+            *optional(
+                lambda: [Picture.of(_learning_curve(curve, result.rows[0]), caption)], "The plot"
+            ),
+            Heading("The benchmark"),
+            *(part for part in result.report() if not isinstance(part, Headline)),
+        ]
+
+    result.write_report(out, "Can learning beat the documented chase?", parts)

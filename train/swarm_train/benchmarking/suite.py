@@ -16,10 +16,12 @@ from swarm_envs.engine.model import Model
 from swarm_envs.errors import UsageError
 from swarm_train.benchmarking.bench_result import BenchResult
 from swarm_train.benchmarking.estimates import Row, estimates, shown
+from swarm_train.benchmarking.headline import verdict
 from swarm_train.benchmarking.pairings import BASELINE, Pairing, Scenario, pair_up, samples
 from swarm_train.common.arguments import Entry
-from swarm_train.common.page import Part, Picture
-from swarm_train.common.statistics import proportion_interval
+from swarm_train.common.descriptions import listed, policy_table
+from swarm_train.common.page import Headline, Part, Picture
+from swarm_train.common.statistics import number, proportion_interval
 from swarm_train.common.tables import as_csv, text_table
 
 VERSION = 0
@@ -81,7 +83,7 @@ class SuiteResult(BenchResult):
 
     @property
     def suite(self) -> dict[str, Row]:
-        """Each policy's score, as `--json` prints it: under TEAM=SPEC if teams share a spec."""
+        """Each policy's score, as `--json` prints it: under TEAM=POLICY if both teams list it."""
         shared = self.scores["policy"].duplicated().any()
 
         def overall(found: Row, mean: str) -> Row:
@@ -99,7 +101,8 @@ class SuiteResult(BenchResult):
         return {**super().as_json(), "suite": self.suite, "suite_version": VERSION}
 
     def summary(self) -> list[Part]:
-        parts: list[Part] = [f"Version {VERSION} of the suite, for {self._conditions()}"]
+        parts: list[Part] = [self._headline(team) for team in self._tests]
+        parts.append(f"Version {VERSION} of the suite, for {self._conditions()}")
         for team, policies in self._estimates.items():
             role, found = self.design.model.teams[team], list(policies.values())
             names = found[0]["mean"]
@@ -113,22 +116,50 @@ class SuiteResult(BenchResult):
     def plots(self) -> list[Picture]:
         from swarm_train.benchmarking.charts import suite_chart  # matplotlib takes a second
 
-        return [Picture.of(suite_chart(self._estimates), "Scores, with 95% intervals.")]
+        caption = "Scores as {}, with 95% intervals. 3v1 means three predators and one prey."
+        return [
+            Picture.of(suite_chart(team, policies), caption.format(team))
+            for team, policies in self._estimates.items()
+        ]
 
-    def files(self) -> dict[str, Any]:
-        return {"scores.csv": lambda: as_csv(self.scores), **super().files()}
+    def _tables(self) -> dict[str, Any]:
+        return {"scores.csv": lambda: as_csv(self.scores), **super()._tables()}
+
+    def _background(self) -> list[Part]:
+        """Opponents go by their scenarios' names, since one rule plays several with other values."""
+        players = [
+            (label if team == scenario.team else scenario.name, pairing.matchups[0].policies[team])
+            for pairing in self.design.pairings
+            if (scenario := pairing.scenario)
+            for team, label in pairing.labels.items()
+        ]
+        return [policy_table(players)]
+
+    def _headline(self, team: str) -> Headline:
+        scores = {
+            label: self._scores(team, [(s, p.matchups) for s, p in tests])[OVERALL].mean(axis=0)
+            for label, tests in self._tests[team].items()
+        }
+        lead, order = verdict(team, scores) if len(scores) > 1 else (f"As {team}", list(scores))
+        figures = listed(f"{label} scores {number(scores[label].mean())}" for label in order)
+        return Headline(f"{lead} across the suite's scenarios: out of 100, {figures}.")
 
     @functools.cached_property
-    def _estimates(self) -> dict[str, dict[str, Row]]:
-        """By team and label: the estimates of each scenario's score, and of their mean."""
+    def _tests(self) -> dict[str, dict[str, list[tuple[Scenario, Pairing]]]]:
+        """By team and label."""
         tested: dict[str, dict[str, list[tuple[Scenario, Pairing]]]] = {}
         for pairing in self.design.pairings:
             if scenario := pairing.scenario:
                 policies = tested.setdefault(scenario.team, {})
                 policies.setdefault(pairing.labels[scenario.team], []).append((scenario, pairing))
+        return tested
+
+    @functools.cached_property
+    def _estimates(self) -> dict[str, dict[str, Row]]:
+        """By team and label: the estimates of each scenario's score, and of their mean."""
         return {
             team: {label: self._estimate(team, tests) for label, tests in policies.items()}
-            for team, policies in tested.items()
+            for team, policies in self._tests.items()
         }
 
     def _estimate(self, team: str, tests: Sequence[tuple[Scenario, Pairing]]) -> Row:

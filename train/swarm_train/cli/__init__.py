@@ -33,7 +33,7 @@ from swarm_train.cli import (
 _PLAIN = {"–": "-", "−": "-", "≥": ">=", "≤": "<=", "≈": "~", "√": "sqrt", "×": "x", "±": "+-"}
 
 app = typer.Typer(
-    help="Run, train and benchmark collective-motion models.",
+    help="Run, train and compare models of collective motion. To begin: swarm list, then swarm run chase.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

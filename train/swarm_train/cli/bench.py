@@ -10,11 +10,15 @@ from swarm_train.cli.options import Cluster, Config, Env, Episodes, Jobs, Json, 
 
 Contenders = Annotated[
     list[str] | None,
-    Option("--policy", metavar="TEAM=SPEC,SPEC,...", help="A team's policies. Default: scripted."),
+    Option(
+        "--policy",
+        metavar="TEAM=POLICY,...",
+        help="A team's policies, as in prey=scripted,tuned,runs/mine. Default: scripted, the paper's rule.",
+    ),
 ]
 _VARY = Option(
     metavar="KEY=A,B,C",
-    help="A parameter's values, LOW..HIGH or FROM:TO:COUNT. Repeat it for a grid.",
+    help="A parameter's values: 2,3,4, or 0..1 for five, or 0:1:11 for eleven. Repeat it for a grid.",
 )
 
 
@@ -22,14 +26,21 @@ def bench(
     env: Env,
     policy: Contenders = None,
     episodes: Annotated[
-        int | None, Option(help="For each pairing. Default: 200, or the suite's own number.")
+        int | None,
+        Option(
+            help="How many each combination of policies plays. Default: 200, or the suite's own number."
+        ),
     ] = None,
     vary: Annotated[list[str] | None, _VARY] = None,
     suite: Annotated[
-        bool, Option("--suite", help="Score each policy on the suite's fixed scenarios.")
+        bool,
+        Option(
+            "--suite",
+            help="Score each policy from 0 to 100, against a fixed set of unfamiliar opponents.",
+        ),
     ] = False,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="A new folder for CSV, Markdown and HTML.")
+        Path | None, Option(metavar="DIR", help="A new folder for the report, plots and tables.")
     ] = None,
     sets: Sets = None,
     config: Config = None,
@@ -39,7 +50,7 @@ def bench(
     cluster: Cluster = None,
     json: Json = False,
 ) -> None:
-    """Play every pairing on the same episodes, and compare each policy with scripted."""
+    """Compare policies with each other and with the paper's rule, on the same episodes."""
     import swarm_train
     from swarm_train.cli.output import print_result, progress_bar, tell
 
@@ -60,7 +71,9 @@ def bench(
         )
     print_result(result, result.as_json() if json else None)
     if result.out:
-        tell(f"The tables, plot and report are in {result.out}")
+        tell(f"Open {result.out / 'report.html'} for the plots and a video.")
+    elif not json:
+        tell("For a report with plots and a video, add --out DIR.")
 
 
 def sweep(
@@ -70,7 +83,9 @@ def sweep(
     episodes: Episodes = 20,
     out: Annotated[
         Path | None,
-        Option(metavar="DIR", help="A new folder for CSV and plots. Default: in runs/."),
+        Option(
+            metavar="DIR", help="A new folder for the report, plots and tables. Default: in runs/."
+        ),
     ] = None,
     sets: Sets = None,
     config: Config = None,
@@ -80,7 +95,7 @@ def sweep(
     cluster: Cluster = None,
     json: Json = False,
 ) -> None:
-    """Play a grid of world and rule parameters, and plot the metrics."""
+    """Vary parameters, and plot what they do."""
     import swarm_train
     from swarm_train.cli.output import print_result, progress_bar, tell
 
@@ -100,4 +115,4 @@ def sweep(
             progress=progress,
         )
     print_result(result, result.as_json() if json else None)
-    tell(f"The tables, plot and report are in {result.out}")
+    tell(f"The tables, plots and report.html are in {result.out}")

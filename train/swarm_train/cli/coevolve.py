@@ -12,29 +12,47 @@ from swarm_train.cli.options import Algo, Cluster, Config, Env, Hyper, Json, Res
 def coevolve(
     env: Env,
     method: Annotated[
-        str, Option(help="psro, a best response for each team in turn, or selfplay, both at once.")
+        str,
+        Option(
+            help="psro: each team trains against the other's earlier policies. selfplay: both learn at once."
+        ),
     ] = "psro",
     out: Annotated[
         Path | None, Option(metavar="DIR", help="A new folder for the run. Default: in runs/.")
     ] = None,
-    minutes: Annotated[float | None, Option(help="Wall-clock budget. Default: 10.")] = None,
-    generations: Annotated[int | None, Option(help="Or so many generations.")] = None,
-    steps: Annotated[
-        int | None, Option(help="With --generations, for each policy. Default: 500000.")
+    minutes: Annotated[float | None, Option(help="How long to run. Default: 10.")] = None,
+    generations: Annotated[
+        int | None, Option(help="Or run this many generations. Each adds a policy to each team.")
     ] = None,
-    mixture: Annotated[str, Option(help="nash, uniform or latest.")] = "nash",
+    steps: Annotated[
+        int | None,
+        Option(
+            help="With --generations: train each policy for this many decisions. Default: 500000."
+        ),
+    ] = None,
+    mixture: Annotated[
+        str,
+        Option(help="How a team mixes its policies: nash (safest), uniform (equally) or latest."),
+    ] = "nash",
     anchor: Annotated[
         float, Option(help="The share of training that is always against scripted.")
     ] = 0.2,
     past: Annotated[
-        float | None, Option(help="In selfplay, the share against the other pool. Default: 0.3.")
+        float | None,
+        Option(help="In selfplay, the share of training against earlier opponents. Default: 0.3."),
     ] = None,
     policy: Annotated[
         list[str] | None,
-        Option(metavar="TEAM=SPEC,SPEC,...", help="Join a pool, beside the documented rules."),
+        Option(
+            metavar="TEAM=POLICY,...",
+            help="More policies for a team to start with, beside its rules.",
+        ),
     ] = None,
     episodes: Annotated[
-        int | None, Option(help="For each pairing. Default: 16 to 200, by their cost.")
+        int | None,
+        Option(
+            help="How many each pair of policies plays. Default: 16 to 200, by the world's size."
+        ),
     ] = None,
     algo: Algo = None,
     hyper: Hyper = None,

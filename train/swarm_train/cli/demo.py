@@ -18,12 +18,12 @@ def demo(
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
-    """Train chasers, benchmark them against Janosov's, and write a report."""
+    """Train chasers, benchmark them against the published rule, and write a report."""
     import swarm_train
     from swarm_agents.playing.evaluation import MAX_EPISODES
     from swarm_agents.storage import user_path
     from swarm_envs.errors import whole_number
-    from swarm_train.benchmarking.demo import demo_page
+    from swarm_train.benchmarking.demo import write_demo
     from swarm_train.cli.output import print_result, progress_bar, tell
 
     train, out = swarm_train.train, user_path(out or options.fresh_folder("demo"))
@@ -36,6 +36,6 @@ def demo(
         result = swarm_train.bench(
             "chase", policies, episodes=episodes, seed=seed, progress=progress
         )
-    result.write(out, {"report.html": lambda: demo_page(result, trained.curve)})
+    write_demo(result, trained.curve, out)
     print_result(result, {"out": out, "rows": result.rows} if json else None)
     tell(f"Open {out / 'report.html'} to watch both tactics.")

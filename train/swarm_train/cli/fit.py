@@ -11,15 +11,20 @@ from swarm_train.cli.options import Json, Resume, Seed
 
 def fit(
     context: Context,
-    file: Annotated[list[Path] | None, Argument(help="Anything that `swarm tracks` reads.")] = None,
+    file: Annotated[
+        list[Path] | None, Argument(help="Your tracker's file: anything that `swarm tracks` reads.")
+    ] = None,
     example: Annotated[
         str | None, Option(metavar="NAME", help="Or public tracks to download: zebrafish.")
     ] = None,
     rule: Annotated[
         list[str] | None,
-        Option(metavar="NAME,...", help="Any of vicsek, couzin and network. Default: all."),
+        Option(
+            metavar="NAME,...",
+            help="The models to fit: any of vicsek, couzin and network. Default: all.",
+        ),
     ] = None,
-    minutes: Annotated[float, Option(help="About the most that it may take.")] = 5,
+    minutes: Annotated[float, Option(help="A rough limit on the time that it takes.")] = 5,
     arena: Annotated[
         str | None, Option(metavar="SHAPE", help="box or disc. Default: the one that fits.")
     ] = None,
@@ -70,7 +75,8 @@ def quiz(
         Path | None, Option(metavar="FILE.html", help="The page. Default: quiz.html in DIR.")
     ] = None,
     rule: Annotated[
-        str | None, Option(metavar="NAME", help="Whose clips to show. Default: the best fit's.")
+        str | None,
+        Option(metavar="NAME", help="The model whose clips to show. Default: the best fit."),
     ] = None,
     pairs: Annotated[int, Option(help="The most pairs of clips.")] = 20,
     fps: Annotated[

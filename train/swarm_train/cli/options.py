@@ -9,32 +9,50 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 Env = Annotated[
-    str, Argument(help="An env's name, as in `swarm list`, or MODULE:NAME for your own.")
+    str,
+    Argument(help="The model to use, such as chase: see `swarm list`. For your own, MODULE:NAME."),
 ]
-Team = Annotated[str, Option(help="The team, as in `swarm list ENV`.")]
+Team = Annotated[str, Option(help="The team that you join, such as prey.")]
 Policies = Annotated[
     list[str] | None,
-    Option("--policy", metavar="TEAM=SPEC", help="Who plays a team. Default: scripted."),
+    Option(
+        "--policy",
+        metavar="TEAM=POLICY",
+        help="Who plays a team, as in prey=tuned or prey=runs/mine. Default: scripted, the paper's rule.",
+    ),
 ]
 Sets = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="A world parameter, or TEAM.KEY for a rule's."),
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change the world (n_prey=2) or a rule (prey.friction=1). `swarm list ENV` has the keys.",
+    ),
 ]
 Config = Annotated[
-    Path | None, Option(metavar="FILE.toml", help="The same keys as --set, which wins.")
+    Path | None,
+    Option(metavar="FILE.toml", help="A file of the same settings as --set, which overrides it."),
 ]
-Episodes = Annotated[int, Option(help="How many episodes.")]
+Episodes = Annotated[int, Option(help="How many episodes (trials) to play.")]
 Seed = Annotated[int, Option(help="The same seed gives the same episodes.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 Resume = Annotated[bool, Option("--resume", help="Go on with the interrupted work in --out.")]
 Jobs = Annotated[int | None, Option(help="Worker processes. Default: one, using every core.")]
 Algo = Annotated[
     str | None,
-    Option(help="ppo, mappo, sac, td3, dqn, recurrent_ppo or cma. Default: the recipe's."),
+    Option(
+        help="The learning method: ppo (the usual default), mappo, sac, td3, dqn, recurrent_ppo or cma."
+    ),
 ]
-Hyper = Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Override a hyperparameter.")]
+Hyper = Annotated[
+    list[str] | None,
+    Option(
+        metavar="KEY=VALUE", help="A setting of the learning method, as in learning_rate=0.001."
+    ),
+]
 Cluster = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    str | None,
+    Option(metavar="ADDRESS", help="Run on several machines, through this Dask scheduler."),
 ]
 
 
@@ -52,7 +70,7 @@ def pairs(flag: str, given: Sequence[str] | None) -> dict[str, str]:
         key, equals, value = (part.strip() for part in text.partition("="))
         if not (key and equals and value):
             raise UsageError(
-                f"{flag} takes {'TEAM=SPEC' if flag == '--policy' else 'KEY=VALUE'}, not {text!r}."
+                f"{flag} takes {'TEAM=POLICY' if flag == '--policy' else 'KEY=VALUE'}, not {text!r}."
             )
         if key.lower() in found:
             raise UsageError(f"{flag} gives {key} twice.")
@@ -61,7 +79,7 @@ def pairs(flag: str, given: Sequence[str] | None) -> dict[str, str]:
 
 
 def spec_lists(given: Sequence[str] | None) -> dict[str, list[str]]:
-    """Repeated `--policy TEAM=SPEC,SPEC,...`."""
+    """Repeated `--policy TEAM=POLICY,...`."""
     from swarm_agents.specs import split_specs
 
     return {team: split_specs(text, ",") for team, text in pairs("--policy", given).items()}

@@ -32,7 +32,7 @@ def run(
     ] = None,
     every: Annotated[int, Option(metavar="N", help="With --record, keep one tick in N.")] = 1,
 ) -> None:
-    """Play episodes and print their metrics."""
+    """Play episodes, and print what was measured. Can also show or record them."""
     from swarm_agents.playing.matchup import Matchup
     from swarm_envs.engine.registry import find_model
     from swarm_envs.errors import UsageError

@@ -26,16 +26,29 @@ _WEIGHTED = re.compile(r"(.+?)\s*\*\s*(-?\d*\.?\d+)")
 def train(
     env: Env,
     out: Annotated[Path, Option(metavar="DIR", help="A new folder for the run.")],
-    team: Annotated[str | None, Option(help="The team that learns.")] = None,
+    team: Annotated[
+        str | None, Option(help="The team that learns, such as prey. Needed if the env has two.")
+    ] = None,
     algo: Algo = None,
-    minutes: Annotated[float | None, Option(help="Wall-clock budget of each seed.")] = None,
-    steps: Annotated[int | None, Option(help="Or a budget of agents' decisions.")] = None,
+    minutes: Annotated[
+        float | None, Option(help="How long to train. Default: the team's own time.")
+    ] = None,
+    steps: Annotated[
+        int | None, Option(help="Or train for this many decisions, counted over all agents.")
+    ] = None,
     policy: Annotated[
         list[str] | None,
-        Option(metavar="TEAM=SPEC", help="An opponent, or a mixture such as scripted*3,random."),
+        Option(
+            metavar="TEAM=POLICY",
+            help="The opponent. prey=scripted*3,random meets scripted in three episodes of four.",
+        ),
     ] = None,
     start: Annotated[
-        str | None, Option(metavar="SPEC", help="The policy to begin from, or none.")
+        str | None,
+        Option(
+            metavar="POLICY",
+            help="The policy to copy at first, or none for random weights. Default: usually scripted.",
+        ),
     ] = None,
     hyper: Hyper = None,
     vary: Annotated[
@@ -44,12 +57,17 @@ def train(
     ] = None,
     curriculum: Annotated[
         list[str] | None,
-        Option(metavar="KEY=A,B,C", help="Pass through these values in the budget's first half."),
+        Option(
+            metavar="KEY=A,B,C",
+            help="Start easy: pass through these values in the first half of training.",
+        ),
     ] = None,
     agents: Annotated[
         int | None, Option(help="How many of the team learn; its --policy plays the rest.")
     ] = None,
-    seeds: Annotated[int, Option(help="Train this many seeds, from --seed up.")] = 1,
+    seeds: Annotated[
+        int, Option(help="Train this many networks, from --seed up, to see how much is luck.")
+    ] = 1,
     sets: Sets = None,
     config: Config = None,
     seed: Seed = 0,
@@ -58,9 +76,9 @@ def train(
     cluster: Cluster = None,
     json: Json = False,
 ) -> None:
-    """Train a network to play a team."""
+    """Train a neural network to play a team."""
     import swarm_train
-    from swarm_train.cli.output import print_result, progress_bar
+    from swarm_train.cli.output import print_result, progress_bar, tell
 
     opponents = options.pairs("--policy", policy)
     with progress_bar(env) as progress:
@@ -86,6 +104,8 @@ def train(
             progress=progress,
         )
     print_result(result, {"out": out, **result.as_json()} if json else None)
+    if not json:
+        tell(f"To play it, give the policy {team or 'TEAM'}={out}")
 
 
 def _mixture(text: str) -> list[tuple[str, float]]:

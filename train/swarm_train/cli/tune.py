@@ -15,18 +15,21 @@ def tune(
     policy: Annotated[
         list[str] | None,
         Option(
-            metavar="TEAM=SPEC",
-            help="The rule to tune, or opponents between commas. Default: scripted.",
+            metavar="TEAM=POLICY",
+            help="For --team, the rule to tune. For the other team, its opponents. Default: scripted.",
         ),
     ] = None,
-    minutes: Annotated[float | None, Option(help="Wall-clock budget.")] = None,
-    generations: Annotated[int | None, Option(help="Or so many generations. Default: 30.")] = None,
+    minutes: Annotated[float | None, Option(help="How long to search.")] = None,
+    generations: Annotated[
+        int | None, Option(help="Or search for this many generations. Default: 30.")
+    ] = None,
     episodes: Annotated[
-        int | None, Option(help="For each candidate. Default: 8 to 64, by their cost.")
+        int | None,
+        Option(help="How many each set of values plays. Default: 8 to 64, by the world's size."),
     ] = None,
     vary: Annotated[
         list[str] | None,
-        Option(metavar="KEY=A,B,C", help="Score each candidate across these values."),
+        Option(metavar="KEY=A,B,C", help="Find values that do well across these worlds."),
     ] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="A new folder for the run. Default: in runs/.")
@@ -39,7 +42,7 @@ def tune(
     cluster: Cluster = None,
     json: Json = False,
 ) -> None:
-    """Evolve a rule's parameters with CMA-ES."""
+    """Search for the values of a rule's parameters that score best."""
     import swarm_train
     from swarm_train.cli.output import print_result, progress_bar, tell
 

@@ -82,7 +82,7 @@ def coevolve(
         raise UsageError("past is for the method selfplay.")
     past = _share("past", DEFAULT_PAST if past is None else past)
     if steps is not None and minutes is not None:
-        raise UsageError("steps goes with generations. A budget in minutes is shared out.")
+        raise UsageError("steps goes with generations: give both, or give minutes alone.")
     steps = None if steps is None else whole_number("steps", steps, 1)
     settings, seed = named("settings", settings), whole_number("seed", seed, 0, MAX_SEED // 2)
     guests = {t: [_guest(model, t, e) for e in own] for t, own in entries(model, policies).items()}

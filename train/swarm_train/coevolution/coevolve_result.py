@@ -12,18 +12,24 @@ from swarm_agents.policies.policy import Policy
 from swarm_agents.recording.video import matchup_video
 from swarm_train.coevolution.exploitability import Finding
 from swarm_train.coevolution.league import League, Mixture
-from swarm_train.common.page import Part, Picture, page
-from swarm_train.common.plots import COLOURS, heatmap, literal, panels
+from swarm_train.common import descriptions
+from swarm_train.common.page import Headline, Part, Picture
+from swarm_train.common.plots import COLOURS, WIDE, heatmap, literal, panels
 from swarm_train.common.result import Result, optional
-from swarm_train.common.statistics import estimate, number, with_unit
+from swarm_train.common.statistics import estimate, number
 from swarm_train.common.tables import as_csv, text_table
 
 _TARGETS = {"mixture": "final mixture", "control": "generation 1"}
 _EXPLANATION = (
-    "A team's favourite is its best policy against the other's mixture and whole pool. The worst "
-    "opponent is the worst of the fresh best responses and the other pool. Exploitability is how far "
-    "that result falls short of what the two final mixtures score together. It is a lower bound: "
-    "longer training may find more."
+    "Exploitability is how much a team loses when its opponent is free to adapt. A fresh response is "
+    "a new opponent, trained to beat that team. The worst opponent is the hardest among those and all "
+    "of the other team's policies. Exploitability is how far the result against it falls short of what "
+    "the two final mixtures score together. It is a lower bound: longer training may find more."
+)
+_TERMS = (
+    "Each generation adds one trained network to each team, named as in {}. A team's mixture says how "
+    "often it should play each of its policies. Its favourite is the single policy that does best "
+    "against the other team's mixture and all of that team's policies."
 )
 
 
@@ -100,25 +106,46 @@ class CoevolveResult(Result):
         }
 
     def summary(self) -> list[Part]:
-        league, favourites = self.league, " and ".join(p.spec for p in self.favourite.values())
+        league = self.league
         about = (
             f"{league.model.id} by {self.method}, seed {self.seed}; generations: "
-            f"{league.generations}. Each pairing plays {self.episodes:,} episodes. The favourites are "
-            f"{favourites}."
+            f"{league.generations}. Each pairing plays {self.episodes:,} episodes."
         )
-        return [about, self._crossplay_text(), self._exploitability_text(), _EXPLANATION]
+        tables = self._crossplay_text(), self._exploitability_text()
+        return [self._headline(), about, *tables, _EXPLANATION]
 
     def plots(self) -> list[Picture]:
-        return [self._matrix(), self._arms_race()]
+        return [self._matrix(), *self._arms_race()]
 
     def write_files(self, out: Path) -> None:
         """Write the cross-play and the report in the folder `out`."""
-        self.write(out, {"crossplay.csv": lambda: as_csv(self.table), "report.html": self._page})
+        self.write(out, {"crossplay.csv": lambda: as_csv(self.table)})
+        self.write_report(
+            out,
+            descriptions.title(self.league.model),
+            lambda: self._report(self.plots, optional(self._videos, "The episodes")),
+        )
 
-    def _page(self) -> bytes:
-        about, *rest = self.summary()
-        pictures = [*optional(self.plots, "The plots"), *optional(self._videos, "The episodes")]
-        return page(f"swarm coevolve {self.league.model.name}", [about, *pictures, *rest])
+    def _headline(self) -> Headline:
+        league, matrix = self.league, self.crossplay.to_numpy()
+        row, column = (self.policies[team].index(best) for team, best in self.favourite.items())
+        evolved, scripted = (
+            descriptions.quantity(league.model, league.metric, value)
+            for value in (matrix[row, column], matrix[0, 0])
+        )
+        subject = descriptions.mean_of(league.model, league.metric)
+        favourites = " v ".join(policy.spec for policy in self.favourite.values())
+        return Headline(
+            f"After co-evolution, {subject} is {evolved} between the two teams' favourites "
+            f"({favourites}), where it is {scripted} between their scripted rules."
+        )
+
+    def _background(self) -> list[Part]:
+        league = self.league
+        founders = [p for team, n in league.founders.items() for p in self.policies[team][:n]]
+        players = [(policy.spec, policy) for policy in (*founders, *self.favourite.values())]
+        terms = _TERMS.format(league.name(league.teams[0], 1))
+        return [terms, descriptions.policy_table(players), descriptions.metric_table(league.model)]
 
     def _crossplay_text(self) -> pd.DataFrame:
         league, matrix = self.league, self.crossplay.map(number)
@@ -127,7 +154,7 @@ class CoevolveResult(Result):
         return text_table(
             [["weight", "", *second], *rows],
             [" \\ ".join(league.teams), "weight", *matrix.columns],
-            f"Mean {league.metric} in cross-play, and the {league.solver} mixture",
+            f"Mean {league.metric} of every pairing, and each policy's weight in the {league.solver} mixture",
         )
 
     def _exploitability_text(self) -> pd.DataFrame:
@@ -148,20 +175,23 @@ class CoevolveResult(Result):
         units = "; ".join(f"{t} wants {f['wants']} {f['metric']}" for t, f in findings.items())
         return text_table(rows, [*header, "exploitability"], f"On unseen episodes ({units})")
 
+    def _label(self) -> str:
+        return literal(descriptions.axis_label(self.league.model, self.league.metric))
+
     def _matrix(self) -> Picture:
         league, matrix = self.league, self.crossplay
         rows, columns = ([literal(spec[-20:]) for spec in axis] for axis in matrix.axes)
-        figure, (ax,) = panels(size=(6.8, 4.6))
-        heatmap(ax, columns, rows, matrix, with_unit(league.model, league.metric))
+        figure, (ax,) = panels(size=(WIDE[0], 4.4))
+        heatmap(ax, columns, rows, matrix, self._label())
         ax.set(ylabel=league.teams[0], xlabel=league.teams[1])
         ax.tick_params(axis="x", labelrotation=60)
         return Picture.of(figure, "Cross-play: every pairing, on the same episodes.")
 
-    def _arms_race(self) -> Picture:
+    def _arms_race(self) -> list[Picture]:
         league, matrix = self.league, self.crossplay.to_numpy()
         steps = np.arange(league.generations + 1)
         mixed = [tuple(league.mixtures(int(generation)).values()) for generation in steps]
-        figure, (race, check) = panels(2, size=(5.2, 4.2))
+        (first, (race,)), (second, (check,)) = (panels(size=(WIDE[0], 3.8)) for _ in range(2))
         values = [a @ matrix[: len(a), : len(b)] @ b for a, b in mixed]
         race.plot(steps, values, "o-", color=COLOURS[-1], label="mixture against mixture")
         for team, table, rival in zip(league.teams, (matrix, matrix.T), (1, 0)):
@@ -169,17 +199,20 @@ class CoevolveResult(Result):
             answers = [row[: len(m[rival])] @ m[rival] for row, m in zip(newest, mixed)]
             race.plot(steps[1:], answers, "o--", label=f"new {team} against the last mixture")
             check.plot(steps, [matrix[0, 0], *newest[:, 0]], "o-", label=f"new {team}")
-        check.set_title("against the scripted opponent", fontsize="medium")
-        for ax in (race, check):
-            ax.set(xlabel="generation", xticks=steps[:: len(steps) // 12 + 1])
-            ax.set(ylabel=with_unit(league.model, league.metric))
-            ax.legend(
-                frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.2)
-            )
-        return Picture.of(figure, "The arms race. Generation 0 is scripted against scripted.")
+        for figure, ax in ((first, race), (second, check)):
+            ax.set(xlabel="generation", xticks=steps[:: len(steps) // 12 + 1], ylabel=self._label())
+            figure.legend(frameon=False, fontsize="small", loc="outside lower center", ncols=2)
+        return [
+            Picture.of(first, "The arms race. Generation 0 is scripted against scripted."),
+            Picture.of(second, "Each generation against the scripted opponent."),
+        ]
 
     def _videos(self) -> list[Picture]:
         rows, columns = ((self.policies[team][0], best) for team, best in self.favourite.items())
         pairs = {f"{a.spec} v {b.spec}": self.league.matchup(a, b) for a in rows for b in columns}
         video = matchup_video(pairs, 0, self.seed, size=360, seconds=6)
-        return [Picture(video, "Episode 0: the scripted rules, and each side's favourite.", "webp")]
+        return [
+            Picture(
+                video, "The first episode: the scripted rules, and each side's favourite.", "webp"
+            )
+        ]

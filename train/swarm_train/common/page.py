@@ -9,9 +9,17 @@ from typing import TYPE_CHECKING
 
 import jinja2
 import pandas as pd
+from PIL import Image
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# Of a picture's own width. A phone scrolls one that would be less legible, and none is blurred.
+_SMALLEST, _LARGEST = 0.33, 1.3
+
+
+class Headline(str):
+    """A paragraph that says what was found. A report opens with it."""
 
 
 @dataclass(frozen=True)
@@ -23,17 +31,29 @@ class Heading:
 
 @dataclass(frozen=True)
 class Picture:
-    """An image file's `data`, of the `kind` png, gif or webp, with its `caption`."""
+    """An image file's `data`, of the `kind` png, gif or webp, with its `caption`.
+
+    A plot also has its `svg`, for slides and papers.
+    """
 
     data: bytes
     caption: str
     kind: str = "png"
+    svg: bytes = b""
 
     @classmethod
     def of(cls, figure: "Figure", caption: str) -> "Picture":
-        file = io.BytesIO()
-        figure.savefig(file, format="png", dpi=160)
-        return cls(file.getvalue(), caption)
+        png, svg = io.BytesIO(), io.BytesIO()
+        figure.savefig(png, format="png", dpi=160)
+        figure.set_layout_engine("none")  # it is laid out now, which is half of the work
+        figure.savefig(svg, format="svg", metadata={"Date": None})
+        return cls(png.getvalue(), caption, svg=svg.getvalue())
+
+    @property
+    def widths(self) -> tuple[int, int]:
+        """The least and the most on a page, in pixels."""
+        width = Image.open(io.BytesIO(self.data)).width
+        return round(_SMALLEST * width), round(_LARGEST * width)
 
     @property
     def uri(self) -> str:

@@ -1,5 +1,6 @@
 """Plots in one style. They use no pyplot, so they need no screen and keep no global state."""
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,11 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
+from PIL import Image
 
 from swarm_train.common.statistics import interval, number
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
+WIDE = 6.0, 3.4  # inches: a plot of this width fills a slide, and can still be read on a phone
 
 
 def literal(text: str) -> str:
@@ -29,6 +32,29 @@ def panels(
         ax.set_prop_cycle(color=COLOURS)
         ax.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def stacked(pngs: Sequence[bytes]) -> bytes:
+    """PNG files of one width, as one."""
+    pixels = np.vstack([np.asarray(Image.open(io.BytesIO(png))) for png in pngs])
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(file, "png")
+    return file.getvalue()
+
+
+def dots(ax: Axes, labels: Sequence[str], means: Sequence[float], intervals: ArrayLike) -> None:
+    """A row for each of `labels`: its mean, drawn and printed, and its [low, high]."""
+    places = range(len(labels))
+    ax.hlines(places, *np.asarray(intervals, float).T, color=COLOURS[0], linewidth=2)
+    ax.plot(means, places, "o", color=COLOURS[0], markersize=5, clip_on=False)
+    for place, mean in enumerate(means):
+        style: Any = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
+        ax.annotate(number(mean), (mean, place), (0, 5), **style)
+    ax.set_yticks(places, [literal(label) for label in labels])
+    ax.set(ylim=(len(labels) - 0.5, -0.7))
+    ax.update_datalim([(0, 0)], updatey=False)
+    ax.autoscale_view(scaley=False)
+    ax.grid(axis="x", alpha=0.3)
 
 
 def band(
@@ -70,9 +96,10 @@ def heatmap(
         )
     ax.figure.colorbar(image, ax=ax, label=label)
     if max(grid.shape) <= 9:
+        size = 9 if max(grid.shape) <= 6 else 7
         for (row, column), value in np.ndenumerate(grid):
             red, green, blue, opacity = image.cmap(image.norm(value))
             dark = opacity and 0.3 * red + 0.6 * green + 0.1 * blue < 0.5
             text = notes[row][column] if notes else number(value)
             colour = "white" if dark else "black"
-            ax.text(column, row, text, ha="center", va="center", fontsize=7, color=colour)
+            ax.text(column, row, text, ha="center", va="center", fontsize=size, color=colour)

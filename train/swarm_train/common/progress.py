@@ -31,7 +31,7 @@ class Budget(BaseModel):
         """From what a user gave, with `most` generations allowed. None if they gave nothing."""
         if minutes is not None and (generations is not None or steps is not None):
             other = "generations" if steps is None else "steps"
-            raise UsageError(f"Give a budget in minutes or in {other}, not both.")
+            raise UsageError(f"Give the budget in minutes or in {other}, not both.")
         if generations is not None:
             return cls(generations=whole_number("generations", generations, 1, most))
         if steps is not None:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from swarm_agents.recording.recording import Recording
 from swarm_envs.errors import UsageError
-from swarm_train.common.page import Part, Picture
+from swarm_train.common.page import Headline, Part, Picture
 from swarm_train.common.result import Result
 from swarm_train.common.tables import text_table
 from swarm_train.tracks import measures
@@ -175,7 +175,14 @@ class Tracks(Result):
         ]
         faulty = self.faults[self.faults[["missing", "jumps"]].any(axis=1)]
         worst = faulty.sort_values(["jumps", "missing"], ascending=False).head(_ANIMALS_LISTED)
+        order, distance, speed = map(figure, self.measures.values())
+        units, period = "scaled" if self.scale else "the file's", "second" if self.fps else "frame"
         return [
+            Headline(
+                f"The group's polarisation is {order}, where 1 means that all go the same way. In "
+                f"{units} units, an animal is typically {distance} "
+                f"from its nearest neighbour, and moves {speed} a {period}."
+            ),
             f"{self.source}: {self.animals:,} animals in {self.frames:,} frames, of which "
             f"{found['complete_frames']:,} show them all.",
             text_table(rows, ["measure", "value", "unit"]),
@@ -187,15 +194,15 @@ class Tracks(Result):
         ]
 
     def plots(self) -> list[Picture]:
-        from swarm_train.common.plots import panels  # matplotlib takes a second
+        from swarm_train.common.plots import WIDE, panels  # matplotlib takes a second
 
-        paths, (ax,) = panels(size=(6.4, 4.6))
+        paths, (ax,) = panels(size=(WIDE[0], 4.4))
         draw_paths(ax, self.without_jumps(), self.period)
         pictures = [Picture.of(paths, "Paths from the first frames, with y down as in a video.")]
         for name, values in self.series.items():
             if not np.isfinite(values).any():
                 continue
-            plot, (spread, course) = panels(rows=2, size=(6.4, 2.2))
+            plot, (spread, course) = panels(rows=2, size=(WIDE[0], 2))
             label = f"{name.replace('_', ' ')} ({self.units[name]})"
             top = np.quantile(measures.known(values), 0.995) or 1
             spread.hist(measures.known(values), 60, range=(0, top), density=True)
@@ -204,7 +211,12 @@ class Tracks(Result):
             middles = [self.frame_numbers[rows].mean() for rows in periods]
             course.plot(middles, [measures.median(values[rows]) for rows in periods])
             course.set(xlabel="frame", ylabel="median", ylim=(0, None))
-            pictures.append(Picture.of(plot, f"The {label}: its distribution, and over time."))
+            pictures.append(
+                Picture.of(
+                    plot,
+                    f"The {name.replace('_', ' ')}: its distribution, and its median over time.",
+                )
+            )
         return pictures
 
 

@@ -90,7 +90,7 @@ class _Run:
             self._learn()
         run_folder.publish(self.folder, state)
         self.progress(1, self._note())
-        return Trained.of(self.folder, state, self.role.metric, self.plan.seed)
+        return Trained.of(self.folder, state, self.plan)
 
     def _begin(self, tensors: run_folder.Tensors) -> None:
         state, stage = self.state, self._stage_due() if tensors else 0

@@ -46,8 +46,7 @@ def run_seeds(
         for done, _ in enumerate(run_many(list(zip(plans, places)), budget, jobs, cluster), 1):
             progress(done / count, f"{done} of {count} seeds")
         runs = tuple(
-            Trained.of(place, run_folder.load(place)[0], role.metric, p.seed)
-            for p, place in zip(plans, places)
+            Trained.of(place, run_folder.load(place)[0], p) for p, place in zip(plans, places)
         )
         best = (max if role.wants == "more" else min)(runs, key=lambda one: one.score)
         curves = [{"seed": one.seed, **row} for one in runs for row in one.curve]

@@ -47,14 +47,14 @@ def train(
     resume: bool = False,
     progress: Callable[[float, str], None] | None = None,
 ) -> Trained:
-    """Train one policy for a `team` of `env`, by its recipe.
+    """Train one policy for a `team` of `env`, with that team's default settings unless you give others.
 
     - `out`: a folder for the run. Without one nothing is kept, and the result holds the policy.
     - `minutes` or `steps`: the budget of each seed, which a resumed run counts from its beginning.
     - `settings`: world parameters, and `TEAM.KEY` for a parameter of that team's rule.
-    - `opponents`: for each team a spec, or a mixture `{spec: weight}` or `[(spec, weight)]`.
-    - `start`: a spec to begin from, or "none". A network of the learner's shape is copied, and
-      any other policy is cloned.
+    - `opponents`: for each team a policy, or several as `{policy: weight}` or `[(policy, weight)]`.
+    - `start`: a policy to begin from, or "none". A network of the learner's shape is copied, and
+      any other policy is imitated.
     - `algorithm`: ppo, mappo, sac, td3, dqn, recurrent_ppo or cma.
     - `hyper`: any argument of SB3's algorithm or policy, or of the recipe's `hyper` table.
     - `vary`: parameters' values to train and validate across. `curriculum`: values to pass through.

@@ -10,10 +10,12 @@ import pandas as pd
 
 from swarm_agents.policies import files
 from swarm_agents.policies.learned import LearnedPolicy
-from swarm_train.common.page import Part, Picture
+from swarm_train.common.descriptions import axis_label, mean_of, quantity
+from swarm_train.common.page import Headline, Part, Picture
 from swarm_train.common.result import Result
 from swarm_train.common.statistics import number
 from swarm_train.common.tables import text_table
+from swarm_train.training.plan import Plan
 from swarm_train.training.run_folder import Curve, RunState
 
 
@@ -22,24 +24,35 @@ class Trained(Result):
     """A finished run. Of several seeds it describes the best, and `seeds` has each.
 
     It can be given wherever a policy can.
+
+    - `policy`: the best policy's file or, for a run with no folder, the policy itself.
+    - `metric`, `score`: what it was chosen by, and its mean of that on the validation episodes.
+    - `curve`: a dict for each validation, as in `table`.
+    - `steps`, `seconds`, `seed`: the decisions that it trained on, how long that took, and its seed.
     """
 
-    policy: Path | LearnedPolicy  # the best one's file or, for a run with no folder, itself
+    policy: Path | LearnedPolicy
     metric: str
-    score: float  # the best policy's mean of that metric, on the validation episodes
+    score: float
     curve: Curve
     steps: int
     seconds: float
     seed: int
     seeds: tuple["Trained", ...] = ()
+    _headline: str = ""
+    _label: str = ""  # of the metric, for a plot
 
     @classmethod
-    def of(cls, folder: Path, state: RunState, metric: str, seed: int) -> "Trained":
-        """The run with this `state` in `folder`."""
-        score = state.curve[state.best]["score"]
-        return cls(
-            folder / files.BEST, metric, score, state.curve, state.steps, state.seconds, seed
-        )
+    def of(cls, folder: Path, state: RunState, plan: Plan) -> "Trained":
+        """The run of `plan` with this `state` in `folder`."""
+        metric, score = plan.role.metric, state.curve[state.best]["score"]
+        first, best = (quantity(plan.model, metric, s) for s in (state.curve[0]["score"], score))
+        headline = f"Training takes {mean_of(plan.model, metric)} from {first} to {best}."
+        if not state.best:
+            headline = f"Training did not improve {mean_of(plan.model, metric)}, which is {first}."
+        run = state.curve, state.steps, state.seconds, plan.seed, ()
+        words = headline, axis_label(plan.model, metric)
+        return cls(folder / files.BEST, metric, score, *run, *words)
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:
@@ -49,7 +62,9 @@ class Trained(Result):
 
     def as_json(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return dataclasses.asdict(self)
+        return dataclasses.asdict(
+            self, dict_factory=lambda items: {k: v for k, v in items if not k.startswith("_")}
+        )
 
     def summary(self) -> list[Part]:
         header = "seed", "steps", "seconds", f"first {self.metric}", f"best {self.metric}", "policy"
@@ -59,16 +74,19 @@ class Trained(Result):
             + [run.policy]
             for run in self.seeds or [self]
         ]
-        note = "The best was chosen on these validation episodes. bench scores it on unseen ones."
-        return [text_table(rows, header), note]
+        note = (
+            "These scores come from the episodes that chose the best policy, so they flatter. For a "
+            "figure to report, use bench."
+        )
+        return [Headline(self._headline), text_table(rows, header), note]
 
     def plots(self) -> list[Picture]:
-        from swarm_train.common.plots import literal, panels  # matplotlib takes a second
+        from swarm_train.common.plots import WIDE, literal, panels  # matplotlib takes a second
 
-        figure, (ax,) = panels(size=(6.4, 3.4))
+        figure, (ax,) = panels(size=WIDE)
         for seed, rows in self.table.groupby("seed"):
             ax.plot(rows["steps"], rows["score"], ".-", label=f"seed {seed}")
-        ax.set(xlabel="decisions", ylabel=literal(self.metric))
+        ax.set(xlabel="training (decisions)", ylabel=literal(self._label))
         if 1 < len(self.seeds) <= 7:
             ax.legend(frameon=False)
-        return [Picture.of(figure, "Every point plays the same validation episodes.")]
+        return [Picture.of(figure, "Learning. Every point is a mean over the same episodes.")]

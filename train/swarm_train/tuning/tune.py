@@ -64,7 +64,7 @@ def tune(
     - `policies`: for `team` the rule to tune, which may be your own, and for the other team an
       opponent or a list of them. Default: `scripted`.
     - `generations` or `minutes`: the budget. Default: 30 generations.
-    - `episodes`: how many each candidate plays in each matchup. Default: 8 to 64, by their cost.
+    - `episodes`: how many each candidate plays in each world. Default: 8 to 64, by its size.
     - `settings`: world parameters, and `TEAM.KEY` for a rule's. One of the tuned rule's is held.
     - `vary`: a list of values for any other key. The score is the mean over every combination.
     - `seed`: of the episodes and of the search.

@@ -9,7 +9,8 @@ import pandas as pd
 
 from swarm_agents.policies.files import TUNED, Tuned
 from swarm_agents.policies.policy import Policy
-from swarm_train.common.page import Part, Picture
+from swarm_train.common.descriptions import axis_label, mean_of, quantity
+from swarm_train.common.page import Headline, Part, Picture
 from swarm_train.common.result import Result
 from swarm_train.common.statistics import number, with_unit
 from swarm_train.common.tables import as_csv, text_table
@@ -64,26 +65,33 @@ class TuneResult(Result):
         title = (
             f"{tuned.env} {tuned.team}, rule {tuned.rule}; generations: {found['generations']:,}"
         )
-        note = (
-            f"The values were chosen on these {found['validation_episodes']:,} validation episodes. "
-            "A benchmark scores them on unseen ones."
+        before, after = (
+            quantity(self.policy.model, found["metric"], score)
+            for score in (found["start_score"], self.score)
         )
+        subject = mean_of(self.policy.model, found["metric"])
+        headline = f"Tuning the {tuned.team} rule takes {subject} from {before} to {after}."
         if self.score == found["start_score"]:
-            note = "Nothing did better than the starting values, so they are kept."
-        return [text_table(rows, ["", "bounds", "start", "tuned"], title), note]
+            headline = "Nothing did better than the starting values, so they are kept."
+        note = (
+            f"These scores come from the {found['validation_episodes']:,} episodes that chose the "
+            "values, so they flatter. For a figure to report, use bench."
+        )
+        return [Headline(headline), text_table(rows, ["", "bounds", "start", "tuned"], title), note]
 
     def plots(self) -> list[Picture]:
-        from swarm_train.common.plots import panels  # matplotlib takes a second
+        from swarm_train.common.plots import WIDE, literal, panels  # matplotlib takes a second
 
-        figure, (ax,) = panels(size=(6.4, 3.4))
+        figure, (ax,) = panels(size=WIDE)
         for column, kind in enumerate(("mean", "best"), 1):
             ax.plot(
                 *self.history.iloc[:, [0, column]].to_numpy().T, ".-", label=f"{kind} candidate"
             )
-        ax.set(xlabel="generation", ylabel=self._goal())
+        label = axis_label(self.policy.model, self.tuned.tuning["metric"])
+        ax.set(xlabel="generation", ylabel=literal(label))
         ax.locator_params("x", integer=True, min_n_ticks=1)
         ax.legend(frameon=False)
-        return [Picture.of(figure, "Each generation plays new episodes.")]
+        return [Picture.of(figure, "The search. Each generation plays new episodes.")]
 
     def files(self) -> dict[str, Callable[[], bytes | str]]:
         """What makes each file of its folder."""

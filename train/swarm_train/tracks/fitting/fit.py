@@ -14,8 +14,6 @@ from swarm_agents.policies.policy import Policy
 from swarm_envs.errors import UsageError, unknown, whole_number
 from swarm_train.common import folders
 from swarm_train.common.arguments import MAX_SEED, Reporter, reporter
-from swarm_train.common.page import page
-from swarm_train.common.result import optional
 from swarm_train.common.tables import as_csv
 from swarm_train.tracks.extras import require_extra
 from swarm_train.tracks.fitting.clock import Clock, Pace
@@ -73,7 +71,7 @@ def fit(
     film = stretches.cut(cleaned.positions)
     training, validation = (film[stretches.of_role(role)] for role in (TRAINING, VALIDATION))
     tank = Tank.around(np.concatenate([training, validation]), real.period, arena)
-    digest = hashlib.sha256(np.ascontiguousarray(film)).hexdigest()
+    digest = hashlib.sha256(np.ascontiguousarray(film).data).hexdigest()
     config = {"tracks": digest, "rules": chosen, "arena": tank.params.arena, "seed": seed}
     with folders.claim(folder, "fit", config, resume):
         fitter = Fitter(tank, training, validation, stretches.clip, seed)
@@ -162,17 +160,12 @@ def _notes(real: Tracks, stretches: Stretches) -> list[str]:
 
 
 def _write(result: FitResult, folder: Path, cleaned: Tracks) -> None:
-    def report() -> bytes:
-        return page(
-            "Models fitted to tracks", [*result.summary(), *optional(result.plots, "The plots")]
-        )
-
     makers: dict[str, Callable[[], bytes | str]] = {
         REAL: cleaned.as_npz,
         **{f"{rule}.npz": fit.recording.as_npz for rule, fit in result.fits.items()},
         CONFIG: lambda: "".join(f"{key} = {json.dumps(v)}\n" for key, v in result.settings.items()),
         ABOUT: lambda: json.dumps(result.as_json(), indent=2) + "\n",
         "fits.csv": lambda: as_csv(result.table),
-        "report.html": report,
     }
     result.write(folder, makers)
+    result.write_report(folder, "Can a classifier tell the models from the animals?")

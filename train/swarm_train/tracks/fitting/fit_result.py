@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from swarm_agents.policies.policy import Policy
 from swarm_envs.tank_v0 import MODEL
-from swarm_train.common.page import Part, Picture
+from swarm_train.common.page import Headline, Part, Picture
 from swarm_train.common.result import Result
 from swarm_train.common.tables import text_table
 from swarm_train.tracks import measures
@@ -21,9 +21,17 @@ from swarm_train.tracks.fitting.stretches import TEST, Stretches
 from swarm_train.tracks.fitting.tank import TEAM, Tank
 from swarm_train.tracks.trajectories import Tracks, draw_paths, figure
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 FORMAT = 1
 ABOUT, REAL, CONFIG = "fit.json", "real.npz", "tank.toml"  # in a fit's folder
 CONTROLS = {"real": "real against real", "random_walkers": "random walkers"}
+_MODELS = {
+    "vicsek": "The rule of Vicsek et al. (1995): go the way that neighbours go, with noise.",
+    "couzin": "The rule of Couzin et al. (2002): avoid, align with or approach others, by distance.",
+    "network": "A neural network that learned to predict these animals' next steps.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,13 +173,17 @@ class FitResult(Result):
             if (found := fit.policy.rule_settings())
         ]
         return [
+            Headline(
+                f"The best fit is {self.best.rule}. A classifier tells it from the animals in "
+                f"{self.best.score.accuracy:.0%} of clips, where guessing gets 50%."
+            ),
             f"{real.source}: {real.animals:,} animals in {real.frames:,} frames. The arena is a "
             f"{params.arena} of {params.width:.4g} by {params.height:.4g} in the file's units. "
             f"Distances are in {real.units['nearest_neighbour']}, and speeds in {real.units['speed']}.",
             text_table(rows, ["", *real.measures, "accuracy [95% interval]", "given away by"]),
             f"The accuracy is the share of {stretches.clip}-frame clips that a classifier rightly "
             f"called real or simulated, in {len(stretches.of_role(TEST))} stretches of film that no "
-            f"fit saw. 0.5 is a perfect fit. The best fit, chosen on other stretches, is {self.best.rule}.",
+            f"fit saw. 0.5 is a perfect fit. The best fit was chosen on other stretches.",
             text_table(controls, ["control", "accuracy"], "These should be near 0.5 and near 1"),
             text_table(alone, ["measure", *self.fits], "Accuracy from one measure alone"),
             *values,
@@ -180,10 +192,36 @@ class FitResult(Result):
         ]
 
     def plots(self) -> list[Picture]:
-        from swarm_train.common.plots import panels  # matplotlib takes a second
+        accuracy = "Accuracy, with 95% intervals. The last two rows are controls of the classifier."
+        spreads = (
+            "Measures of {}, in orange, and of the animals, in grey: the share of values in each bin, "
+            "on the test stretches. Bold marks the one that gives it away. Tall peaks are cut off."
+        )
+        return [
+            Picture.of(self._accuracies(), accuracy),
+            Picture.of(self._paths(), "Paths from the first frames, with y down as in a video."),
+            *(Picture.of(self._spreads(f), spreads.format(rule)) for rule, f in self.fits.items()),
+        ]
 
-        columns = min(len(self.fits) + 1, 2)
-        paths, axes = panels(columns, len(self.fits) // 2 + 1, (4.6, 3.4))
+    def _background(self) -> list[Part]:
+        rows = [[rule, _MODELS[rule]] for rule in self.fits]
+        return [text_table(rows, ["model", "what it is"], "The models")]
+
+    def _accuracies(self) -> "Figure":
+        from swarm_train.common.plots import WIDE, dots, panels  # matplotlib takes a second
+
+        scores = {rule: fit.score for rule, fit in self.fits.items()}
+        scores |= {CONTROLS[name]: score for name, score in self.controls.items()}
+        plot, (ax,) = panels(size=(WIDE[0], 0.9 + 0.4 * len(scores)))
+        dots(ax, list(scores), *zip(*scores.values()))
+        ax.axvline(0.5, color="0.4", linestyle=":")
+        ax.set(xlim=(0, 1.03), xlabel="share of clips called rightly (0.5 is a perfect fit)")
+        return plot
+
+    def _paths(self) -> "Figure":
+        from swarm_train.common.plots import WIDE, panels
+
+        plot, axes = panels(2, len(self.fits) // 2 + 1, (WIDE[0] / 2, 2.6))
         films = {"real": self.real.without_jumps()}
         films |= {rule: fit.recording.positions for rule, fit in self.fits.items()}
         for ax, (name, film) in zip(axes, films.items()):
@@ -192,32 +230,30 @@ class FitResult(Result):
             ax.set(title=name, xlim=(x, x + params.width), ylim=(y + params.height, y))
         for ax in axes[len(films) :]:
             ax.remove()
+        return plot
 
-        spreads, axes = panels(len(self.fits), len(self.measured), (3.1, 1.9))
-        cells = ((name, fit) for name in self.measured for fit in self.fits.values())
-        for ax, (name, fit) in zip(axes, cells):
+    def _spreads(self, fit: Fit) -> "Figure":
+        from swarm_train.common.plots import COLOURS, WIDE, panels
+
+        plot, axes = panels(2, (len(self.measured) + 1) // 2, (WIDE[0] / 2, 1.4))
+        for ax, name in zip(axes, self.measured):
             sides = [self.measured[name], fit.measured.get(name, np.empty(0))]
             real, simulated = map(measures.known, sides)
             high = np.nanmax([0, measures.median(simulated), *np.quantile(real, [0.99])])
             bins = np.linspace(real.min(initial=0), 1.02 * high + 0.01, 41)
             shares = [np.histogram(v, bins)[0] / max(len(v), 1) for v in (real, simulated)]
             ax.stairs(shares[0], bins, fill=True, color="#c3c9d2")
-            ax.stairs(shares[1], bins, color="#D55E00", linewidth=1.5)
+            ax.stairs(shares[1], bins, color=COLOURS[1], linewidth=1.5)
             weight = "bold" if name == fit.giveaway else "normal"
             ax.set_title(
                 f"{fit.rule}: accuracy {fit.by_measure[name].accuracy:.2f}", size=9, weight=weight
             )
-            ax.set_xlabel(f"{name} ({clips.MEASURES[name]})", size=8)
+            ax.set_xlabel(f"{name} ({clips.MEASURES[name]})", size=9)
             ax.set(ylim=(0, min(max(map(np.max, shares)), 3 * shares[0].max()) * 1.05 or 1))
             ax.tick_params(labelsize=8)
-        return [
-            Picture.of(
-                spreads,
-                "The share of values in each bin, on the test stretches: real in grey, simulated in "
-                "orange. A bold title marks the measure that gives a model away. Tall peaks are cut off.",
-            ),
-            Picture.of(paths, "Paths from the first frames, with y down as in a video."),
-        ]
+        for ax in axes[len(self.measured) :]:
+            ax.remove()
+        return plot
 
 
 def _beside(value: float, real: float) -> str:

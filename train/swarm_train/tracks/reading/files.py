@@ -20,8 +20,6 @@ from swarm_agents.recording.recording import load_recording
 from swarm_agents.storage import user_path
 from swarm_envs.errors import UsageError
 from swarm_train.common.arguments import named
-from swarm_train.common.page import page
-from swarm_train.common.result import optional
 from swarm_train.common.tables import as_csv
 from swarm_train.tracks.reading import arrays
 from swarm_train.tracks.reading.columns import from_table, on_grid
@@ -98,9 +96,8 @@ def read_tracks(
     tracks = _checked(tracks, None if animals is None else names_in("animals", animals), hints)
     tracks = dataclasses.replace(tracks, fps=fps, scale=scale, jump=jump, notes=tuple(hints.notes))
     if folder:
-        parts = [*tracks.summary(), *optional(tracks.plots, "The plots")]
-        makers = [lambda: page("Tracks", parts), lambda: as_csv(tracks.faults)]
-        tracks.write(folder, dict(zip(_WRITTEN, makers)))
+        tracks.write(folder, {"animals.csv": lambda: as_csv(tracks.faults)})
+        tracks.write_report(folder, f"Tracks of {tracks.animals:,} animals")
     return tracks
 
 

@@ -1,0 +1,102 @@
+"""What a report says, and how it sits in a browser."""
+
+from xml.etree import ElementTree
+
+import pytest
+
+import swarm_agents
+import swarm_train
+from swarm_envs.engine.registry import find_model
+from swarm_train.common.descriptions import described, mean_of, quantity
+from swarm_train.common.statistics import number
+
+SHORT = {"max_cycles": 40}
+
+
+def headline(policies, episodes=30, **more):
+    result = swarm_train.bench("hunt", policies, episodes=episodes, settings=SHORT, **more)
+    return result.summary()[0], result.table
+
+
+def test_the_headline_names_the_best_for_what_its_team_wants():
+    text, table = headline({"prey": ["scripted", "evade"]})
+    scripted, evade = map(number, table["eaten"])
+    assert text == (
+        "As prey, evade does best against the scripted predator: the mean number of prey eaten is "
+        f"{evade} for evade and {scripted} for scripted."
+    )
+    assert headline({"prey": "evade"})[0] == text
+    assert headline({"predator": "random"})[0].startswith("As predator, scripted does best")
+
+
+@pytest.mark.parametrize(("rival", "episodes"), [("vicsek", 30), ("evade", 1)])
+def test_the_headline_claims_no_winner_without_evidence(rival, episodes):
+    assert "too close to call" in headline({"prey": ["scripted", rival]}, episodes)[0]
+
+
+def test_the_headline_says_when_it_is_an_average_or_a_range():
+    vary = {"n_predators": [3, 1]}
+    text, table = headline({"prey": ["scripted", "evade"]}, vary=vary)
+    assert "over 2 worlds" in text and number(table.groupby("prey").eaten.mean()["evade"]) in text
+    text, table = headline({}, vary=vary)
+    most, least = map(number, table["eaten"])
+    assert f"from {least} at n_predators=1 to {most} at n_predators=3" in text
+
+
+@pytest.mark.parametrize(
+    ("env", "metric", "sentence"),
+    [
+        ("chase", "time", "the mean time to the last capture is 0.625 s"),
+        ("tank", "time", "the mean time to the last capture is 0.625 ticks"),
+        ("hunt", "eaten", "the mean number of prey eaten is 0.625"),
+        (
+            "forage",
+            "prey_win",
+            "the share of episodes in which all the food was collected is 62.5%",
+        ),
+        ("vicsek", "local_alignment", "the mean local alignment is 0.625"),
+        ("chase", "return", "the mean return is 0.625"),
+    ],
+)
+def test_a_metric_reads_as_a_sentence(env, metric, sentence):
+    model = find_model(env)
+    assert f"{mean_of(model, metric)} is {quantity(model, metric, 0.625)}" == sentence
+
+
+@pytest.mark.parametrize(
+    ("env", "team", "policy", "words"),
+    [
+        ("chase", "prey", "scripted", "The rule of Janosov"),
+        ("chase", "prey", "tuned", "Tuned to score better: "),
+        ("chase", "prey", "flee", "An alternative to scripted"),
+        ("couzin", "predator", "scripted", "The env's own rule"),
+        ("hunt", "prey", "pretrained", "A neural network (ppo), trained for"),
+        ("hunt", "prey", "random@2+scripted", "The rest: The rule of Hjelm"),
+        ("hunt", "prey", lambda seen: seen[:, :2], "Your own function"),
+    ],
+)
+def test_a_policy_is_credited_to_its_source(env, team, policy, words):
+    assert words in described(swarm_agents.load(env, team, policy))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out, policies = tmp_path_factory.mktemp("report"), {"prey": ["scripted", "evade"]}
+    return swarm_train.bench("hunt", policies, episodes=5, settings={"max_cycles": 3}, out=out).out
+
+
+def test_each_plot_is_saved_as_svg(folder):
+    (path,) = (folder / "plots").iterdir()
+    assert path.name == "01-mean-eaten.svg" and ElementTree.parse(path).getroot().tag.endswith(
+        "svg"
+    )
+
+
+def test_a_report_opens_with_its_finding_and_fits_a_phone(folder, browser):
+    with browser.new_context(offline=True, viewport={"width": 360, "height": 740}) as context:
+        page = context.new_page()
+        page.goto((folder / "report.html").as_uri())
+        assert page.locator("p").first.inner_text().startswith("As prey, ")
+        assert "Hjelm and Wreeby" in page.inner_text("body")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert page.locator("img").first.bounding_box()["width"] == 360 - 32

@@ -1,0 +1,166 @@
+"""Envs, metrics and policies in words, for a reader who has only the report."""
+
+import textwrap
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from swarm_agents.policies.learned import LearnedPolicy
+from swarm_agents.policies.mixed import MixedPolicy
+from swarm_agents.policies.policy import Policy
+from swarm_agents.policies.scripted import RulePolicy
+from swarm_agents.rules import RANDOM, rules_for
+from swarm_envs.engine.model import Model
+from swarm_train.common.statistics import number, with_unit
+from swarm_train.common.tables import text_table
+
+# Whose rule `scripted` is: by env, or by env and team where the teams differ.
+SOURCES = {
+    "chase": "Janosov et al. (2017), as described by Scott (2024)",
+    "couzin.prey": "Couzin et al. (2002)",
+    "escape_pursuit": "Romanczuk, Couzin and Schimansky-Geier (2009)",
+    "forage": "Scott (2024)",
+    "hunt": "Hjelm and Wreeby (2022)",
+    "leaders": "Foster (2022)",
+    "moshpit": "Silverberg et al. (2013)",
+    "ring": "a lecture on self-propelled particles, after Vicsek and Zafeiris (2012)",
+    "shepherd": "Strömbom et al. (2014)",
+    "tank.prey": "Couzin et al. (2002)",
+    "vicsek": "Vicsek et al. (1995)",
+}
+_TIMES = "seconds", "ticks"
+
+
+def title(model: Model) -> str:
+    """Such as `chase: Slow chasers corner a faster escaper`."""
+    return f"{model.name}: {model.summary}"
+
+
+def meaning(model: Model, name: str) -> str:
+    """What the metric `name` measures."""
+    docs = {metric.name: metric.doc for metric in model.metrics}
+    text = docs.get(name, "an agent's rewards, summed over an episode").rstrip(".")
+    return text.replace("(second half)", "(over an episode's second half)").replace("`", "")
+
+
+def axis_label(model: Model, name: str) -> str:
+    """Such as `time to the last capture (s)`, in lines that fit beside a plot."""
+    text = mean_of(model, name).removeprefix("the ").removeprefix("mean ")
+    unit = "" if _is_count(model, name) else _unit(model, name)
+    return textwrap.fill(f"{text} ({unit})" if unit else text, 36)
+
+
+def mean_of(model: Model, name: str) -> str:
+    """A metric's mean as a sentence's subject, such as `the mean number of prey eaten`."""
+    text = meaning(model, name).removesuffix(", else the limit")
+    first, _, rest = text.partition(" ")
+    if text.startswith("1 if ") and _is_share(model, name):
+        return f"the share of episodes in which {text.removeprefix('1 if ')}"
+    if first in _TIMES:
+        return f"the mean time {rest}"
+    if _is_count(model, name):
+        return f"the mean number of {text}"
+    return f"the mean {name.replace('_', ' ')}"
+
+
+def quantity(model: Model, name: str, value: float) -> str:
+    """A `value` to follow `mean_of`, such as `91.1 s`, or `62%` for a share of episodes."""
+    if _is_share(model, name):
+        return f"{100 * value:.3g}%"
+    unit = "" if _is_count(model, name) else _unit(model, name).replace("1/", "per unit of ")
+    return f"{number(value)} {unit}".rstrip()
+
+
+def listed(items: Iterable[str]) -> str:
+    """Such as `a, b and c`."""
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _unit(model: Model, name: str) -> str:
+    return next((metric.unit for metric in model.metrics if metric.name == name), "")
+
+
+def _is_share(model: Model, name: str) -> bool:
+    return any(metric.yes_or_no for metric in model.metrics if metric.name == name)
+
+
+def _is_count(model: Model, name: str) -> bool:
+    """Its meaning opens with its unit, as `prey eaten` does."""
+    first = meaning(model, name).partition(" ")[0]
+    return first == _unit(model, name) and first not in _TIMES
+
+
+def metric_table(model: Model) -> pd.DataFrame:
+    """What each metric means, and which team it scores."""
+
+    def goals(name: str) -> str:
+        roles = model.teams.items()
+        return "; ".join(f"{team} wants {r.wants}" for team, r in roles if r.metric == name)
+
+    rows = [
+        [with_unit(model, m.name), meaning(model, m.name), goals(m.name)] for m in model.metrics
+    ]
+    return text_table(rows, ["metric", "meaning", "goal"], "What is measured in each episode")
+
+
+def policy_table(
+    policies: Iterable[tuple[str, Policy]], varied: Collection[str] = ()
+) -> pd.DataFrame:
+    """What each `(label, policy)` is. The `TEAM.KEY`s in `varied` have no one value to show."""
+    first: dict[tuple[str, str], Policy] = {}
+    for label, policy in policies:
+        first.setdefault((policy.team, label), policy)
+    rows = [[team, label, described(policy, varied)] for (team, label), policy in first.items()]
+    return text_table(
+        sorted(rows, key=lambda row: row[0]), ["team", "policy", "what it is"], "Who plays"
+    )
+
+
+def described(policy: Policy, varied: Collection[str] = ()) -> str:
+    """What `policy` is and where it comes from, in a sentence or two."""
+    if isinstance(policy, RulePolicy):
+        return _rule(policy) + _changed_values(policy, varied)
+    if isinstance(policy, LearnedPolicy):
+        return _network(policy.about.training)
+    if isinstance(policy, MixedPolicy):
+        parts = (f"{count or 'The rest'}: {described(p, varied)}" for p, count in policy.parts)
+        return f"A mixed team. {' '.join(parts)}"
+    return "Your own function or model."
+
+
+def _rule(policy: RulePolicy) -> str:
+    rule, env = policy.rule, policy.model.base.name
+    doc = rule.doc.rstrip(".").replace("`", "")
+    if rule is RANDOM:
+        return "A control: a new random action at every tick."
+    if rule.module:
+        return f"Your own rule, {rule.name}: {doc}."
+    if rule != rules_for(policy.model, policy.team).get("scripted"):
+        return f"An alternative to scripted: {doc}."
+    source = SOURCES.get(f"{env}.{policy.team}") or SOURCES.get(env)
+    return f"The rule of {source}: {doc}." if source else f"The env's own rule: {doc}."
+
+
+def _changed_values(policy: RulePolicy, varied: Collection[str]) -> str:
+    usual, skipped = policy.rule.params.parse(policy.rule.defaults), {k.lower() for k in varied}
+    changed = ", ".join(
+        f"{name} {number(value) if isinstance(value, float) else value}"
+        for name, value in policy.params
+        if value != getattr(usual, name) and f"{policy.team}.{name}".lower() not in skipped
+    )
+    tuned = policy.spec.split()[:1] == ["tuned"]
+    return changed and f" {'Tuned to score better' if tuned else 'With other values'}: {changed}."
+
+
+def _network(training: Mapping[str, Any]) -> str:
+    """A file may come from anywhere, so no key is relied on."""
+    text = "A neural network"
+    if algorithm := training.get("algorithm"):
+        text += f" ({algorithm})"
+    if isinstance(steps := training.get("steps"), int):
+        text += f", trained for {steps:,} decisions"
+    if isinstance(start := training.get("start"), dict) and "spec" in start:
+        text += f", starting from a copy of {start['spec']}"
+    return f"{text}."
