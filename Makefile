@@ -4,13 +4,13 @@ INSTALLED := .venv/.installed
 OLDEST ?= .venv-oldest
 PYTEST_FLAGS ?= --numprocesses auto --dist loadgroup
 
-.PHONY: setup test test-oldest lint demo docs benchmark
+.PHONY: setup test test-oldest lint demo docs pictures site benchmark
 
 setup: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --constraint constraints.txt --editable ".[train,cluster,tracks,dev]"
+	$(BIN)/pip install --constraint constraints.txt --editable ".[train,cluster,tracks,dev,docs]"
 	touch $@
 
 test: setup
@@ -20,11 +20,11 @@ test-oldest: $(OLDEST)/.installed
 	$(OLDEST)/bin/pytest $(PYTEST_FLAGS)
 
 # Each "name>=version" becomes an exact pin, so that no resolver can quietly take a later release.
-# The tests need neither the build backend nor the linters.
+# The tests need neither the build backend, the linters nor the site's tools.
 $(OLDEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(OLDEST)
 	grep -oE '[A-Za-z0-9_.-]+(\[[a-z,]+\])?>=[0-9.]+' pyproject.toml \
-		| grep -vE '^(hatchling|import-linter|mypy|ruff)>' | sed 's/>=/==/' > $(OLDEST)/pins.txt
+		| grep -vE '^(furo|hatchling|import-linter|mypy|myst-nb|ruff|sphinx)>' | sed 's/>=/==/' > $(OLDEST)/pins.txt
 	$(OLDEST)/bin/pip install --requirement $(OLDEST)/pins.txt --editable .
 	touch $@
 
@@ -39,7 +39,14 @@ demo: setup
 
 docs: setup
 	$(BIN)/python docs/make_tables.py
+
+pictures: setup
 	$(BIN)/python docs/make_pictures.py
+
+# The notebooks' kernel is whichever python comes first on PATH.
+site: setup
+	PATH="$(abspath $(BIN)):$$PATH" sphinx-build --fail-on-warning --fresh-env --quiet \
+		--conf-dir docs --doctree-dir build/doctrees . build/site
 
 benchmark: setup .venv-peers/.installed
 	$(BIN)/python benchmarks/compare.py .venv-peers/bin/python

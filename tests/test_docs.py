@@ -1,48 +1,62 @@
-"""The examples, and the code, links and tables in the docs."""
+"""The examples, and the code, links and tables in the docs. `make site` runs the notebooks."""
 
+import functools
 import json
 import re
 import runpy
 import shlex
 from pathlib import Path
 
-import nbclient
-import nbformat
 import pytest
 import typer
 
+import swarm_train
 from support import every_env, python, swarm
 from swarm_train.cli import app
+from tracks import films
+from training import tiny
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 # The first two have tests of their own, and the last needs Ray.
 NOT_RUN_HERE = "own_model", "convert_sheep", "with_rllib"
-# A long command is run with a token budget in place of its own.
+# Their commands are long studies, or in own_model's case have a test of their own.
+ONLY_PARSED = "results", "chasers", "reproduction", "performance", "own_model"
+NEEDS_MORE = re.compile(r"--watch|--cluster|^play |^replay (?!.*--video)")  # a screen, or Dask
+BRIEF = {"max_cycles": 20}
+QUICK = {"rows": 12, "validations": 1, "validation_episodes": 1}
+# What a page asks for is replaced by a token budget.
 BUDGETS = {
-    "train": "--steps=1 --hyper=rows=30 --hyper=clone_samples=100 --hyper=validation_episodes=1",
-    "tune": "--generations=1 --episodes=1",
-    "bench": "--episodes=2",
-    "sweep": "--episodes=2",
-    "run": "--episodes=1",
+    "train": {"minutes": None, "steps": 1, "settings": BRIEF, "hyper": tiny.HYPER | {"n_steps": 8}},
+    "tune": {"minutes": None, "generations": 1, "episodes": 1},
+    "bench": {"episodes": 2},
+    "sweep": {"episodes": 2, "settings": BRIEF},
+    "fit": {"minutes": 0.01},
 }
+BUDGETS["coevolve"] = BUDGETS["train"] | {"generations": 1, "steps": 150, "episodes": 2, "jobs": 1}
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+def blocks(page):
+    """Each one's language and text, in order."""
+    return re.findall(r"```(python|sh)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-def commands(page):
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+def commands(block):
+    lines = block.replace("\\\n", " ").splitlines()
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("swarm ")]
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
-def test_a_notebook_runs_and_ends_in_a_plot(path, tmp_path):
-    notebook = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path, timeout=600)
-    assert any("image/png" in output.get("data", {}) for output in notebook.cells[-1].outputs)
-    assert not list(tmp_path.iterdir())
+def has_code(page):
+    return any(language == "python" or commands(block) for language, block in blocks(page))
+
+
+def on_a_budget(function, budget, *arguments, **given):
+    if given.get("algorithm") == "cma":
+        budget = budget | {"hyper": QUICK}
+    for key, value in budget.items():
+        given[key] = {**(given.get(key) or {}), **value} if isinstance(value, dict) else value
+    return function(*arguments, **given)
 
 
 @pytest.mark.parametrize(
@@ -74,33 +88,38 @@ def test_a_model_from_outside_can_be_run_trained_and_benchmarked(tmp_path):
     assert min(scripted, cloned) > 3 * random
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
-def test_the_python_runs(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", list(filter(has_code, PAGES)), ids=lambda page: page.stem)
+def test_a_page_works_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks(page, "python")), {})
-
-
-@every_page
-def test_the_commands_parse(page):
-    group = typer.main.get_command(app)
-    for name, *arguments in commands(page):
-        group.commands[name].make_context(name, arguments)
-
-
-def test_the_tutorials_commands_run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    for arguments in commands(ROOT / "docs" / "tutorial.md"):
-        if arguments[0] in BUDGETS and "--watch" not in arguments:
-            line = re.sub(r"--minutes \S+", "", shlex.join(arguments))
-            short = f"{line} {BUDGETS[arguments[0]]} --set max_cycles=20"
-            code, _, complaint = swarm(capsys, *shlex.split(short))
-            assert code == 0, complaint
+    for name, budget in BUDGETS.items():
+        brief = functools.partial(on_a_budget, getattr(swarm_train, name), budget)
+        monkeypatch.setattr(swarm_train, name, brief)
+    films.long_table(films.wandering(120)).to_csv("fish.csv", index=False)
+    group, names = typer.main.get_command(app), {}
+    for language, block in blocks(page):
+        if language == "python":
+            if saved_as := re.match(r"# (\w+\.py)\n", block):
+                Path(saved_as[1]).write_text(block, "utf-8")
+            exec(block, names)
+            continue
+        for name, *arguments in commands(block):
+            group.commands[name].make_context(name, list(arguments))
+            if page.stem not in ONLY_PARSED and not NEEDS_MORE.search(
+                shlex.join([name, *arguments])
+            ):
+                shorter = ["--set=max_cycles=20"] if name == "run" else []
+                code, _, complaint = swarm(capsys, name, *arguments, *shorter)
+                assert code == 0, complaint
 
 
 @every_page
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
+
+
+def test_the_pictures_are_light():
+    assert sum(path.stat().st_size for path in ROOT.glob("docs/pictures/*")) < 10_000_000
 
 
 @every_env

@@ -1,0 +1,71 @@
+"""The site that `make site` builds. Its source is the whole clone, so a link works in both."""
+
+import re
+import shutil
+from importlib import metadata
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+CONTENTS = {
+    "Start": "docs/tutorial.md docs/glossary.md",
+    "How do I": """
+        docs/watching.md docs/training.md docs/tuning.md docs/evolution.md docs/benchmarking.md
+        docs/own_study.md docs/own_rule.md docs/options.md docs/tracks.md docs/cluster.md
+        docs/own_trainer.md docs/own_model.md
+    """,
+    "Worked studies": "notebooks/*.ipynb",
+    "Envs": "docs/envs/*.md",
+    "Results": "docs/results.md docs/chasers.md docs/reproduction.md docs/performance.md",
+    "Reference": """
+        docs/commands.md docs/api.md docs/reference.rst docs/formats.md docs/architecture.md
+        CONTRIBUTING.md
+    """,
+}
+
+project = html_title = "swarm-envs"
+release = metadata.version(project)
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+root_doc = "README"
+include_patterns = ["*.md", "docs/**", "notebooks/*"]
+exclude_patterns = [".*", "**/.*", "build", "runs"]
+myst_heading_anchors = 3
+myst_update_mathjax = False
+smartquotes = False  # it would turn a flag's -- into a dash
+
+default_role = "code"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+python_maximum_signature_line_length = 80
+
+nb_execution_mode = "cache"
+nb_execution_in_temp = nb_execution_raise_on_error = nb_execution_show_tb = True
+nb_execution_timeout = 900
+nb_output_stderr = "remove"  # notes on compiling
+
+html_theme = "furo"
+html_static_path, html_css_files = ["site.css"], ["site.css"]
+html_copy_source = html_show_copyright = False
+
+
+def add_contents(app, page, source):
+    """The sidebar. It is added here, since a toctree would be noise in the README itself."""
+    for caption, patterns in CONTENTS.items() if page == root_doc else ():
+        paths = (path for pattern in patterns.split() for path in sorted(ROOT.glob(pattern)))
+        entries = "\n".join(path.relative_to(ROOT).as_posix() for path in paths)
+        source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}\n```\n"
+
+
+def allow_plurals(app, what, name, thing, options, lines):
+    """Docstrings write `Field`s, as Markdown may. reStructuredText needs a break there."""
+    lines[:] = [re.sub(r"(`[\w.]+`)(?=\w)", r"\1\\ ", line) for line in lines]
+
+
+def add_index(app, error):
+    if not error:
+        shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
+
+
+def setup(app):
+    app.connect("source-read", add_contents)
+    app.connect("autodoc-process-docstring", allow_plurals)
+    app.connect("build-finished", add_index)
