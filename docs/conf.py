@@ -5,6 +5,8 @@ import shutil
 from importlib import metadata
 from pathlib import Path
 
+from sphinx.ext.napoleon import GoogleDocstring
+
 ROOT = Path(__file__).parents[1]
 CONTENTS = {
     "Start": "docs/tutorial.md docs/glossary.md",
@@ -24,7 +26,7 @@ CONTENTS = {
 
 project = html_title = "swarm-envs"
 release = metadata.version(project)
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc"]
 root_doc = "README"
 include_patterns = ["*.md", "docs/**", "notebooks/*"]
 exclude_patterns = [".*", "**/.*", "build", "runs"]
@@ -35,7 +37,6 @@ smartquotes = False  # it would turn a flag's -- into a dash
 default_role = "code"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-python_maximum_signature_line_length = 80
 
 nb_execution_mode = "cache"
 nb_execution_in_temp = nb_execution_raise_on_error = nb_execution_show_tb = True
@@ -43,7 +44,8 @@ nb_execution_timeout = 900
 nb_output_stderr = "remove"  # notes on compiling
 
 html_theme = "furo"
-html_static_path, html_css_files = ["site.css"], ["site.css"]
+html_css_files, html_js_files = ["site.css"], ["site.js"]
+html_static_path = html_css_files + html_js_files
 html_copy_source = html_show_copyright = False
 
 
@@ -55,9 +57,13 @@ def add_contents(app, page, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}\n```\n"
 
 
-def allow_plurals(app, what, name, thing, options, lines):
-    """Docstrings write `Field`s, as Markdown may. reStructuredText needs a break there."""
-    lines[:] = [re.sub(r"(`[\w.]+`)(?=\w)", r"\1\\ ", line) for line in lines]
+def as_rst(app, what, name, thing, options, lines):
+    """Docstrings may write `Field`s, as Markdown does, and may have an Args section.
+
+    Napoleon is not loaded as an extension, since it takes a property's words before a colon for a type.
+    """
+    spaced = [re.sub(r"(`[\w.]+`)(?=[\w\[])", r"\1\\ ", line) for line in lines]
+    lines[:] = GoogleDocstring(spaced).lines()
 
 
 def add_index(app, error):
@@ -67,5 +73,5 @@ def add_index(app, error):
 
 def setup(app):
     app.connect("source-read", add_contents)
-    app.connect("autodoc-process-docstring", allow_plurals)
+    app.connect("autodoc-process-docstring", as_rst)
     app.connect("build-finished", add_index)
