@@ -98,8 +98,9 @@ def test_a_page_works_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
     group, names = typer.main.get_command(app), {}
     for language, block in blocks(page):
         if language == "python":
-            if saved_as := re.match(r"# (\w+\.py)\n", block):
-                Path(saved_as[1]).write_text(block, "utf-8")
+            if saved_as := re.match(r"# (\w+\.py)\b", block):
+                with Path(saved_as[1]).open("a", encoding="utf-8") as file:
+                    file.write(block)
             exec(block, names)
             continue
         for name, *arguments in commands(block):
