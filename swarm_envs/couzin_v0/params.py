@@ -57,7 +57,7 @@ class Params(WorldParams):
         return {"predator": self.n_predators, "prey": self.n_prey}
 
     def space(self) -> Space:
-        return Space(self.dim, 2 * self.start_radius, reach=self.prey_range)
+        return Space(self.dim, 2 * self.start_radius, reach=self.prey_range, columns=True)
 
     def sight(self, team: str) -> float:
         return self.prey_range if team == "prey" else math.inf

@@ -17,7 +17,7 @@ from swarm_envs.parts.senses import (
     put_vector,
     summary_fields,
 )
-from swarm_envs.parts.zones import in_view, zone_sums
+from swarm_envs.parts.zones import in_view, zone_sums_within
 
 PREY_SHOWN, PREDATORS_SHOWN = 3, 2
 
@@ -84,13 +84,14 @@ def observe_as_prey(world: Couzin, me: Animal, obs: Observation, scratch: Neighb
     put(obs, me.speed / p.prey_speed - 1)
     put(obs, me.quirk)
     put_vector(obs, world.goal if me.informed else ZERO)
-    mates = visible(p, me, within(world, me, PREY, p.prey_range, scratch))
-    sums = zone_sums(me.heading, mates, p.inner_range, p.middle_range, p.view_cosine)
+    radii = p.inner_range, p.middle_range, p.prey_range
+    sums = zone_sums_within(world, me, me.heading, radii, p.view_cosine, scratch)
     put(obs, 1 if sums.crowded else 0)
     put_vector(obs, unit(sums.away))
     put_vector(obs, _squashed(sums.headings))
     put_vector(obs, _squashed(sums.toward))
     put_vector(obs, unit(sums.headings + sums.toward))
+    mates = visible(p, me, within(world, me, PREY, p.prey_range, scratch))
     put_nearest(obs, mates, PREY_SHOWN, p.prey_range, top_speed)
     put_summary(obs, mates, p.prey_range, top_speed)
     predators = visible(p, me, within(world, me, PREDATOR, p.prey_range, scratch))

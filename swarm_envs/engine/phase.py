@@ -15,7 +15,7 @@ from swarm_envs.parts.world import Sighting, World
 
 ENGINE = "the engine"
 TINY = 8  # the most bodies that a tailored kernel handles
-_LOOK_AHEAD = 8
+_LOOK_AHEAD, _VISITS_AHEAD = 8, 20  # worlds, and bodies
 
 #: `work(world, data, scratch, part, parts)`, where `data` is the address of this world's row of
 #: the phase's array.
@@ -116,8 +116,9 @@ def visit(world: World, filed: Span[Sighting], slot: int) -> int:
     Going cell by cell keeps a search's neighbours in the cache, but jumps about among the
     bodies, so those are fetched ahead.
     """
-    if slot + _LOOK_AHEAD < len(filed):
-        coming = address_of(world.bodies[filed[slot + _LOOK_AHEAD].index])
+    if slot + _VISITS_AHEAD < len(filed):
+        coming = address_of(world.bodies[filed[slot + _VISITS_AHEAD].index])
         prefetch(coming)
+        prefetch(coming + 48)
         prefetch(coming + 80)
     return filed[slot].index

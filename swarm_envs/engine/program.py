@@ -126,10 +126,10 @@ def _claim(job: _Job, claims: int, owner: int, threads: int, scratch: int) -> No
     """Take chunks of one thread's share until none is left."""
     first, last = share(job.count, owner, threads)
     chunk = max(1, job.count // (16 * threads)) if threads > 1 else job.count
-    start = first + fetch_add(claims + 128 * owner, chunk)
+    start = first + fetch_add(claims + 128 * owner, chunk) if threads > 1 else first
     while start < last:
         _take_through(job, start, min(start + chunk, last), scratch)
-        start = first + fetch_add(claims + 128 * owner, chunk)
+        start = first + fetch_add(claims + 128 * owner, chunk) if threads > 1 else last
 
 
 def _work(job_address: int, claims: int, thread: int, threads: int, scratch: int) -> None:
@@ -158,6 +158,7 @@ class Program:
         counts = len(before), self._tick_stages.stop, len(self._stages)
         header = [0, 0, 0, address(memory), memory.itemsize, *counts]
         self._job = np.array(header + [0, 0, 0, 0] * len(self._stages), np.int64)
+        self._header = self._job.data  # a memoryview, which is quicker to write than an array
         self._calls = self._job[_JOB_WORDS:].reshape(-1, 4)
         self._tailored = False
         self.link()
@@ -197,12 +198,13 @@ class Program:
             for number in range(count) if which is None else which.tolist():
                 self._share_world(number, ticks, threads)
             return
-        self._job[:3] = 0 if which is None else address(which), count, ticks
-        self._claims.fill(0)
+        header = self._header
+        header[0], header[1], header[2] = 0 if which is None else address(which), count, ticks
         job = self._address, self._claims_address
         if threads == 1:
             self._work.call(*job, 0, 1, self._scratches[0][1])
         else:
+            self._claims.fill(0)
             threads = min(threads, count)
             shares = [(*job, n, threads, self._scratches[n][1]) for n in range(threads)]
             together(self._work, shares)

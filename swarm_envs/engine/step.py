@@ -58,6 +58,6 @@ class Outcome:
         self.rows = rows
         self.stage: Stage = COLLECT, rows
         self.rewards = rows[:, : 4 * n].view(np.float32)  # [world, body]
-        flags = rows[:, 4 * n :].view(np.bool_)
+        self.flags = flags = rows[:, 4 * n : 5 * n + 2].view(np.bool_)
         self.alive = flags[:, :n]  # [world, body]
         self.terminated, self.truncated = flags[:, n], flags[:, n + 1]  # [world]

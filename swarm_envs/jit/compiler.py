@@ -1,6 +1,7 @@
 """How numba is driven: each part becomes LLVM code, and only a whole kernel is optimised."""
 
 import functools
+import gc
 import inspect
 from types import FunctionType
 from typing import Any, get_type_hints
@@ -38,6 +39,8 @@ def compile_kernel(function: Any, tag: str, reach: Reach, unroll: bool) -> tuple
     arguments = (types.int64,) * function.__code__.co_argcount
     # Kernels cannot run as Python, so numba's switch for that is left to the user's own code.
     disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
+    collecting = gc.isenabled()
+    gc.disable()  # numba makes millions of objects that last, and each collection visits them all
     try:
         for part in filter(is_part, reach.callables):
             _declare_part(part)
@@ -47,10 +50,21 @@ def compile_kernel(function: Any, tag: str, reach: Reach, unroll: bool) -> tuple
         names = _compile(function, arguments, None, flags, library).fndesc
     finally:
         config.DISABLE_JIT = disabled
-    library.finalize()  # links the parts in
+        if collecting:
+            gc.enable()
+    library._linking_libraries = list(_called(library, {}))[::-1]
+    library.finalize()
     variables = [variable.name for variable in library._final_module.global_variables]
     environments = [name for name in variables if name.startswith("_ZN08NumbaEnv")]
     return library, names.mangled_name, names.llvm_cpython_wrapper_name, environments
+
+
+def _called(library: Any, found: dict[Any, None]) -> dict[Any, None]:
+    """Every library that it reaches, each before its callers. The linker drops what nothing calls yet."""
+    for other in library._linking_libraries:
+        if other not in found:
+            _called(other, found)[other] = None
+    return found
 
 
 def _forget(function: Any) -> None:
@@ -133,9 +147,8 @@ def _compile_part(function: Any, arguments: tuple[Any, ...], result: Any, checke
     flags, library = _prepare(
         function, forceinline=function.inline, boundscheck=checked, no_cpython_wrapper=True
     )
-    # A part is only ever linked into kernels, so it is neither optimised nor made machine code.
-    library._optimize_final_module = lambda: None
-    library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+    # Only a whole kernel is linked, optimised and made machine code.
+    library.finalize = lambda: setattr(library, "_finalized", True)
     compiled = _compile(function, arguments, result, flags, library)
     if not function.inline:
         library.get_function(compiled.fndesc.mangled_name).add_function_attribute("noinline")

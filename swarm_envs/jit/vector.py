@@ -79,7 +79,7 @@ def _component(_context: Any, builder: Any, _kind: Any, value: Any, name: str) -
     return builder.extract_element(value, INT32("xyz".index(name)))
 
 
-def _build(builder: Any, *components: Any) -> Any:
+def build(builder: Any, *components: Any) -> Any:
     vector = LANES([0.0] * 4)
     for lane, component in enumerate(components):
         vector = builder.insert_element(vector, component, INT32(lane))
@@ -87,11 +87,11 @@ def _build(builder: Any, *components: Any) -> Any:
 
 
 def _scale(builder: Any, vector: Any, factor: Any) -> Any:
-    return builder.fmul(vector, _build(builder, *[factor] * 4))
+    return builder.fmul(vector, build(builder, *[factor] * 4))
 
 
 def _divide(builder: Any, vector: Any, divisor: Any) -> Any:
-    return builder.fdiv(vector, _build(builder, *[divisor] * 4))
+    return builder.fdiv(vector, build(builder, *[divisor] * 4))
 
 
 def _dot(builder: Any, a: Any, b: Any) -> Any:
@@ -113,11 +113,11 @@ def lanewise(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _choose(comparison: str) -> Callable[..., Any]:
+def choose(comparison: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
-define(Vec, VEC(_float, _float, _float), _build)
+define(Vec, VEC(_float, _float, _float), build)
 define(operator.neg, VEC(VEC), lambda builder, a: builder.fneg(a))
 for _operator in (operator.add, operator.iadd):
     define(_operator, VEC(VEC, VEC), lambda builder, a, b: builder.fadd(a, b))
@@ -134,14 +134,14 @@ dot: Callable[[Vec, Vec], float] = instruction("dot", _float(VEC, VEC), _dot)
 dot.__doc__ = "`dot(a, b)` is the dot product of the vectors `a` and `b`."
 floor: Callable[[Vec], Vec] = instruction("floor", VEC(VEC), lanewise("floor"))
 rounded: Callable[[Vec], Vec] = instruction("rounded", VEC(VEC), lanewise("rint"))
-minimum: Callable[[Vec, Vec], Vec] = instruction("minimum", VEC(VEC, VEC), _choose("<"))
-maximum: Callable[[Vec, Vec], Vec] = instruction("maximum", VEC(VEC, VEC), _choose(">"))
+minimum: Callable[[Vec, Vec], Vec] = instruction("minimum", VEC(VEC, VEC), choose("<"))
+maximum: Callable[[Vec, Vec], Vec] = instruction("maximum", VEC(VEC, VEC), choose(">"))
 
 
 def _select(builder: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     # x86 has no conditional move for floats, so LLVM would branch. Blend their bits instead.
     lane = builder.bitcast(builder.sext(condition, INT32), ir.FloatType())
-    vectors = _build(builder, *[lane] * 4), if_true, if_false
+    vectors = build(builder, *[lane] * 4), if_true, if_false
     mask, a, b = (builder.bitcast(vector, ir.VectorType(INT32, 4)) for vector in vectors)
     return builder.bitcast(builder.xor(b, builder.and_(builder.xor(a, b), mask)), LANES)
 

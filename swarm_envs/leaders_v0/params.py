@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param
+from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param, with_preset
 
 _SET_BY_PRESET = (
     "n_particles",
@@ -29,11 +29,11 @@ class Params(WorldParams):
     preset: Literal["school", "ants", "bees", "patches"] = param(
         "school", "gives the next five their defaults, and the scripted rule its gains"
     )
-    n_particles: int = param(100, "N", ge=1, le=MAX_AGENTS)
+    n_particles: int = param(100, "N, the number of animals", ge=1, le=MAX_AGENTS)
     repulsion_radius: float = param(0.5, "of the innermost disc", ge=1e-3, le=1e4)
     orientation_radius: float = param(1.0, "of the middle disc", ge=1e-3, le=1e4)
     attraction_radius: float = param(3.0, "of the outer disc, and of sight", ge=1e-3, le=1e4)
-    noise: float = param(8.0, "γ_ξ", ge=0, le=1e6)
+    noise: float = param(8.0, "γ_ξ, the strength of the random force", ge=0, le=1e6)
     size: float = param(20.0, "side of the box", gt=0, le=1e5)
     wrap_search: bool = param(False, "whether neighbours are seen across the edges")
     speed: float = param(5.0, "restored at every tick", gt=0, le=1e4)
@@ -62,11 +62,7 @@ class Params(WorldParams):
     dt: float = param(0.01, "seconds in a tick", gt=0, le=1)
     max_cycles: int = param(2000, "ticks in an episode", ge=1)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_from_preset(cls, values: dict[str, Any]) -> dict[str, Any]:
-        preset = PRESETS.get(str(values.get("preset")).strip().lower(), ())
-        return dict(zip(_SET_BY_PRESET, preset)) | values
+    _preset = with_preset({name: dict(zip(_SET_BY_PRESET, row)) for name, row in PRESETS.items()})
 
     @model_validator(mode="after")
     def _discs_are_nested_in_the_box(self) -> Self:
@@ -82,7 +78,7 @@ class Params(WorldParams):
         return {"particle": self.n_particles}
 
     def space(self) -> Space:
-        return Space(2, self.size, periodic=True, reach=self.attraction_radius)
+        return Space(2, self.size, periodic=True, reach=self.attraction_radius, columns=True)
 
     def sight(self, team: str) -> float:
         return self.attraction_radius

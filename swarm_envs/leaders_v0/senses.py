@@ -2,20 +2,24 @@
 
 from typing import NamedTuple
 
-from swarm_envs.jit import ZERO, Vec, dot, inlined, norm, unit
+from swarm_envs.jit import Vec, dot, inlined, norm, unit
+from swarm_envs.jit.lanes import dot as dots
+from swarm_envs.jit.lanes import no_vecs, summed
 from swarm_envs.jit.vector import ONES
 from swarm_envs.leaders_v0.params import Params
 from swarm_envs.leaders_v0.world import (
+    PARTICLE,
     Leaders,
     Particle,
     bearing,
     centre,
     discs_holding,
     in_sight,
-    logistic,
+    logistics,
     to_goal,
 )
-from swarm_envs.parts.neighbours import Neighbours
+from swarm_envs.parts.neighbour_sums import blocks, gathered
+from swarm_envs.parts.neighbours import Neighbours, swap, within
 from swarm_envs.parts.senses import (
     Field,
     Observation,
@@ -64,22 +68,33 @@ def _pull(p: Params, weights: Vec, close: Vec, near: Vec, far: Vec) -> Vec:
 
 
 @inlined
-def leader_cues(world: Leaders, me: Particle, others: Neighbours) -> LeaderCues:
-    """Eqs. 9-13. `others` are all those in sight."""
+def _influence(other: Particle) -> float:
+    return other.influence
+
+
+_influences = gathered(_influence)
+
+
+@inlined
+def leader_cues(world: Leaders, me: Particle, scratch: Neighbours) -> LeaderCues:
+    """Eqs. 9-13."""
     p, heading = world.params, unit(me.velocity)
     each = Vec(1 / max(me.counts.x, 1), 1 / max(me.counts.y, 1), 1 / max(me.counts.z, 1))
-    outer = Vec(0, me.weights.y, me.weights.z)
-    velocity = close = near = far = heeded = ZERO
-    for other in others:
-        theta = bearing(heading, other)
-        share = discs_holding(p, other) * each * world.bodies[other.index].influence
-        seen = logistic(p.velocity_slope * theta - p.velocity_bias)
-        velocity += seen * dot(share, outer) * other.velocity
-        share *= logistic(p.position_slope * theta - p.position_bias)
-        close += share.x * other.offset
-        near += share.y * other.offset
-        far += share.z * other.offset
-        heeded += share
+    outer = each * Vec(0, me.weights.y, me.weights.z)
+    velocities = closer = nearer = farther = weights = no_vecs()
+    for block in blocks(world, me, PARTICLE, p.attraction_radius, scratch):
+        others = in_sight(world, me, block)
+        theta, discs = bearing(heading, others), discs_holding(p, others)
+        influence = _influences(world, block)
+        seen = influence * logistics(p.velocity_slope * theta - p.velocity_bias)
+        velocities += others.velocity * (seen * dots(discs, outer))
+        share = discs * (influence * logistics(p.position_slope * theta - p.position_bias))
+        closer += others.offset * share.x
+        nearer += others.offset * share.y
+        farther += others.offset * share.z
+        weights += share
+    velocity, heeded = summed(velocities), each * summed(weights)
+    close, near, far = each.x * summed(closer), each.y * summed(nearer), each.z * summed(farther)
     # Eq. 11 weights absolute positions, so whatever its weights lack of 1 goes to the origin.
     lack, home = ONES - heeded, centre(p) - me.position
     printed = _pull(p, me.weights, close + lack.x * home, near + lack.y * home, far + lack.z * home)
@@ -87,10 +102,31 @@ def leader_cues(world: Leaders, me: Particle, others: Neighbours) -> LeaderCues:
 
 
 @inlined
+def _from_centre(p: Params, position: Vec) -> float:
+    """Along the axis on which it is farther."""
+    return max(abs(position.x - p.size / 2), abs(position.y - p.size / 2))
+
+
+@inlined
+def _listed(world: Leaders, me: Particle, scratch: Neighbours) -> Neighbours:
+    """All those in sight, as a list from which the nearest can be picked."""
+    p = world.params
+    found = within(world, me, PARTICLE, p.attraction_radius, scratch)
+    if p.wrap_search or _from_centre(p, me.position) + p.attraction_radius < p.size / 2:
+        return found
+    kept = 0
+    for other in found:
+        if _from_centre(p, me.position + other.offset) <= p.size / 2:
+            swap(found[kept], other)
+            kept += 1
+    return found[:kept]
+
+
+@inlined
 def observe(world: Leaders, me: Particle, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
-    others = in_sight(world, me, scratch)
-    leaders = leader_cues(world, me, others)
+    leaders = leader_cues(world, me, scratch)
+    others = _listed(world, me, scratch)
     put_vector(obs, me.velocity / p.speed)
     put(obs, me.index < p.n_informed)
     put(obs, norm(to_goal(world, me)) / p.size)

@@ -5,10 +5,12 @@ A `Vec` also holds one number for each disc: x for repulsion, y orientation and 
 
 import math
 
-from swarm_envs.jit import ZERO, Span, Vec, dot, inlined, norm, unit
+from swarm_envs.jit import ZERO, Span, Vec, inlined, norm, unit
+from swarm_envs.jit.lanes import Lanes, Vecs, dot, exp, no_vecs, spread, sqrt, summed, total, vecs
 from swarm_envs.leaders_v0.params import Params
 from swarm_envs.parts.metrics import Average, milling, polarisation, record
-from swarm_envs.parts.neighbours import Neighbour, Neighbours, swap, within
+from swarm_envs.parts.neighbour_sums import Block, Eight, blocks, eight
+from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import direction, gaussian, in_box
 from swarm_envs.parts.space import offset_to, wrapped
 from swarm_envs.parts.steering import capped, unit_or
@@ -48,43 +50,35 @@ def logistic(x: float) -> float:
 
 
 @inlined
+def logistics(x: Lanes) -> Lanes:
+    return 1 / (1 + exp(0 - x))
+
+
+@inlined
 def centre(p: Params) -> Vec:
     """The source's origin."""
     return Vec(p.size / 2, p.size / 2, 0)
 
 
 @inlined
-def _from_centre(p: Params, position: Vec) -> float:
-    """Along the axis on which it is farther."""
-    return max(abs(position.x - p.size / 2), abs(position.y - p.size / 2))
-
-
-@inlined
-def in_sight(world: Leaders, me: Body, scratch: Neighbours) -> Neighbours:
+def in_sight(world: Leaders, me: Body, block: Block) -> Eight:
     """Those in the attraction disc. In the source, bodies cross the edges but sight does not."""
-    p = world.params
-    found = within(world, me, PARTICLE, p.attraction_radius, scratch)
-    if p.wrap_search or _from_centre(p, me.position) + p.attraction_radius < p.size / 2:
-        return found
-    kept = 0
-    for other in found:
-        if _from_centre(p, me.position + other.offset) <= p.size / 2:
-            swap(found[kept], other)
-            kept += 1
-    return found[:kept]
+    return eight(world, me, block, world.params.attraction_radius, 2, world.params.wrap_search)
 
 
 @inlined
-def discs_holding(p: Params, other: Neighbour) -> Vec:
+def discs_holding(p: Params, others: Eight) -> Vecs:
     """1 for each of the nested discs that a neighbour is in."""
-    squared = other.distance_squared
-    return Vec(squared <= p.repulsion_radius**2, squared <= p.orientation_radius**2, 1)
+    squared = others.distance_squared
+    inner, middle = squared <= p.repulsion_radius**2, squared <= p.orientation_radius**2
+    return vecs(1 * inner, 1 * middle, 1 * others.present)
 
 
 @inlined
-def bearing(heading: Vec, other: Neighbour) -> float:
+def bearing(heading: Vec, others: Eight) -> Lanes:
     """θ: 1 straight ahead, -1 straight behind (Eq. 6)."""
-    return dot(heading, other.offset) / math.sqrt(max(other.distance_squared, 1e-20))
+    cosine: Lanes = dot(heading, others.offset) / sqrt(others.distance_squared + 1e-20)
+    return cosine
 
 
 @inlined
@@ -170,16 +164,18 @@ def to_goal(world: Leaders, me: Body) -> Vec:
 def face(world: Leaders, me: Particle, scratch: Neighbours) -> Vec:
     """Forward is toward the goal, or else the direction of travel. The discs are counted here."""
     p, heading = world.params, unit(me.velocity)
-    counts = following = velocities = ZERO
-    for other in in_sight(world, me, scratch):
-        discs = discs_holding(p, other)
-        behind = logistic(-p.rear_slope * bearing(heading, other) - p.rear_bias)
+    counts, following, alignment = no_vecs(), no_vecs(), spread(0)
+    for block in blocks(world, me, PARTICLE, p.attraction_radius, scratch):
+        others = in_sight(world, me, block)
+        discs, along = discs_holding(p, others), dot(heading, others.velocity)
+        behind = logistics(-p.rear_slope * bearing(heading, others) - p.rear_bias)
         counts += discs
-        following += discs * (behind * dot(heading, other.velocity))  # Eq. 5
-        velocities += other.velocity
-    me.counts, me.weights = counts, disc_weights(p, counts)
-    me.leader_target = leader_target(p, me, following)
-    me.alignment = dot(heading, velocities) / (p.speed * max(counts.z, 1))
+        following += discs * (behind * along)  # Eq. 5
+        alignment += along
+    me.counts = summed(counts)
+    me.weights = disc_weights(p, me.counts)
+    me.leader_target = leader_target(p, me, summed(following))
+    me.alignment = total(alignment) / (p.speed * max(me.counts.z, 1))
     return unit_or(to_goal(world, me), unit_or(me.velocity, me.facing))
 
 

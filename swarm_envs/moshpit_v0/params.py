@@ -17,7 +17,7 @@ class Params(WorldParams):
     speed: float = param(1.0, "v0, the speed that a dancer's propulsion seeks", gt=0, le=100)
     propulsion: float = param(1.0, "μ, which multiplies everyone's (v0 - |v|)", ge=0, le=5)
     stiffness: float = param(25.0, "ε, the repulsion at full overlap", ge=0, le=1000)
-    sense_range: float = param(4.0, "r_flock", gt=0, le=1000)
+    sense_range: float = param(4.0, "r_flock, how far a dancer senses", gt=0, le=1000)
     dt: float = param(0.1, "time in a tick", gt=0, le=0.2)
     max_cycles: int = param(3000, "ticks in an episode; the source's runs are 10000", ge=1)
 
@@ -29,7 +29,7 @@ class Params(WorldParams):
         return {"dancer": self.n_dancers, "passive": self.n_passive}
 
     def space(self) -> Space:
-        return Space(2, self.size, periodic=True, reach=2.0)
+        return Space(2, self.size, periodic=True, reach=2.0, columns=True)
 
     def sight(self, team: str) -> float:
         return self.sense_range

@@ -1,8 +1,9 @@
 """What a dancer observes."""
 
-from swarm_envs.jit import ZERO, Vec, inlined, norm, unit
+from swarm_envs.jit import Vec, inlined, norm, unit
 from swarm_envs.moshpit_v0.params import MAX_FORCE, Params
 from swarm_envs.moshpit_v0.world import DANCER, PASSIVE, Moshpit
+from swarm_envs.parts.neighbour_sums import summed_velocity
 from swarm_envs.parts.neighbours import Neighbours, within
 from swarm_envs.parts.senses import (
     Field,
@@ -31,20 +32,17 @@ def fields(p: Params) -> list[Field]:
 
 
 @inlined
-def flow(dancers: Neighbours) -> Vec:
-    total = ZERO
-    for dancer in dancers:
-        total += dancer.velocity
-    return unit(total)
+def flow(world: Moshpit, me: Body, scratch: Neighbours) -> Vec:
+    return unit(summed_velocity(world, me, DANCER, world.params.sense_range, 2, scratch)[0])
 
 
 @inlined
 def observe(world: Moshpit, me: Body, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
     top_speed = p.speed + MAX_FORCE
-    dancers = within(world, me, DANCER, p.sense_range, scratch)
     put(obs, norm(me.velocity) / top_speed)
-    put_vector(obs, flow(dancers))
+    put_vector(obs, flow(world, me, scratch))
+    dancers = within(world, me, DANCER, p.sense_range, scratch)
     put_summary(obs, dancers, p.sense_range, top_speed)
     put_nearest(obs, dancers, SHOWN, p.sense_range, top_speed)
     crowd = within(world, me, PASSIVE, p.sense_range, scratch)

@@ -3,8 +3,10 @@
 import math
 
 from swarm_envs.jit import ZERO, Span, Vec, cross, inlined, norm, unit
+from swarm_envs.jit.lanes import no_vecs, sqrt, summed
 from swarm_envs.moshpit_v0.params import MAX_FORCE, Params
 from swarm_envs.parts.metrics import Average, record
+from swarm_envs.parts.neighbour_sums import blocks, eight
 from swarm_envs.parts.neighbours import Neighbours, within
 from swarm_envs.parts.noise import direction, gaussian, in_ball, in_box
 from swarm_envs.parts.space import offset_to, wrapped
@@ -49,14 +51,16 @@ def start(world: Moshpit, scratch: Neighbours) -> None:
 
 
 @inlined
-def repulsion(p: Params, touching: Neighbours) -> Vec:
-    """ε (1 - r/2)^1.5 from each."""
-    total = ZERO
-    for other in touching:
-        distance = math.sqrt(max(other.distance_squared, 1e-20))
-        overlap = max(1 - distance / DIAMETER, 0.0)
-        total -= other.offset * (overlap * math.sqrt(overlap) / distance)
-    return p.stiffness * total
+def repulsion(world: Moshpit, me: Body, scratch: Neighbours) -> Vec:
+    """ε (1 - r/2)^1.5 from each that I touch."""
+    pushes = no_vecs()
+    for team in (DANCER, PASSIVE):
+        for block in blocks(world, me, team, DIAMETER, scratch):
+            touching = eight(world, me, block, DIAMETER, 2, True)
+            distance = sqrt(touching.distance_squared + 1e-20)
+            overlap = max(1 - distance / DIAMETER, 0.0)
+            pushes -= touching.offset * (overlap * sqrt(overlap) / distance)
+    return world.params.stiffness * summed(pushes)
 
 
 @inlined
@@ -69,9 +73,7 @@ def propulsion(p: Params, me: Body) -> Vec:
 @inlined
 def move(world: Moshpit, me: Person, action: Vec, scratch: Neighbours) -> None:
     p = world.params
-    force = propulsion(p, me)
-    for team in (DANCER, PASSIVE):
-        force += repulsion(p, within(world, me, team, DIAMETER, scratch))
+    force = propulsion(p, me) + repulsion(world, me, scratch)
     if me.team == DANCER:
         force += MAX_FORCE * capped(action, 1) + p.noise * gaussian(me.random, 2)
     me.velocity += force * p.dt

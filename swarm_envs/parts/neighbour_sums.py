@@ -1,72 +1,136 @@
-"""The neighbour search for those who need only sums: it lists nobody, and takes eight at once.
+"""The neighbour search for those who need only sums: it takes eight at once, and lists nobody.
 
-It reads the cell list's columns, which a model asks for with `Space.columns`.
+It reads the cell list's columns, which a model asks for with `Space.columns`. A sum is kept in
+eight lanes, which `total` or `summed` adds up at the end.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, final
 
-from swarm_envs.jit import Vec, inlined
-from swarm_envs.jit.access import address_of
-from swarm_envs.jit.lanes import WIDTH, Lanes, if_at_most, load, numbered, rounded, spread, total
+from swarm_envs.jit import Span, Struct, Vec, inlined
+from swarm_envs.jit.access import address_of, span_at
+from swarm_envs.jit.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    Vecs,
+    dot,
+    lanes,
+    load,
+    no_vecs,
+    rounded,
+    spread,
+    summed,
+    total,
+    vecs,
+)
 from swarm_envs.parts.cell_list import INDEX, POSITION, VELOCITY, column
-from swarm_envs.parts.neighbours import over_cells
+from swarm_envs.parts.neighbours import Neighbours, over_cells
 from swarm_envs.parts.world import Body, World
 
-
-class _Sums(NamedTuple):
-    n: Lanes
-    x: Lanes
-    y: Lanes
-    z: Lanes
+_FAR = 1e30
 
 
-@inlined
-def _read(world: World, number: int, slot: int) -> Lanes:
-    return load(address_of(column(world, number)[slot]))
+@final
+class Block(Struct):
+    """Up to eight of `world.sightings`, side by side."""
+
+    slot: int
+    left: int  # how many there are from `slot` on, which may be more than eight
 
 
-@inlined
-def _gap_squared(world: World, axis: int, slot: int, origin: float, wraps: bool) -> Lanes:
-    gap = _read(world, POSITION + axis, slot) - spread(origin)
-    if wraps:
-        gap = gap - spread(world.period) * rounded(gap * spread(world.inverse_period))
-    return gap * gap
+class Eight(NamedTuple):
+    """A `Neighbour` in each lane. Where nobody is `present`, vectors are zero and the distance huge."""
 
-
-@inlined
-def _add(world: World, me: Body, radius: float, start: int, stop: int, sums: Any) -> _Sums:
-    n, x, y, z = sums
-    at, myself, one, slot = me.position, spread(me.index), spread(1), start
-    near_edge = (min(at.x, at.y) <= radius) | (max(at.x, at.y) + radius >= world.size)
-    wraps = near_edge | (world.dim == 3)
-    while slot < stop:
-        squared = _gap_squared(world, 0, slot, at.x, wraps)
-        squared = squared + _gap_squared(world, 1, slot, at.y, wraps)
-        if world.dim == 3:
-            squared = squared + _gap_squared(world, 2, slot, at.z, wraps)
-        apart = _read(world, INDEX, slot) - myself
-        in_run = if_at_most(numbered(), spread(stop - slot - 1), one)
-        others = if_at_most(one, apart * apart, in_run)
-        near = if_at_most(squared, spread(radius * radius), others)
-        n = n + near
-        x = x + near * _read(world, VELOCITY, slot)
-        y = y + near * _read(world, VELOCITY + 1, slot)
-        if world.dim == 3:
-            z = z + near * _read(world, VELOCITY + 2, slot)
-        slot += WIDTH
-    return _Sums(n, x, y, z)
-
-
-_add_cells = inlined(over_cells(_add))
+    offset: Vecs
+    velocity: Vecs
+    distance_squared: Lanes
+    present: Mask
 
 
 @inlined
-def summed_velocity(world: World, me: Body, team: int, radius: float) -> tuple[Vec, int]:
-    """Of those that `within` would list, and how many they are."""
-    group, zero = world.teams[team], spread(0)
-    sums = _Sums(zero, zero, zero, zero)
+def _add_blocks(
+    world: World, me: Body, radius: float, start: int, stop: int, listed: tuple[Span[Block], int]
+) -> tuple[Span[Block], int]:
+    found, n = listed
+    while True:  # writing two, and counting those that hold anyone, spares a branch
+        found[n].slot, found[n].left = start, stop - start
+        found[n + 1].slot, found[n + 1].left = start + WIDTH, stop - start - WIDTH
+        n, start = n + (start < stop) + (start + WIDTH < stop), start + 2 * WIDTH
+        if start >= stop:
+            return found, n
+
+
+_add_cells = inlined(over_cells(_add_blocks))
+
+
+@inlined
+def blocks(world: World, me: Body, team: int, radius: float, scratch: Neighbours) -> Span[Block]:
+    """Those that hold every member of `team` within `radius`. They lie in `scratch`."""
+    group = world.teams[team]
+    if group.living == 0:
+        return span_at(Block, 0, 0)
+    found = span_at(Block, address_of(scratch[group.first]), group.count + 2)
     if group.n_cells:
-        sums = _add_cells(world, me, team, radius, sums)
-    else:
-        sums = _add(world, me, radius, group.first, group.first + group.living, sums)
-    return Vec(total(sums.x), total(sums.y), total(sums.z)), int(total(sums.n))
+        return found[: _add_cells(world, me, team, radius, (found, 0))[1]]
+    stop = group.first + group.living
+    return found[: _add_blocks(world, me, radius, group.first, stop, (found, 0))[1]]
+
+
+@inlined
+def _read(world: World, number: int, block: Block) -> Lanes:
+    return load(address_of(column(world, number)[block.slot]))
+
+
+@inlined
+def _vectors(world: World, first: int, block: Block, dim: int) -> Vecs:
+    z = _read(world, first + 2, block) if dim == 3 else spread(0)
+    return vecs(_read(world, first, block), _read(world, first + 1, block), z)
+
+
+@inlined
+def eight(world: World, me: Body, block: Block, radius: float, dim: int, wraps: bool) -> Eight:
+    """Those of `block` within `radius` of `me`, across the edges if sight `wraps`.
+
+    `dim` may be 3 in any world. A constant 2 saves a third of the work.
+    """
+    origin = me.position if dim == 3 else Vec(me.position.x, me.position.y, 0)
+    offset = _vectors(world, POSITION, block, dim) - origin
+    if wraps:
+        offset -= rounded(offset * world.inverse_period) * world.period
+    squared = dot(offset, offset)
+    index: Any = _read(world, INDEX, block)
+    others = (lanes(0, 1, 2, 3, 4, 5, 6, 7) < block.left) & (index != me.index)
+    present = others & (squared <= radius * radius)
+    velocity = _vectors(world, VELOCITY, block, dim)
+    return Eight(offset * present, velocity * present, squared + _FAR * ~present, present)
+
+
+def gathered(read: Callable[[Any], float]) -> Callable[[Any, Block], Lanes]:
+    """A kernel of `(world, block)` that gives `read(body)` for each body of the block."""
+
+    @inlined
+    def one(world: Any, block: Block, lane: int) -> float:
+        return read(world.bodies[world.sightings[block.slot + min(lane, block.left - 1)].index])
+
+    @inlined
+    def gather(w: Any, b: Block) -> Lanes:
+        return lanes(
+            one(w, b, 0), one(w, b, 1), one(w, b, 2), one(w, b, 3),
+            one(w, b, 4), one(w, b, 5), one(w, b, 6), one(w, b, 7),
+        )  # fmt: skip
+
+    return gather
+
+
+@inlined
+def summed_velocity(
+    world: World, me: Body, team: int, radius: float, dim: int, scratch: Neighbours
+) -> tuple[Vec, int]:
+    """Of those that `within` would list, and how many they are."""
+    velocities, n = no_vecs(), spread(0)
+    for block in blocks(world, me, team, radius, scratch):
+        others = eight(world, me, block, radius, dim, world.periodic)
+        velocities += others.velocity
+        n += 1 * others.present
+    return summed(velocities), int(total(n))

@@ -55,12 +55,20 @@ def over_cells(take: Callable[..., T]) -> Callable[[World, Body, int, float, T],
         group = world.teams[team]
         # The margin covers rounding at a cell's edge.
         reach = ONES * (min(radius, world.size) + world.size * _MARGIN)
-        low, high = me.position - reach, me.position + reach
-        cells = minimum(floor(high * group.scale) - floor(low * group.scale) + ONES, group.shape)
-        corner, first = cell_of(group, low), group.first
+        low, high = (me.position - reach) * group.scale, (me.position + reach) * group.scale
         nx, ny, nz = int(group.shape.x), int(group.shape.y), int(group.shape.z)
+        first, starts = group.first, world.cells[group.first_cell :]
+        inside = (min(low.x, low.y) >= 0) & (high.x < group.shape.x) & (high.y < group.shape.y)
+        if inside & (nz == 1):  # the usual case, in which no cell wraps
+            left, right = int(low.x), int(high.x) + 1
+            for y in range(int(low.y), int(high.y) + 1):
+                start, stop = starts[nx * y + left], starts[nx * y + right]
+                result = take(world, me, radius, first + start, first + stop, result)
+            return result
+        cells = minimum(floor(high) - floor(low) + ONES, group.shape)
+        corner = cell_of(group, me.position - reach)
         left = min(max(int(corner.x), 0), nx - 1)
-        right, starts = left + int(cells.x), world.cells[group.first_cell :]
+        right = left + int(cells.x)
         for dz in range(int(cells.z)):
             layer = ny * _around(int(corner.z) + dz, nz)
             for dy in range(int(cells.y)):

@@ -75,7 +75,7 @@ def look(world: Crowd, me: Searcher, scratch: Neighbours) -> Vec:
     for other in within(world, me, 1, world.params.radius, scratch):
         me.count += 1
         me.checksum += other.index**2
-    me.summed, me.summed_count = summed_velocity(world, me, 1, world.params.radius)
+    me.summed, me.summed_count = summed_velocity(world, me, 1, world.params.radius, 3, scratch)
     note(me.nearest, nearest(world, me, 1, K, math.inf, scratch))
     note(me.nearest_in_range, nearest(world, me, 1, K, world.params.radius, scratch))
     found = ranked(world, me, 1, K, world.params.radius, scratch)

@@ -37,7 +37,7 @@ def arithmetic(address):
     lanes.store(address + 64, lanes.fma(a, b, lanes.rounded(a)))
     copy(address + 96, address + 64, 32)
     clear(address, 32)
-    x, y = lanes.total(lanes.if_at_most(a, b, lanes.numbered() * a)), lanes.total(b - a)
+    x, y = lanes.total(lanes.exp(a) * (a <= b)), lanes.total(lanes.sqrt(abs(b - a)))
     return _vectors(Vec(x, y, 0.5), Vec(y, 2.5, x))
 
 

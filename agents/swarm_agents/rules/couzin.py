@@ -5,14 +5,13 @@ from typing import Literal
 
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_agents.rules.terms import zonal
 from swarm_envs.couzin_v0.senses import visible
 from swarm_envs.couzin_v0.world import PREDATOR, PREY, Animal, Couzin
 from swarm_envs.engine.params import Settings, param
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbours, closest, nearest, within
 from swarm_envs.parts.steering import unit_or
-from swarm_envs.parts.zones import zone_sums
+from swarm_envs.parts.zones import zone_sums_within
 
 
 class HunterParams(Settings):
@@ -20,7 +19,7 @@ class HunterParams(Settings):
 
 
 class GroupParams(Settings):
-    repulsion_radius: float = param(1.0, "r_r", ge=0)
+    repulsion_radius: float = param(1.0, "r_r, within which it only avoids others", ge=0)
     zone_spread: float = param(0.0, "zones differ in size by up to this fraction", ge=0, le=1)
     preference: float = param(0.5, "ω, the weight of an informed animal's direction", ge=0)
     flight_distance: float = param(10.0, "it flees a predator that it sees this close", ge=0)
@@ -76,29 +75,23 @@ def with_preference(world: Couzin, me: Animal, social: Vec, weight: float) -> Ve
 
 
 @inlined
-def balanced(
-    heading: Vec, own: Vec, mates: Neighbours, repulsion: float, orientation: float, view: float
-) -> Vec:
-    """Like `zonal`, but each zone gives a unit vector. `own` is added to the neighbours' headings."""
-    sums = zone_sums(heading, mates, repulsion, orientation, view)
-    return sums.away if sums.crowded else unit(own + sums.headings) + unit(sums.toward)
-
-
-@inlined
 def three_zones(world: Couzin, me: Animal, state: ThreeZones, scratch: Neighbours) -> Vec:
-    """Flight overrides the zones of repulsion, orientation and attraction (2002)."""
+    """Flight overrides repulsion, which overrides orientation and attraction (2002)."""
     rule, view = state.params, world.params.view_cosine
     for predator in threat(world, me, rule.flight_distance, scratch):
         return -unit(predator.offset)
     scale = 1 + rule.zone_spread * me.quirk
     repulsion = scale * rule.repulsion_radius
     orientation = repulsion + scale * rule.orientation_width
-    mates = within(world, me, PREY, orientation + scale * rule.attraction_width, scratch)
-    if rule.weighting == "summed":
-        social = zonal(me.heading, mates, repulsion, orientation, view)
+    radii = repulsion, orientation, orientation + scale * rule.attraction_width
+    sums = zone_sums_within(world, me, me.heading, radii, view, scratch)
+    if sums.crowded:
+        social = sums.away
+    elif rule.weighting == "summed":
+        social = sums.headings + sums.toward
     else:
         own = me.heading if rule.weighting == "equal" else ZERO
-        social = balanced(me.heading, own, mates, repulsion, orientation, view)
+        social = unit(own + sums.headings) + unit(sums.toward)
     return with_preference(world, me, social, rule.preference)
 
 
@@ -110,12 +103,12 @@ def two_zones(world: Couzin, me: Animal, state: TwoZones, scratch: Neighbours) -
         return -unit(predator.offset)
     scale = 1 + rule.zone_spread * me.quirk
     repulsion = scale * rule.repulsion_radius
-    mates = within(world, me, PREY, max(repulsion, scale * rule.social_radius), scratch)
-    sums = zone_sums(me.heading, mates, repulsion, 0, view)
+    reach = max(repulsion, scale * rule.social_radius)
+    sums = zone_sums_within(world, me, me.heading, (repulsion, 0.0, reach), view, scratch)
     if sums.crowded:
         return with_preference(world, me, sums.away, rule.preference)
-    headings = me.heading + zone_sums(me.heading, mates, repulsion, math.inf, view).headings
-    return with_preference(world, me, sums.toward + headings, rule.preference)
+    aligned = zone_sums_within(world, me, me.heading, (repulsion, math.inf, reach), view, scratch)
+    return with_preference(world, me, sums.toward + me.heading + aligned.headings, rule.preference)
 
 
 def _three_radii(rule: ThreeZoneParams) -> list[float]:

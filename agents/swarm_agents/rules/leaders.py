@@ -8,7 +8,7 @@ from swarm_envs.engine.params import Settings, param
 from swarm_envs.jit import Vec, inlined, unit
 from swarm_envs.leaders_v0.params import Params
 from swarm_envs.leaders_v0.senses import leader_cues
-from swarm_envs.leaders_v0.world import Leaders, Particle, in_sight, to_goal
+from swarm_envs.leaders_v0.world import Leaders, Particle, to_goal
 from swarm_envs.parts.neighbours import Neighbours
 
 
@@ -42,7 +42,7 @@ def preset_gains(p: Params) -> tuple[int, int]:
 def follow(world: Leaders, me: Particle, state: Follower, scratch: Neighbours) -> Vec:
     """Eqs. 2, 10 and 14."""
     p, rule = world.params, state.params
-    leaders = leader_cues(world, me, in_sight(world, me, scratch))
+    leaders = leader_cues(world, me, scratch)
     matching = (1 - rule.velocity_freedom * me.influence) * leaders.velocity
     pull = leaders.pull if rule.form == "printed" else leaders.offset_pull
     pull *= 1 - rule.position_freedom * me.influence

@@ -6,8 +6,8 @@ from swarm_envs.engine.params import Settings, param
 from swarm_envs.jit import Vec, inlined
 from swarm_envs.moshpit_v0.params import MAX_FORCE
 from swarm_envs.moshpit_v0.senses import flow
-from swarm_envs.moshpit_v0.world import DANCER, Moshpit
-from swarm_envs.parts.neighbours import Neighbours, within
+from swarm_envs.moshpit_v0.world import Moshpit
+from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.world import Body
 
 
@@ -22,8 +22,7 @@ class Dancer(RuleState):
 @inlined
 def flock(world: Moshpit, me: Body, state: Dancer, scratch: Neighbours) -> Vec:
     """α along the summed velocity of the dancers in range."""
-    dancers = within(world, me, DANCER, world.params.sense_range, scratch)
-    return flow(dancers) * (state.params.flocking / MAX_FORCE)
+    return flow(world, me, scratch) * (state.params.flocking / MAX_FORCE)
 
 
 RULES = {

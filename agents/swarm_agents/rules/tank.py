@@ -33,10 +33,10 @@ class VicsekParams(SwimmerParams):
 
 
 class CouzinParams(SwimmerParams):
-    repulsion_radius: float = param(20.0, "r_r", ge=0)
+    repulsion_radius: float = param(20.0, "r_r, within which it only avoids others", ge=0)
     orientation_width: float = param(40.0, "Δr_o, from r_r outward", ge=0)
     attraction_width: float = param(200.0, "Δr_a, from the orientation zone outward", ge=0)
-    field_of_view: float = param(270.0, "α, in degrees", ge=0, le=360)
+    field_of_view: float = param(270.0, "α, the degrees that it sees", ge=0, le=360)
     max_turn: float = param(0.2, "radians that it can turn in a tick", ge=0)
     flight_distance: float = param(80.0, "it flees a predator this close; 0 in a fit", ge=0)
 
