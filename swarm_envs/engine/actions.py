@@ -56,7 +56,7 @@ def checked(
             np.isin(actions, range(len(moves(dim)))),
             f"from 0 to {len(moves(dim)) - 1}",
         )
-    if not valid.all():
+    if np.count_nonzero(valid) < valid.size:  # `all` takes five times as long on a few
         row = tuple(np.argwhere(~valid)[0][: len(rows)])
         raise UsageError(f"The action for {name(*row)} must be {expected}, not {actions[row]}.")
     if not continuous:

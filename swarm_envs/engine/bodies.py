@@ -62,7 +62,7 @@ class Bodies:
     @property
     def time(self) -> NDArray[np.float64]:
         """[world]: `tick` times the parameter `dt`, or times 1 in a model without one."""
-        return np.multiply(self._ticks, float(getattr(self.params, "dt", 1)), dtype=np.float64)
+        return self._ticks.astype(np.float64) * float(getattr(self.params, "dt", 1))
 
     def _vectors(self, name: str) -> Floats:
         return np.asarray(self._records[name][..., : self.params.space().dim])

@@ -45,6 +45,8 @@ class Worlds:
     `rewarded`, rewards that take a pass of their own are not computed.
     """
 
+    seed: int
+
     def __init__(
         self,
         model: Model,
@@ -102,7 +104,7 @@ class Worlds:
     def reseed(self, seed: int | None) -> None:
         """Play the episodes of `seed` from the next start on. For None, one is drawn."""
         self.seeded = seed is not None
-        self.seed: int = (
+        self.seed = (
             secrets.randbits(63) if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
         )
 

@@ -14,12 +14,10 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from swarm_envs.drawing import RENDER_FPS
 from swarm_envs.engine.actions import Floats, action_space, checked
-from swarm_envs.engine.batch import make_batch
+from swarm_envs.engine.batch import Batch, make_batch
 from swarm_envs.engine.bodies import Bodies
 from swarm_envs.engine.model import Model
-from swarm_envs.engine.program import Program
 from swarm_envs.engine.registry import find_model
-from swarm_envs.engine.step import Outcome
 from swarm_envs.engine.worlds import Snapshot
 from swarm_envs.errors import UsageError, flag, unknown
 from swarm_envs.views.rendering import RENDER_MODES, Screen
@@ -29,6 +27,20 @@ Infos = dict[str, dict[str, Any]]
 _OPTIONS = """- `render_mode=None`: "human" or "rgb_array"
 - `continuous_actions=True`: an action is (forward, left, up); otherwise a numbered move
 - `fixed_roster=False`: the dead stay listed until the episode ends"""
+
+
+class _Stepper:
+    """A tick of one world, bound to buffers of its own: binding new ones costs more than copying."""
+
+    def __init__(self, worlds: Batch) -> None:
+        self.program, outcome = worlds.make_stepper()
+        self.rewards, self.flags = outcome.rewards[0], outcome.flags[0]
+        self.inputs = np.zeros((sum(worlds.counts.values()), worlds.dim), np.float32)
+        self.seen, self.hooked = worlds.empty_observations(*worlds.teams), bool(worlds.hooks)
+        self.rows = [row for team in self.seen.values() for row in team[0]]
+        for number, (team, bodies) in enumerate(worlds.teams.items()):
+            self.program.bind(number, self.inputs[bodies])
+            self.program.bind(number - len(worlds.teams), self.seen[team])
 
 
 class SwarmEnv(ParallelEnv[str, Floats, Any]):
@@ -99,51 +111,41 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[dict[str, Floats], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        agents = self.agents
-        program, outcome, inputs, outputs = (
-            self.worlds.programs.get("pettingzoo") or self._prepare()
-        )
+        agents, worlds = self.agents, self.worlds
+        stepper = worlds.programs.get("pettingzoo") or self._prepare()
         if not agents:
             raise UsageError("The episode is over. Call reset().")
-        everyone = len(agents) == len(inputs)
-        inputs[slice(None) if everyone else self._listed] = self._stacked(actions)
-        if self.worlds.hooks:
-            outputs = self._play_variant(program, outcome, outputs)
+        n, everyone = len(stepper.inputs), len(agents) == len(stepper.inputs)
+        stepper.inputs[... if everyone else self._listed] = self._stacked(actions)
+        if stepper.hooked:
+            rows = self._play_variant(stepper)
         else:
-            program.run()
-
-        observations = [row for team in outputs for row in team.copy()]
-        rewards, alive = outcome.rewards[0].tolist(), outcome.alive[0].tolist()
+            stepper.program.run()
+            rows = stepper.rows
+        copies = [row.copy() for row in rows]
+        rewards, (*alive, terminated, truncated) = stepper.rewards.tolist(), stepper.flags.tolist()
+        alive = alive[:n]
         if not everyone:
-            observations, rewards, alive = (
+            copies, rewards, alive = (
                 list(itertools.compress(values, self._listed))
-                for values in (observations, rewards, alive)
+                for values in (copies, rewards, alive)
             )
-        terminated, truncated = bool(outcome.terminated[0]), bool(outcome.truncated[0])
-        infos, over = self._infos(agents), terminated or truncated
-        if over or not (self.fixed_roster or all(alive)):
+        infos, truncations = self._infos(agents), dict.fromkeys(agents, truncated)
+        if terminated or truncated or not (self.fixed_roster or all(alive)):
             self._list_agents()
+            # Those who die in the last tick are truncated too: RLlib needs all to share a flag.
             terminations = {agent: terminated or not lives for agent, lives in zip(agents, alive)}
-            # Those who die in the last tick too: RLlib sees an end only where all share a flag.
-            truncations = dict.fromkeys(agents, truncated)
         else:
-            terminations, truncations = dict.fromkeys(agents, False), dict.fromkeys(agents, False)
+            terminations = truncations.copy()
         self._screen.refresh()
-        return (
-            dict(zip(agents, observations)),
-            dict(zip(agents, rewards)),
-            terminations,
-            truncations,
-            infos,
-        )
+        observations = dict(zip(agents, copies))
+        return observations, dict(zip(agents, rewards)), terminations, truncations, infos
 
-    def _play_variant(
-        self, program: Program, outcome: Outcome, outputs: list[Floats]
-    ) -> list[Floats]:
+    def _play_variant(self, stepper: "_Stepper") -> list[Floats]:
         worlds = self.worlds
         with worlds.undone_on_error():
-            worlds.play(program, 1, outcome.rewards)
-            return [worlds.sensed(team, seen[None])[0] for team, seen in zip(worlds.teams, outputs)]
+            worlds.play(stepper.program, 1, stepper.rewards[None])
+            return [row for seen in stepper.seen.items() for row in worlds.sensed(*seen)[0]]
 
     def bodies(self) -> Bodies:
         """A copy of where the animals are: `.positions["prey"]` is [agent, dim]."""
@@ -182,7 +184,7 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
 
     def _stacked(self, actions: Mapping[str, Any]) -> Floats:
         agents, dim, continuous = self.agents, self.worlds.dim, self.worlds.continuous_actions
-        if not isinstance(actions, Mapping):
+        if type(actions) is not dict and not isinstance(actions, Mapping):
             raise UsageError("step takes a dict of actions by agent.")
         try:
             if len(actions) == len(agents):
@@ -199,18 +201,10 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
                 raise UsageError(f"There is no action for {agent}.")
         return np.array([checked(actions[a], (), dim, continuous, a.__str__) for a in agents])
 
-    def _prepare(self) -> tuple[Program, Outcome, Floats, list[Floats]]:
-        """A stepper bound to buffers of our own, since binding new ones costs more than copying."""
-        worlds = self.worlds
-        worlds.require_started()
-        program, outcome = worlds.make_stepper()
-        inputs, outputs = np.zeros((len(self._teams), worlds.dim), np.float32), []
-        for number, (team, bodies) in enumerate(worlds.teams.items()):
-            outputs.append(worlds.empty_observations(team)[team][0])
-            program.bind(number, inputs[bodies])
-            program.bind(number - len(worlds.teams), outputs[-1])
-        worlds.programs["pettingzoo"] = program, outcome, inputs, outputs
-        return program, outcome, inputs, outputs
+    def _prepare(self) -> "_Stepper":
+        self.worlds.require_started()
+        stepper = self.worlds.programs["pettingzoo"] = _Stepper(self.worlds)
+        return stepper
 
     def _alive(self) -> NDArray[np.bool_]:
         return np.asarray(self.worlds.memory["bodies"]["alive"][0, : len(self._teams)])
