@@ -31,7 +31,11 @@ SCENES = {
     "shepherd": ({}, 0, 8000),
     "moshpit": ({"dancer.flocking": 0.2}, 1050, 1200),
     "tank": ({"n_prey": 12}, 0, 160),
+    "herd": ({}, 0, 900),
+    "pack": ({}, 0, 90),
+    "survival": ({"n_prey": 50}, 0, 100),
 }
+LEARNED = "herd", "pack", "survival"  # their sources have no rule to show
 AMONG_OBSTACLES = [
     ("chase", {"n_predators": 4, "n_prey": 2}, 330),
     ("hunt", {"n_predators": 2}, 60),
@@ -41,7 +45,8 @@ AMONG_OBSTACLES = [
 
 def animation(env):
     settings, first, last = SCENES[env]
-    game = Matchup.of(find_model(env), settings).start([0], 0)
+    policies = dict.fromkeys(find_model(env).teams, "pretrained" if env in LEARNED else "scripted")
+    game = Matchup.of(find_model(env), settings, policies).start([0], 0)
     game.advance(first)
     frames = VideoCallback(game.worlds, 600)
     CallbackGame(game, [frames]).advance(last - first)

@@ -29,6 +29,7 @@ _TEAMS = {
     **dict.fromkeys(
         ("chase_v0", "couzin_v0", "forage_v0", "hunt_v0", "tank_v0"), ("predator", "prey")
     ),
+    **dict.fromkeys(("herd_v0", "pack_v0", "survival_v0"), ("predator", "prey")),
     **dict.fromkeys(("escape_pursuit_v0", "leaders_v0", "ring_v0", "vicsek_v0"), ("particle",)),
     "moshpit_v0": ("dancer",),
     "shepherd_v0": ("dog", "sheep"),

@@ -25,7 +25,10 @@ _SHIPPED = {  # each one's file, and the command that makes such a policy
     "pretrained": ("{}.safetensors", "train"),
     "champion": ("{}.champion.safetensors", "train"),
     "tuned": ("{}.json", "tune"),
+    "selfish": ("{}.selfish.safetensors", "train"),
+    "durve": ("{}.durve.safetensors", "train"),
 }
+_FIRST_SHIPPED = "pretrained", "tuned"  # a later name gives way to a folder that a user so named
 
 
 def load(env: str | Model, team: str, spec: Any = "scripted", **params: Any) -> Policy:
@@ -85,7 +88,7 @@ class _Loader:
         word = spec.strip().lower()
         if word in self.rules:
             return self._from_rule(word, self.rules[word], {})
-        if word in _SHIPPED:
+        if word in _FIRST_SHIPPED or (word in _SHIPPED and not is_path(spec)):
             return self._shipped(word)
         spec = spec if is_path(spec) else spec.strip()
         if is_path(spec):
@@ -104,11 +107,14 @@ class _Loader:
             return MixedPolicy(spec, [self._part(part) for part in split_specs(spec, "+")])
         if re.search(r"[/\\.]", spec):
             raise UsageError(f"There is no policy file or run folder {spec}.")
-        raise unknown(f"{self.model.name} {self.team} policy", spec, [*self.rules, *_SHIPPED])
+        shipped = [name for name in _SHIPPED if name in _FIRST_SHIPPED or self._file(name).exists()]
+        raise unknown(f"{self.model.name} {self.team} policy", spec, [*self.rules, *shipped])
+
+    def _file(self, word: str) -> Path:
+        return files.SHIPPED / self.model.base.id / _SHIPPED[word][0].format(self.team)
 
     def _shipped(self, word: str) -> Policy:
-        name, command = _SHIPPED[word]
-        path = files.SHIPPED / self.model.base.id / name.format(self.team)
+        path, command = self._file(word), _SHIPPED[word][1]
         if not path.exists():
             raise UsageError(
                 f"No {word} policy comes with {self.model.id} {self.team}. Make one with `swarm "

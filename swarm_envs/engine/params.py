@@ -47,6 +47,15 @@ def added_param(default: Any, doc: str, needs: str = "", **limits: Any) -> Any:
     return param(default, doc, json_schema_extra={"off": default, "needs": needs}, **limits)
 
 
+def with_preset(presets: Mapping[str, Mapping[str, Any]]) -> Any:
+    """A validator under which the parameter `preset` gives others the defaults in `presets`."""
+
+    def fill(values: dict[str, Any]) -> dict[str, Any]:
+        return {**presets.get(str(values.get("preset")).strip().lower(), {}), **values}
+
+    return model_validator(mode="before")(fill)
+
+
 def _notes(field: Any) -> dict[str, Any]:
     return field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
 

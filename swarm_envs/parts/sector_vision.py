@@ -20,7 +20,7 @@ def sector_fields(kinds: Iterable[str], count: int) -> list[Field]:
 
 
 @inlined
-def _sector_of(facing: Vec, offset: Vec, view: float, count: int) -> int:
+def sector_of(facing: Vec, offset: Vec, view: float, count: int) -> int:
     """Counted from the right, or -1 outside the view. Someone on my own spot is straight ahead."""
     bearing = 0.0
     if dot(offset, offset) > 0:
@@ -51,7 +51,7 @@ def put_sectors(world: Any, me: Body, obs: Observation, scratch: Neighbours) -> 
         return
     for kind in range(len(world.teams)):
         for other in within(world, me, kind, sight, scratch):
-            sector = _sector_of(me.facing, other.offset, view, count)
+            sector = sector_of(me.facing, other.offset, view, count)
             if sector >= 0:
                 entry = nearness[kind * count + sector]
                 entry.value = max(entry.value, 1 - math.sqrt(other.distance_squared) / sight)

@@ -1,18 +1,28 @@
 """Scott's §2.1, and the lecture's neighbourhoods and options."""
 
 import math
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param
+from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, added_param, param, with_preset
 
 MOST_SAMPLED = 1024  # particles whose surroundings the metrics look at
 _MOST_TRAIL_CELLS = 2**24
+PRESETS: dict[str, dict[str, Any]] = {
+    "durve": {
+        "size": math.sqrt(100 / 2),
+        "speed": 0.5,
+        "noise": 0,
+        "max_turn": 3 * math.pi / 16,
+        "reward": "cohesion",
+        "senses": "angle",
+    }
+}
 
 
 class Params(WorldParams):
-    n_particles: int = param(100, "N", ge=1, le=MAX_AGENTS)
+    n_particles: int = param(100, "N, the number of particles", ge=1, le=MAX_AGENTS)
     size: float = param(5.0, "L, the side of the box", gt=0)
     radius: float = param(1.0, "R, for `metric` neighbours, cohesion and aggregation", gt=0)
     speed: float = param(0.03, "v, the distance moved in a tick", gt=0)
@@ -55,9 +65,19 @@ class Params(WorldParams):
     )
     reward: Literal["alignment", "cohesion"] = param("alignment", "the learner's task")
     max_cycles: int = param(500, "ticks in an episode", ge=1)
+    senses: Literal["all", "angle"] = added_param(
+        "all", "what a learner observes; `angle` is only that to its neighbours' mean heading"
+    )
+    preset: Literal["vicsek", "durve"] = added_param(
+        "vicsek", "`durve` gives other parameters the values of Durve et al. (2020)"
+    )
+
+    _preset = with_preset(PRESETS)
 
     @model_validator(mode="after")
     def _can_be_done_exactly(self) -> Self:
+        if self.senses == "angle" and self.dim != 2:
+            raise ValueError("senses=angle needs dim=2")
         if self.neighbourhood == "visual" and self.dim == 3:
             raise ValueError(
                 "neighbourhood=visual needs dim=2; in 3D use metric, topological or voronoi"

@@ -1,6 +1,8 @@
 """What a particle observes."""
 
-from swarm_envs.jit import ZERO, Vec, inlined, norm, unit
+import math
+
+from swarm_envs.jit import ZERO, Vec, cross, inlined, norm, unit
 from swarm_envs.jit.vector import ONES, maximum
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.senses import (
@@ -13,15 +15,24 @@ from swarm_envs.parts.senses import (
     put_vector,
     summary_fields,
 )
+from swarm_envs.parts.steering import angle_between
 from swarm_envs.parts.world import Body
 from swarm_envs.vicsek_v0.params import Params
 from swarm_envs.vicsek_v0.trails import scent
-from swarm_envs.vicsek_v0.world import Vicsek, mean_heading, neighbours, summed_headings
+from swarm_envs.vicsek_v0.world import (
+    Vicsek,
+    mean_heading,
+    neighbours,
+    perceived_headings,
+    summed_headings,
+)
 
 SHOWN = 3
 
 
 def fields(p: Params) -> list[Field]:
+    if p.senses == "angle":
+        return [Field("angle", 1, "to the neighbours' mean heading, over π; left is positive")]
     return [
         Field("speed", 1, "own speed, over the top speed"),
         Field("mean_heading", p.dim, "the mean of its own heading and its neighbours'"),
@@ -51,7 +62,17 @@ def _walls(p: Params, me: Body) -> Vec:
 
 
 @inlined
+def _angle(facing: Vec, headings: Vec) -> float:
+    """0 with no neighbours."""
+    side = cross(facing, headings)
+    return math.copysign(angle_between(facing, headings), side.z) if norm(headings) else 0.0
+
+
+@inlined
 def observe(world: Vicsek, me: Body, obs: Observation, scratch: Neighbours) -> None:
+    if world.params.senses == "angle":
+        put(obs, _angle(me.facing, perceived_headings(world, me, scratch)[0]) / math.pi)
+        return
     p, found = world.params, neighbours(world, me, scratch)
     put(obs, norm(me.velocity) / p.top_speed)
     put_vector(obs, mean_heading(me, summed_headings(found)))

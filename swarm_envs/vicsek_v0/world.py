@@ -63,7 +63,10 @@ def perceived_headings(world: Vicsek, me: Body, scratch: Neighbours) -> tuple[Ve
     """The sum of my neighbours' headings, and how many they are."""
     if not world.params.classic:
         return summed_headings(neighbours(world, me, scratch))
-    total, n = summed_velocity(world, me, PARTICLE, world.params.radius)
+    if world.dim == 2:
+        total, n = summed_velocity(world, me, PARTICLE, world.params.radius, 2, scratch)
+    else:
+        total, n = summed_velocity(world, me, PARTICLE, world.params.radius, 3, scratch)
     return total / world.params.speed, n
 
 

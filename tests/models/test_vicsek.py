@@ -321,3 +321,17 @@ def test_claims_fail_without_alignment():
         MODEL, settings={"n_particles": 50}, policies={"particle": "independent"}
     )
     assert set(verdicts(claims.ordering, conditions).values()) == {"not reproduced"}
+
+
+def test_durves_learner_senses_only_the_angle_to_its_neighbours_mean_heading():
+    worlds = batch("vicsek", preset="durve", n_particles=4)
+    headings = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+    place(
+        worlds,
+        position=[[1, 1], [1.2, 1], [1, 1.2], [4, 4]],
+        facing=headings,
+        velocity=headings / 2,
+    )
+    np.testing.assert_allclose(
+        worlds.observe("particle")[0, [0, 2, 3], 0], [0.75, -0.75, 0], atol=1e-5
+    )
