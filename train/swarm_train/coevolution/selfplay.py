@@ -116,6 +116,8 @@ def _learn(learners: dict[str, SB3Learner], joint: JointEnv) -> Iterator[int]:
     """
     seen = {t: np.concatenate([learners[t].venv.reset(), x]) for t, x in joint.reset().items()}
     steps = rounds = 0
+    for learner in learners.values():  # it was cut to the rollout of the learner's own env
+        learner.model.batch_size = learner.plan.hyper.algorithm["batch_size"]
     while True:
         own, shared = {}, {}
         for team, learner in learners.items():
