@@ -2,11 +2,14 @@
 
 import pytest
 
+import swarm_agents
 import swarm_train
-from support import swarm_json
+from support import refusal, swarm_json
+from swarm_envs import UsageError
 from swarm_envs.ring_v0 import MODEL
-from swarm_train.reproduction.claims import ring
-from swarm_train.reproduction.experiment import Conditions, Control, first_hand, second_hand
+from swarm_train.common.plots import panels
+from swarm_train.reproduction.claims import pack, ring
+from swarm_train.reproduction.experiment import Conditions, Control, Plot, first_hand, second_hand
 
 
 def test_claims_have_verdicts_sources_figures_and_controls_that_fail(tmp_path, capsys):
@@ -50,3 +53,52 @@ def test_a_control_breaks_the_sources_rule_even_if_the_user_chose_another():
     matchup = chosen.under(Control("no gain", {"particle.gain": 0})).matchup({"size": 9})
     assert matchup.specs == {"particle": "scripted"}
     assert [matchup.settings[key] for key in ("particle.gain", "noise", "size")] == [0, 1, 9]
+
+
+def test_a_resumed_run_repeats_neither_a_finished_experiment_nor_a_played_cell(
+    monkeypatch, tmp_path
+):
+    calls, notes = [], []
+
+    def cell(matchup, episodes, seed):
+        calls.append(episodes)
+        if calls == [1, 2, 3]:
+            raise KeyboardInterrupt
+        return matchup.play(episodes, seed)
+
+    def first(conditions):
+        calls.append(1)
+        yield from crowded(conditions)
+        yield Plot("Empty.", panels()[0])
+
+    def second(conditions):
+        means = [conditions.once(cell, conditions.matchup({}), n)["polarisation"] for n in (2, 3)]
+        yield first_hand("They go", "always", repr(means), True, ring.UNSOCIAL)
+
+    monkeypatch.setattr(ring, "EXPERIMENTS", [first, second])
+    options = {"jobs": 1, "controls": False}
+    with pytest.raises(KeyboardInterrupt):
+        swarm_train.reproduce("ring", out=tmp_path, **options)
+    resumed = swarm_train.reproduce(
+        "ring", out=tmp_path, resume=True, progress=lambda *n: notes.append(n), **options
+    )
+    assert calls == [1, 2, 3, 3]
+    assert notes == [(0.5, ""), (0.5, "ring-second, part 1"), (1, "")]
+    assert resumed.claims == swarm_train.reproduce("ring", **options).claims
+    assert "data:image/png" in (tmp_path / "report.html").read_text("utf-8")
+    with pytest.raises(UsageError, match="other options"):
+        swarm_train.reproduce("ring", out=tmp_path, resume=True, seed=1, **options)
+
+
+def test_a_study_trains_each_seed_once_and_keeps_a_policy(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(pack, "STEPS", 1)
+    notes = []
+    result = swarm_train.reproduce(
+        "pack", learning=True, out=tmp_path, jobs=1, progress=lambda *n: notes.append(n[1])
+    )
+    assert notes[-2] == "pack-collaboration, part 9"  # the controls are among the three arms
+    assert result.table["control_failed"].tolist() == [True, True]
+    prey = swarm_agents.load("pack", "prey", tmp_path / "policies/collaboration-prey.safetensors")
+    assert prey.about.training["start"] is None
+    assert "--learning" in refusal(capsys, "reproduce", "pack")
+    assert "no study" in refusal(capsys, "reproduce", "ring", "--learning")

@@ -3,11 +3,8 @@
 import dataclasses
 import functools
 import hashlib
-import io
 import itertools
 import os
-import warnings
-import zipfile
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,11 +19,12 @@ from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.scripted import RulePolicy
 from swarm_agents.rules import rules_for
 from swarm_agents.specs import is_path, load
-from swarm_agents.storage import user_path, write_atomically
+from swarm_agents.storage import user_path
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.worlds import Worlds
 from swarm_envs.errors import UsageError
 from swarm_train.benchmarking.behaviour import play_watched
+from swarm_train.common import folders
 from swarm_train.common.arguments import Entry, Reporter
 from swarm_train.common.grid import cells
 from swarm_train.common.parallel import run_jobs
@@ -183,37 +181,16 @@ def play_all(
     """With `out`, each result is kept as it arrives, and those already there are not replayed."""
     matchups, behaviour = design.matchups, design.command == "bench"
     paths = {key: out / "played" / f"{key}.npz" for key in matchups} if out else {}
-    played = {key: kept for key, path in paths.items() if (kept := _kept(path))}
+    played = {key: kept for key, path in paths.items() if (kept := folders.kept_arrays(path))}
     waiting = [key for key in matchups if key not in played]
     work = [(matchups[key], design.episodes, design.seed, behaviour) for key in waiting]
     progress(len(played) / len(matchups), "")
     for index, metrics in run_jobs(_play, work, jobs, cluster):
         played[waiting[index]] = metrics
         if out:
-            _keep(paths[waiting[index]], metrics)
+            folders.keep_arrays(paths[waiting[index]], metrics)
         progress(len(played) / len(matchups), "")
     return played
-
-
-def _keep(path: Path, metrics: Metrics) -> None:
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:  # np.savez would choke on a metric called "file"
-        for name, values in metrics.items():
-            with archive.open(f"{name}.npy", "w") as member:
-                np.save(member, values)
-    try:
-        write_atomically(path, file.getvalue())
-    except OSError as error:
-        warnings.warn(f"Nothing is being kept for --resume: {error.strerror}.", stacklevel=1)
-
-
-def _kept(path: Path) -> Metrics:
-    """Empty if it is missing or damaged, so that it is played again."""
-    try:
-        with path.open("rb") as file:
-            return dict(np.load(file))
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-        return {}
 
 
 def samples(

@@ -2,16 +2,20 @@
 
 import contextlib
 import errno
+import io
 import json
 import os
 import platform
 import warnings
+import zipfile
 from collections.abc import Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import filelock
+import numpy as np
+from numpy.typing import NDArray
 
 from swarm_agents.storage import PARTIAL, user_path, write_atomically
 from swarm_envs.errors import UsageError, flag
@@ -41,6 +45,28 @@ def read_json(path: Path) -> dict[str, Any]:
     if not isinstance(found, dict):
         raise UsageError(f"{path} is damaged: it should hold a JSON object.")
     return found
+
+
+def keep_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
+    """For a resume. A failure only warns, since the run can go on without."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:  # np.savez would choke on a metric called "file"
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.save(member, values)
+    try:
+        write_atomically(path, file.getvalue())
+    except OSError as error:
+        warnings.warn(f"Nothing is being kept for --resume: {error.strerror}.", stacklevel=1)
+
+
+def kept_arrays(path: Path) -> dict[str, NDArray[Any]]:
+    """Empty if it is missing or damaged, so that it is computed again."""
+    try:
+        with path.open("rb") as file:
+            return dict(np.load(file))
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        return {}
 
 
 def destination(out: str | os.PathLike[str] | None, resume: bool) -> Path | None:

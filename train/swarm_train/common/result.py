@@ -85,7 +85,7 @@ class Result(ABC):
         return fragment(self.report())
 
 
-def optional(make: Callable[[], list[Picture]], what: str) -> list[Part]:
+def optional(make: Callable[[], list[Picture]], what: str) -> list[Picture | str]:
     """The pictures that `make` gives, or else a warning and a line that says why `what` is missing."""
     try:
         return list(make())

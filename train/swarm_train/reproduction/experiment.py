@@ -6,14 +6,17 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal, TypeVar
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from swarm_agents.playing.evaluation import Metrics
 from swarm_agents.playing.game import Game
 from swarm_agents.playing.matchup import Matchup
 from swarm_envs.engine.model import Model
+from swarm_train.reproduction.archive import Archive, Arrays, Run
 
 T = TypeVar("T")
+SEEDS = 3  # of training, in a study
 _COLUMNS = (
     *("claim", "expected", "measured", "verdict", "note", "source"),
     *("control", "control_failed", "control_measured"),
@@ -37,7 +40,7 @@ class Claim:
     expected: str  # the check, with its tolerance
     measured: str
     holds: Any
-    control: Control | None  # under which the same check must fail
+    control: Control  # under which the same check must fail
     _: KW_ONLY
     source: Literal["first-hand", "second-hand"]  # whether we read the paper itself
     fitted: bool = False  # a value or a reading was chosen to make it hold
@@ -51,7 +54,7 @@ class Claim:
 
     def as_row(self) -> dict[str, Any]:
         row = {name: getattr(self, name) for name in _COLUMNS}
-        return row | {"control": self.control.broken if self.control else "none"}
+        return row | {"control": self.control.broken}
 
 
 first_hand = functools.partial(Claim, source="first-hand")
@@ -65,6 +68,14 @@ class Plot:
 
 
 @dataclass(frozen=True)
+class Learned:
+    """A policy file that a study made, which a run keeps as `name`.safetensors."""
+
+    name: str
+    content: bytes
+
+
+@dataclass(frozen=True)
 class Conditions:
     """Plays one model. `settings` and `policies` overrule an experiment's, to break it on purpose."""
 
@@ -73,7 +84,7 @@ class Conditions:
     seed: int = 0
     settings: Mapping[str, Any] = field(default_factory=dict)
     policies: Mapping[str, Any] = field(default_factory=dict)
-    _results: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    archive: Archive = field(default_factory=Archive)
 
     def under(self, control: Control) -> "Conditions":
         """These, broken by `control`. A team that it touches goes back to the source's rule."""
@@ -103,20 +114,34 @@ class Conditions:
         """`{metric: [episode]}`. `settings` hold world parameters and `TEAM.KEY`s."""
         return self.once(Matchup.play, self.matchup(settings, **policies), episodes)
 
-    def once(self, run: Callable[[Matchup, int, int], T], matchup: Matchup, episodes: int) -> T:
+    def once(self, run: Run, matchup: Matchup, episodes: int) -> Arrays:
         """`run(matchup, episodes, seed)`, remembered: a control makes many cells of a sweep alike."""
-        key = repr((run, matchup.settings, matchup.specs, episodes))
-        if key not in self._results:
-            self._results[key] = run(matchup, episodes, self.seed)
-        return self._results[key]  # type: ignore[no-any-return]
+        key = self.model.id, matchup.settings, matchup.specs, episodes
+        return self.archive.each(run, [(key, (matchup, episodes, self.seed))])[0]
+
+    def trained(self, run: Run, *arms: Mapping[str, Any]) -> list[Arrays]:
+        """For the world settings of each arm, `run(settings, seed)` as `{name: [training seed, ...]}`."""
+        work = []
+        for arm in arms:
+            settings = {**arm, **self.settings}
+            meaning = self.model.params.parse(settings).model_dump()
+            work += [((meaning, n), (settings, self.seed + n)) for n in range(SEEDS)]
+        found = self.archive.each(run, work)
+        by_arm = (found[first : first + SEEDS] for first in range(0, len(found), SEEDS))
+        return [{name: _stacked([one[name] for one in arm]) for name in arm[0]} for arm in by_arm]
 
     def start(self, episodes: int, settings: Mapping[str, Any], **policies: Any) -> Game:
         """For time series: call `advance(ticks)` and read `worlds.memory`."""
         return self.matchup(settings, **policies).start(range(episodes), self.seed)
 
 
-Findings = Iterator[Claim | Plot]
+Findings = Iterator[Claim | Plot | Learned]
 Experiment = Callable[[Conditions], Findings]
+
+
+def _stacked(values: Sequence[Any]) -> Any:
+    """Policy files differ in length, so only the first seed's is kept."""
+    return values[0] if values[0].dtype == np.uint8 else np.stack(values)
 
 
 def listed(values: Iterable[float], decimals: int = 2) -> str:
@@ -134,7 +159,7 @@ def controlled(
 ) -> list[Claim]:
     """The `claims` of an `experiment`, with the outcome of running it again under each control."""
     done = {claim.claim: claim for claim in claims}
-    for control in dict.fromkeys(claim.control for claim in claims if claim.control):
+    for control in dict.fromkeys(claim.control for claim in claims):
         waiting = {claim.claim: claim for claim in claims if claim.control is control}
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # means of nothing
             for found in experiment(conditions.under(control)):

@@ -2,25 +2,29 @@
 
 import importlib
 import importlib.util
+import itertools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from swarm_agents.playing.matchup import Matchup
+from swarm_agents.playing.matchup import Matchup, described
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import BUILT_IN, find_model
 from swarm_envs.errors import UsageError, flag, whole_number
 from swarm_envs.jit.threads import thread_count
 from swarm_train.common import folders, parallel
 from swarm_train.common.arguments import MAX_SEED, Reporter, entries, named, reporter
-from swarm_train.common.page import Heading, Part, Picture, fragment, page
-from swarm_train.common.result import Result, optional
+from swarm_train.common.page import Heading, Headline, Part, fragment
+from swarm_train.common.result import Result
 from swarm_train.common.tables import text_table
-from swarm_train.reproduction.experiment import Claim, Conditions, Experiment, Plot, controlled
+from swarm_train.reproduction.archive import Archive
+from swarm_train.reproduction.experiment import SEEDS, Claim, Conditions, Experiment
+from swarm_train.reproduction.findings import Found
 
 VERDICTS = ["reproduced", "fitted", "not reproduced"]
 _OUTCOMES = {True: "fails", False: "PASSES, so this check shows nothing", None: "not run"}
@@ -67,7 +71,12 @@ class ReproduceResult(Result):
 
     def report(self) -> list[Part]:
         """The summary, with each model's figures."""
-        parts: list[Part] = [_INTRODUCTION, self._tally()]
+        verdicts = self.table["verdict"]
+        headline = (
+            f"{(verdicts != 'not reproduced').sum()} of the sources' {len(verdicts)} claims hold "
+            f"here; {(verdicts == 'fitted').sum()} of those were fitted."
+        )
+        parts: list[Part] = [Headline(headline), _INTRODUCTION, self._tally()]
         for model, findings in self.findings.items():
             parts += [*self._section(model), *(f for f in findings if not isinstance(f, Claim))]
         return parts
@@ -106,10 +115,12 @@ def reproduce(
     policies: Mapping[str, Any] | None = None,
     *,
     full: bool = False,
+    learning: bool = False,
     controls: bool = True,
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
     jobs: int | None = None,
     cluster: str | None = None,
     progress: Reporter | None = None,
@@ -118,70 +129,115 @@ def reproduce(
 
     - `policies`, one for a team, and `settings` overrule the sources' own, to see a check fail.
     - `full`: use the sources' own sizes. This takes hours.
+    - `learning`: check the studies of learning and evolution instead, each over three trainings.
     - `controls`: also run each check with its mechanism broken. Without, it takes about half as long.
     - `seed`: the same seed gives the same episodes.
     - `out`: a new folder for the claims and a report. Without it nothing is written.
+    - `resume`: go on with the run in `out`, given the same arguments.
     - `jobs`, `cluster`: a number of worker processes, by default one for each core, or a Dask
       scheduler's address.
-    - `progress(fraction, note)` is called at the start and after each experiment.
+    - `progress(fraction, note)` is called at the start and as it goes.
     """
     full, seed = flag("full", full), whole_number("seed", seed, 0, MAX_SEED)
-    controls = flag("controls", controls)
-    out, progress = folders.destination(out, resume=False), reporter(progress)
+    controls, learning = flag("controls", controls), flag("learning", learning)
+    out, progress = folders.destination(out, resume), reporter(progress)
     settings = named("settings", settings)
-    work, overruled = [], dict(settings)
-    for model in (models := _models(envs)):
-        chosen = _players(model, policies, settings)
-        overruled = {team: policy.spec for team, policy in chosen.items()} | overruled
-        conditions = Conditions(model, full, seed, settings, chosen)
-        work += [
-            (e, conditions, controls)
-            for e in importlib.import_module(f"{_CLAIMS}.{model.name}").EXPERIMENTS
-        ]
+    if learning and (full or policies or any("." in key for key in settings)):
+        raise UsageError("The studies of learning have one size, and play no rule or given policy.")
+    models = _models(envs, "STUDIES" if learning else "EXPERIMENTS")
+    players = {model: _players(model, policies, settings) for model in models}
     parallel.check(jobs, cluster)
+    overruled = {team: p.spec for own in players.values() for team, p in own.items()} | settings
     about = f"Seed {seed}, at {'the full' if full else 'the default'} sizes."
+    about = f"Training seeds {seed} to {seed + SEEDS - 1}." if learning else about
     if changes := ", ".join(f"{key}={value}" for key, value in overruled.items()):
         about += f" Not the sources' conditions: overruled by {changes}."
+    config = {
+        "envs": [model.id for model in models],
+        "conditions": about,
+        "controls": controls,
+        "policies": [described(policy) for own in players.values() for policy in own.values()],
+    }
+    # A long experiment stays in this process, on every core, so that it can report each part.
+    here = learning or (full and not jobs and not cluster)
+    jobs = jobs or (None if cluster else min(thread_count(), 16))
+    archive = Archive(out / "played" if out and (here or not cluster) else None)
+    if learning:
+        archive.jobs, archive.cluster = jobs, cluster
+    work = [
+        (experiment, Conditions(model, full, seed, settings, players[model], archive))
+        for model, experiments in models.items()
+        for experiment in experiments
+    ]
     result = ReproduceResult({model: [] for model in models}, about, out)
-    progress(0, "")
-    with folders.claim(
-        out, "reproduce", {"envs": [m.id for m in models], "conditions": about}, False
-    ):
-        done = {}
-        for index, found in parallel.run_jobs(
-            _perform, work, jobs or min(thread_count(), 16), cluster
-        ):
-            done[index] = found
-            progress(len(done) / len(work), "")
-        for index, (_, conditions, _) in enumerate(work):
-            result.findings[conditions.model] += done[index]
+    with folders.claim(out, "reproduce", config, resume):
+        where = (1, None) if here else (jobs, cluster)
+        for (_, conditions), found in zip(work, _perform(work, controls, out, *where, progress)):
+            result.findings[conditions.model] += [*found.claims, *found.figures]
+            if out:
+                files = {
+                    f"{name}.safetensors": partial(bytes, c) for name, c in found.files.items()
+                }
+                result.write(out / "policies", files)
         if out:
-            result.write(
-                out,
-                {
-                    "claims.json": lambda: folders.as_json({"claims": result.claims}),
-                    "report.html": lambda: page("The papers' results beside ours", result.report()),
-                },
-            )
+            claims = {"claims": result.claims}
+            result.write(out, {"claims.json": lambda: folders.as_json(claims)})
+            result.write_report(out, "The papers' results beside ours")
     return result
 
 
-def _has_claims(model: Model) -> bool:
-    return importlib.util.find_spec(f"{_CLAIMS}.{model.name}") is not None
+def _perform(
+    work: Sequence[tuple[Experiment, Conditions]],
+    controls: bool,
+    out: Path | None,
+    jobs: int | None,
+    cluster: str | None,
+    progress: Reporter,
+) -> list[Found]:
+    """What each experiment finds, unless `out` has that already."""
+    names = [f"{conditions.model.name}-{experiment.__name__}" for experiment, conditions in work]
+    done = {name: found for name in names if out and (found := Found.kept(out, name))}
+    waiting = [name for name in names if name not in done]
+    parts = itertools.count(1)
+
+    def report(note: str = "") -> None:
+        progress(len(done) / len(names), note)
+
+    def report_part() -> None:
+        report(f"{next(name for name in waiting if name not in done)}, part {next(parts)}")
+
+    if jobs == 1 and not cluster:
+        work[0][1].archive.on_each = report_part
+    report()
+    arguments = [(*one, controls) for name, one in zip(names, work) if name in waiting]
+    for index, found in parallel.run_jobs(Found.by, arguments, jobs, cluster) if waiting else ():
+        done[waiting[index]], parts = found, itertools.count(1)
+        if out:
+            found.keep(out, waiting[index])
+        report()
+    return [done[name] for name in names]
 
 
-def _models(envs: Any) -> list[Model]:
-    if envs is None:
-        return list(filter(_has_claims, map(find_model, BUILT_IN)))
-    models = list(
-        dict.fromkeys(map(find_model, envs if isinstance(envs, list | tuple) else [envs]))
+def _listed(model: Model, kind: str) -> list[Experiment]:
+    name = f"{_CLAIMS}.{model.name}"
+    return (
+        getattr(importlib.import_module(name), kind, []) if importlib.util.find_spec(name) else []
     )
+
+
+def _models(envs: Any, kind: str) -> dict[Model, list[Experiment]]:
+    """Each one's `EXPERIMENTS` or `STUDIES`."""
+    given = BUILT_IN if envs is None else envs if isinstance(envs, list | tuple) else [envs]
+    models = {model: _listed(model, kind) for model in map(find_model, given)}
     if not models:
         raise UsageError("No env is listed.")
-    for model in models:
-        if not _has_claims(model):
-            raise UsageError(f"{model.name} has no claims to reproduce.")
-    return models
+    for model, experiments in models.items():
+        if envs is not None and not experiments:
+            if kind == "STUDIES":
+                raise UsageError(f"{model.name} has no study of learning to reproduce.")
+            hint = " Its studies of learning need --learning." * bool(_listed(model, "STUDIES"))
+            raise UsageError(f"{model.name} has no claims to reproduce.{hint}")
+    return {model: experiments for model, experiments in models.items() if experiments}
 
 
 def _players(model: Model, policies: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -192,13 +248,3 @@ def _players(model: Model, policies: Any, settings: Mapping[str, Any]) -> dict[s
             raise UsageError(f"A claim is checked with one policy for {team}, not {len(own)}.")
     loaded = Matchup.of(model, settings, {team: own[0].spec for team, own in listed.items()})
     return {team: loaded.policies[team] for team in listed}
-
-
-def _perform(experiment: Experiment, conditions: Conditions, controls: bool) -> list[Claim | Part]:
-    def drawn(plot: Plot) -> list[Part]:
-        return optional(lambda: [Picture.of(plot.figure, plot.caption)], "A figure")
-
-    findings = list(experiment(conditions))
-    claims = [found for found in findings if isinstance(found, Claim)]
-    figures = [part for found in findings if isinstance(found, Plot) for part in drawn(found)]
-    return [*(controlled(claims, experiment, conditions) if controls else claims), *figures]

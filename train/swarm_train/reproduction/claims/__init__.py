@@ -1,1 +1,4 @@
-"""What each model's sources report, as experiments: a module of its name with `EXPERIMENTS`."""
+"""What each model's sources report, in a module of its name.
+
+Its `EXPERIMENTS` play scripted rules, and its `STUDIES` train.
+"""

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import spearmanr
 
 from swarm_agents.playing.game import Game
+from swarm_agents.playing.matchup import Matchup
 from swarm_envs.engine.worlds import Worlds
 from swarm_train.common.plots import heatmap, line, panels
 from swarm_train.common.statistics import interval
@@ -39,29 +40,32 @@ def _zones(orientation: float, attraction: float) -> dict[str, float]:
     return {"prey.orientation_width": orientation, "prey.attraction_width": attraction}
 
 
-def _whole(worlds: Worlds, reach: float) -> Array:
+def _whole(places: Array, reach: float) -> Array:
     """Whether each world's animals are still one group, linked by steps of at most `reach`."""
-    places = worlds.memory["bodies"]["position"]
     return np.array([connected_components(cdist(x, x) <= reach)[0] == 1 for x in places])
 
 
-def _played(
-    conditions: Conditions, runs: int, settings: Mapping[str, Any], **policies: Any
-) -> Worlds:
-    game = conditions.start(runs, {**UNHUNTED, **settings}, **policies)
-    game.advance(game.worlds.params.max_cycles)
-    return game.worlds
+def _ending(matchup: Matchup, runs: int, seed: int) -> dict[str, Array]:
+    game = matchup.start(range(runs), seed)
+    game.advance(matchup.params.max_cycles)
+    bodies = game.worlds.memory["bodies"]
+    return game.worlds.metrics() | {n: bodies[n].copy() for n in ("position", "velocity", "speed")}
+
+
+def _played(conditions: Conditions, runs: int, settings: Mapping[str, Any]) -> dict[str, Array]:
+    """The metrics, and the bodies at the end."""
+    return conditions.once(_ending, conditions.matchup({**UNHUNTED, **settings}), runs)
 
 
 def _order(
     conditions: Conditions, runs: int, ticks: int, orientation: float, attraction: float
 ) -> Array:
     """[polarisation, milling] over the runs that stay whole; NaN if most do not."""
-    worlds = _played(conditions, runs, {**_zones(orientation, attraction), "max_cycles": ticks})
-    whole, metrics = _whole(worlds, 1 + orientation + attraction), worlds.metrics()
+    end = _played(conditions, runs, {**_zones(orientation, attraction), "max_cycles": ticks})
+    whole = _whole(end["position"], 1 + orientation + attraction)
     if whole.mean() <= 0.5:
         return np.full(2, np.nan)
-    return np.array([metrics[name][whole].mean() for name in ORDER])
+    return np.array([end[name][whole].mean() for name in ORDER])
 
 
 def four_states(conditions: Conditions) -> Findings:
@@ -175,7 +179,7 @@ def _loop(conditions: Conditions, runs: int, radii: Array, ticks: int, weighting
         game.advance(ticks - ticks // 2)
         sums, counts = _tallies(worlds) - before
         stages.append(sums / counts)
-        whole &= _whole(worlds, 14)
+        whole &= _whole(worlds.memory["bodies"]["position"], 14)
     kept = np.array(stages)[..., whole]
     caption = (
         f"Couzin et al. (2002): hysteresis with prey.weighting={weighting}, an attraction "
@@ -259,12 +263,12 @@ def hysteresis(conditions: Conditions) -> Findings:
 
 def _speed_against_lead(conditions: Conditions, runs: int, spread: float) -> Array:
     """In each whole group, the rank correlation of speed with distance ahead."""
-    worlds = _played(
+    end = _played(
         conditions, runs, {"speed_spread": spread, "max_cycles": conditions.size(1000, 5000)}
     )
-    groups = worlds.memory["bodies"][_whole(worlds, 20)]
+    groups = zip(end["speed"], end["position"], end["velocity"], _whole(end["position"], 20))
     return np.array(
-        [spearmanr(g["speed"], g["position"] @ g["velocity"].mean(axis=0))[0] for g in groups]
+        [spearmanr(speed, x @ v.mean(axis=0))[0] for speed, x, v, whole in groups if whole]
     )
 
 

@@ -81,20 +81,18 @@ class Run:
 
 
 def _run(conditions: Conditions, episodes: int, ticks: int, settings: dict[str, Any]) -> Run:
-    return conditions.once(
-        _sampled, conditions.matchup({**settings, "max_cycles": ticks}), episodes
-    )
+    matchup = conditions.matchup({**settings, "max_cycles": ticks})
+    return Run(matchup.params.space().size, **conditions.once(_sampled, matchup, episodes))
 
 
-def _sampled(matchup: Matchup, episodes: int, seed: int) -> Run:
+def _sampled(matchup: Matchup, episodes: int, seed: int) -> dict[str, Array]:
     game, ticks = matchup.start(range(episodes), seed), matchup.params.max_cycles
     memory, samples = game.worlds.memory, []
     game.advance(ticks // 2)
     for _ in range(SAMPLES):
         game.advance(ticks // 2 // SAMPLES)
         samples.append((plane(memory, "position"), plane(memory, "velocity")))
-    position, velocity = map(np.array, zip(*samples))
-    return Run(float(memory["size"][0]), position, velocity)
+    return dict(zip(("position", "velocity"), map(np.array, zip(*samples))))
 
 
 def _draw_particles(ax: Axes, position: Array, velocity: Array, size: float, title: str) -> None:
@@ -295,7 +293,7 @@ def vortices(conditions: Conditions) -> Findings:
         f"in one of {tries} runs, a cluster of most of {n} particles mills above 0.7 for 50 time units",
         f"{best:.2f}, the best of the first {episode + 1}",
         best > 0.7,
-        control=None,
+        UNSOCIAL,
         fitted=True,
         note="The source gives no N, and says that larger vortices last longer. "
         "Twelve runs of 500 particles ended without one.",

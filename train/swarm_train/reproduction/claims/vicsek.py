@@ -1,13 +1,20 @@
 """Scott (2024), §2.2 and Figs. 3-4; sizes and density are second-hand, from Vicsek et al. (1995)."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
+from swarm_envs.vicsek_v0.params import PRESETS, Params
 from swarm_train.common.plots import line, panels
+from swarm_train.reproduction.archive import Arrays
+from swarm_train.reproduction.claims._learning import policies, scored, seeds, trained
 from swarm_train.reproduction.experiment import (
     Conditions,
     Control,
     Findings,
+    Learned,
     Plot,
     first_hand,
     listed,
@@ -153,3 +160,51 @@ def ordering(conditions: Conditions) -> Findings:
 
 
 EXPERIMENTS = [noise, density, ordering]
+
+
+# Durve, Peruani and Celani (2020), second-hand.
+ANGLES = np.linspace(-np.pi, np.pi, 97)
+DURVE = {"gamma": 0.7, "net_arch": [32, 32], "n_steps": 16, "n_epochs": 2, "learning_rate": 3e-3}
+DURVE |= {"log_std_init": -1.5, "normalise_observations": False}
+NO_LOSS = Control("everyone is a neighbour, so that none can be lost", {"radius": 100})
+
+
+def _flockers(settings: Mapping[str, Any], seed: int) -> Arrays:
+    learner = {"start": "none", "steps": 2_000_000, "hyper": DURVE, "seed": seed}
+    contents = {"particle": trained("vicsek", "particle", settings=settings, **learner)}
+    actions, _ = policies("vicsek", contents)["particle"].predict(ANGLES[:, None] / np.pi)
+    most = Params.parse(settings).max_turn
+    turns = np.arctan2(actions[:, 1], actions[:, 0]).clip(-most, most)
+    return scored("vicsek", contents, 8, settings) | {"turn": turns}
+
+
+def learning_to_flock(conditions: Conditions) -> Findings:
+    (found,) = conditions.trained(_flockers, {"preset": "durve"})
+    most = PRESETS["durve"]["max_turn"]
+    rule = ANGLES.clip(-most, most)
+    errors = np.abs(found["turn"] - rule).mean(axis=1)
+    yield second_hand(
+        "Learners that only avoid losing neighbours recover Vicsek's rule",
+        f"over all angles, each seed's turn is within 0.15 of the rule's, in the mean; at most {most:.2f}",
+        seeds(errors),
+        (errors < 0.15).all(),
+        NO_LOSS,
+    )
+    yield second_hand(
+        "They flock, and seldom lose a neighbour",
+        "for each seed, polarisation over 0.9 and a cost under 0.15; the source's falls from 0.5 to 0.1",
+        f"{seeds(found['polarisation'])} and {seeds(found['neighbour_loss'])}",
+        (found["polarisation"] > 0.9).all() and (found["neighbour_loss"] < 0.15).all(),
+        NO_LOSS,
+    )
+    figure, (ax,) = panels()
+    for seed, turn in enumerate(found["turn"], conditions.seed):
+        ax.plot(ANGLES, turn, label=f"learned, seed {seed}")
+    ax.plot(ANGLES, rule, "k--", label="Vicsek's rule, with the same limit")
+    ax.set(xlabel="angle to the neighbours' mean heading (rad)", ylabel="turn (rad)")
+    ax.legend(frameon=False, fontsize="small")
+    yield Plot("Durve et al. (2020): the learned turn, beside the rule's.", figure)
+    yield Learned("durve-particle", found["particle"].tobytes())
+
+
+STUDIES = [learning_to_flock]

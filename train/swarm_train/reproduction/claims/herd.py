@@ -1,0 +1,119 @@
+"""Olson et al. (2013), and Olson, Knoester and Adami (2013): figures from their published data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from swarm_train.common.plots import panels
+from swarm_train.reproduction.archive import Arrays
+from swarm_train.reproduction.claims._learning import (
+    Files,
+    beside_source,
+    policies,
+    scored,
+    seeds,
+    trained,
+)
+from swarm_train.reproduction.experiment import (
+    Conditions,
+    Control,
+    Findings,
+    Learned,
+    Plot,
+    first_hand,
+)
+
+ROUNDS = 3
+STEPS = {"predator": 400_000, "prey": 12_000_000}  # in each round
+SELFISH_STEPS = 8_000_000
+SELFISH = {"interval": 8, "rows": 8000, "gamma": 0.97, "net_arch": [32], "learning_rate": 3e-3}
+
+UNCONFUSED = Control("the predator is never confused", {"confusion": False})
+CONFUSED = Control("the predator is always confused", {"confusion": True})
+ANYWHERE = Control("every attack is at a random place", {"raids": "random"})
+
+
+def _coevolved(settings: Mapping[str, Any], seed: int) -> Arrays:
+    """The teams evolve in turn. As in the source, the predator has a start on the prey."""
+    contents: Files = {}
+    for turn in range(ROUNDS):
+        for team, rival in (("predator", "prey"), ("prey", "predator")):
+            known = policies("herd", contents)
+            contents[team] = trained(
+                "herd",
+                team,
+                settings=settings,
+                opponents={rival: known.get(rival, "random")},
+                start=known.get(team, "none"),
+                steps=STEPS[team],
+                seed=ROUNDS * seed + turn,
+            )
+    return scored("herd", contents, 32, settings)
+
+
+def confusion(conditions: Conditions) -> Findings:
+    confused, clear = conditions.trained(_coevolved, {"confusion": True}, {"confusion": False})
+    yield first_hand(
+        "Prey evolve to swarm when the predator can be confused",
+        "over 5 prey within 30, in the mean; the source has 12.5",
+        seeds(confused["crowd"], 1),
+        confused["crowd"].mean() > 5,
+        UNCONFUSED,
+    )
+    yield first_hand(
+        "They do not swarm otherwise",
+        "under 2 prey within 30, for each seed; the source has 0.69",
+        seeds(clear["crowd"]),
+        (clear["crowd"] < 2).all(),
+        CONFUSED,
+    )
+    yield first_hand(
+        "More prey survive a predator that can be confused",
+        "at least 4 more of 50; the source has 34.6 against 25.6",
+        f"{seeds(confused['survivors'], 1)} against {seeds(clear['survivors'], 1)}",
+        confused["survivors"].mean() >= clear["survivors"].mean() + 4,
+        UNCONFUSED,
+    )
+    figure, axes = panels(2, size=(3.8, 3.2))
+    published = ("crowd", "prey within 30", 12.51, 0.69), ("survivors", "survivors", 34.56, 25.6)
+    for ax, (metric, label, first, second) in zip(axes, published):
+        arms = {"confusion": (confused[metric], first), "none": (clear[metric], second)}
+        beside_source(ax, arms, label)
+    yield Plot("Olson et al. (2013): prey after co-evolution with a predator.", figure)
+    for team in STEPS:
+        yield Learned(f"confusion-{team}", confused[team].tobytes())
+
+
+def _selfish(settings: Mapping[str, Any], seed: int) -> Arrays:
+    """One network plays every prey, but each learns only from its own death."""
+    content = trained(
+        "herd",
+        "prey",
+        settings=settings,
+        algorithm="ppo",
+        hyper=SELFISH,
+        steps=SELFISH_STEPS,
+        seed=seed,
+    )
+    return scored("herd", {"prey": content}, 16, settings)
+
+
+def selfish_herd(conditions: Conditions) -> Findings:
+    arms = (
+        {"preset": "selfish", "raids": raids, "max_cycles": 1000} for raids in ("outside", "random")
+    )
+    outside, anywhere = conditions.trained(_selfish, *arms)
+    yield first_hand(
+        "Attack from outside herds prey more than attack at random",
+        "over 5 prey within 30, and twice as many; the source has 26.1 against 5.2",
+        f"{seeds(outside['crowd'], 1)} against {seeds(anywhere['crowd'], 1)}",
+        outside["crowd"].mean() > max(5, 2 * anywhere["crowd"].mean()),
+        ANYWHERE,
+    )
+    figure, (ax,) = panels()
+    crowds = {"from outside": (outside["crowd"], 26.1), "at random": (anywhere["crowd"], 5.2)}
+    beside_source(ax, crowds, "prey within 30")
+    yield Plot("Olson, Knoester and Adami (2013): the selfish herd.", figure)
+    yield Learned("selfish-prey", outside["prey"].tobytes())
+
+
+STUDIES = [confusion, selfish_herd]
