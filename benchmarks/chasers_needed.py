@@ -16,8 +16,8 @@ from swarm_train.common.plots import band, panels
 from swarm_train.common.statistics import estimate, interval, number, proportion_interval
 from swarm_train.common.tables import as_markdown
 
-GENERATIONS, STEPS = 8, 2_000_000  # the two teams make 32 million decisions between them
-JUDGE_STEPS = 4_000_000
+GENERATIONS, STEPS = 6, 1_500_000  # the two teams make 18 million decisions between them
+JUDGE_STEPS = 2_000_000
 HYPER = {"validations": 4, "validation_episodes": 64}
 EPISODES = 500  # from number 0, which no training or selection plays
 WATCHED = 100  # of those, for the measures of behaviour

@@ -2,6 +2,8 @@
 
 Usage: ship.py tuned|pretrained|champion [ENV [TEAM]]. Later kinds need earlier ones. The champions'
 runs and their opponents stay in runs/champions, where a second call goes on.
+
+`ship.py studies DIR` takes the policies of a run of `swarm reproduce --learning`.
 """
 
 import contextlib
@@ -23,6 +25,9 @@ TUNING = {
     "ring_v0": "--generations 8 --episodes 8",
     "leaders_v0": "--generations 6 --episodes 2",
     "escape_pursuit_v0": "--generations 6 --episodes 2",
+    "herd_v0": "--generations 6 --episodes 8",
+    "pack_v0": "--generations 8 --episodes 200",
+    "survival_v0": "--generations 8 --episodes 64",
     "tank_v0": "--generations 8 --episodes 64",
     "moshpit_v0": "--generations 4 --episodes 1",
 }
@@ -44,6 +49,12 @@ RIVALS = {
     "couzin-predator": ("couzin", "predator", 1.5e6, 3, 8, "--start none"),
     "couzin-prey": ("couzin", "prey", 2e6, 1, 4, "--start none --seed 1"),
 }
+
+# At the recipe's own rate, these lose what `pretrained` knew.
+GENTLY = (
+    "--hyper n_epochs=2 --hyper learning_rate=2e-4 --hyper batch_size=4096 "
+    "--hyper critic_steps=300000"
+)
 
 # Each is the best of three seeds on its validation episodes, against its own mixture.
 CHAMPIONS = {
@@ -77,8 +88,8 @@ CHAMPIONS = {
         "--policy prey=scripted,tuned,forage-prey.safetensors",
     ),
     ("forage", "prey"): (
-        *(3e6, 2, 150),
-        "--start pretrained --vary n_predators=2,3,4 --hyper n_epochs=2 --hyper learning_rate=5e-4 "
+        *(3e6, 2, 300),
+        f"--start pretrained --vary n_predators=2,3,4 {GENTLY} "
         "--policy predator=scripted,tuned,forage-predator.safetensors",
     ),
     ("couzin", "predator"): (
@@ -89,9 +100,23 @@ CHAMPIONS = {
     ),
     ("couzin", "prey"): (
         *(2.5e6, 2, 96),
-        "--start pretrained --set n_prey=8 --vary n_predators=1,2 --hyper n_epochs=2 "
+        f"--start pretrained --set n_prey=8 --vary n_predators=1,2 {GENTLY} "
         "--policy predator=scripted,tuned,couzin-predator.safetensors",
     ),
+}
+# What each policy of the studies of learning is shipped as.
+STUDIES = {
+    "selfish-prey": "herd_v0/prey.selfish",
+    "durve-particle": "vicsek_v0/particle.durve",
+    **{
+        f"{study}-{team}": f"{env}_v0/{team}"
+        for study, env in (
+            ("confusion", "herd"),
+            ("collaboration", "pack"),
+            ("survival", "survival"),
+        )
+        for team in ("predator", "prey")
+    },
 }
 WORK = Path("runs", "champions")
 
@@ -134,14 +159,23 @@ def ship(kind, model, team):
         shutil.copyfile(made, files.SHIPPED / model.id / f"{name}{made.suffix}")
 
 
+def ship_studies(run):
+    for path in Path(run, "policies").iterdir():
+        shutil.copyfile(path, files.SHIPPED / f"{STUDIES[path.stem]}.safetensors")
+
+
 def main(kind, env=None, team=None):
     if kind not in ("tuned", "pretrained", "champion"):
         raise SystemExit(__doc__)
     for model in map(find_model, [env] if env else BUILT_IN):
         for name in [team] if team else model.teams:
-            if kind != "champion" or (model.name, name) in CHAMPIONS:
+            studied = kind == "pretrained" and f"{model.id}/{name}" in STUDIES.values()
+            if not studied and (kind != "champion" or (model.name, name) in CHAMPIONS):
                 ship(kind, model, name)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    if sys.argv[1:2] == ["studies"]:
+        ship_studies(*sys.argv[2:])
+    else:
+        main(*sys.argv[1:])

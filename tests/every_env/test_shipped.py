@@ -1,5 +1,7 @@
 """The policies in the package."""
 
+import shutil
+
 import pytest
 
 import swarm_agents
@@ -45,3 +47,16 @@ def test_pretrained_over_scripted(env, team, metric, params, low, high):
 
 def test_they_take_under_five_megabytes():
     assert 0 < sum(path.stat().st_size for path in files.SHIPPED.glob("*/*")) < 5_000_000
+
+
+def test_the_champion_chasers_catch_the_pretrained_escaper():
+    played = swarm_agents.play("chase", {"predator": "champion", "prey": "pretrained"}, 40)
+    assert played["all_caught"].mean() > 0.75
+
+
+def test_a_folder_keeps_a_name_that_a_later_release_ships(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "champion").mkdir()
+    shutil.copy(files.SHIPPED / "chase_v0" / "prey.safetensors", tmp_path / "champion" / files.BEST)
+    own, pretrained = (swarm_agents.load("chase", "prey", s) for s in ("champion", "pretrained"))
+    assert own.digest == pretrained.digest
