@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Context, Option
 
 from swarm_train.cli import options, tracks
-from swarm_train.cli.options import Json, Resume, Seed
+from swarm_train.cli.options import Json, Resume
 
 
 def fit(
@@ -31,7 +31,7 @@ def fit(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="A new folder for the fits. Default: in runs/.")
     ] = None,
-    seed: Seed = 0,
+    seed: Annotated[int, Option(help="The same seed gives the same fits.")] = 0,
     resume: Resume = False,
     json: Json = False,
     fps: tracks.Fps = None,

@@ -14,9 +14,9 @@ from swarm_train.tracks.measures import Array
 Examples = tuple[Array, Array]  # observations[row, feature] and actions[row, xy]
 
 GAUSSIANS = 8
-_HIDDEN = 96, 96
-_EPOCHS, _FEWEST_UPDATES, _MOST_UPDATES, _BATCH = 30, 1000, 10_000, 256
-_LEARNING_RATE, _WEIGHT_DECAY, _WARM_UP, _LONGEST_GRADIENT = 3e-3, 0.1, 100, 2.0
+_HIDDEN = 64, 64, 64  # a wider one learns the training stretches by heart
+_EPOCHS, _FEWEST_UPDATES, _MOST_UPDATES, _BATCH = 60, 1000, 20_000, 256
+_LEARNING_RATE, _WEIGHT_DECAY, _WARM_UP, _LONGEST_GRADIENT = 3e-3, 0.2, 100, 2.0
 _CHECK_EVERY, _MOST_CHECKED = 250, 8000  # updates, and rows of the validation examples
 _JITTER = 0.01  # of a typical action, lest a Gaussian shrink onto one repeated value
 _LIMIT = 8.0  # deviations, at which an input is clipped

@@ -151,8 +151,8 @@ def _notes(real: Tracks, stretches: Stretches) -> list[str]:
         )
     if (count := len(stretches.of_role(TEST)) * (stretches.length // stretches.clip)) < _FEW_CLIPS:
         notes.append(
-            f"The film gives only {count} clips to test on, and few to learn from, so a low accuracy "
-            "is weak evidence of a good fit."
+            f"The film gives only {count} clips to test on, and few to learn from, so every accuracy "
+            "is weak evidence. A film of a few thousand frames gives better."
         )
     if real.stride > 1:
         notes.append(f"A tick of the fitted policies is {real.stride} frames.")

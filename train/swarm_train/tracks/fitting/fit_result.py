@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 ABOUT, REAL, CONFIG = "fit.json", "real.npz", "tank.toml"  # in a fit's folder
 CONTROLS = {"real": "real against real", "random_walkers": "random walkers"}
+_HOPELESS = 0.95  # an accuracy
 _MODELS = {
     "vicsek": "The rule of Vicsek et al. (1995): go the way that neighbours go, with noise.",
     "couzin": "The rule of Couzin et al. (2002): avoid, align with or approach others, by distance.",
@@ -105,8 +106,8 @@ class FitResult(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for the real tracks and for each fit: the three measures, and the accuracy."""
-        rows = [("real", self.real, self.controls["real"])]
+        """A row for the real tracks and for each fit: the three measures, and a fit's accuracy."""
+        rows = [("real", self.real, Score(np.nan, (np.nan, np.nan)))]
         rows += [(rule, fit.recording, fit.score) for rule, fit in self.fits.items()]
         return pd.DataFrame(
             {"rule": rule, **tracks.measures, "accuracy": accuracy, "low": low, "high": high}
@@ -173,23 +174,35 @@ class FitResult(Result):
             if (found := fit.policy.rule_settings())
         ]
         return [
-            Headline(
-                f"The best fit is {self.best.rule}. A classifier tells it from the animals in "
-                f"{self.best.score.accuracy:.0%} of clips, where guessing gets 50%."
-            ),
+            Headline(self._finding()),
             f"{real.source}: {real.animals:,} animals in {real.frames:,} frames. The arena is a "
             f"{params.arena} of {params.width:.4g} by {params.height:.4g} in the file's units. "
             f"Distances are in {real.units['nearest_neighbour']}, and speeds in {real.units['speed']}.",
             text_table(rows, ["", *real.measures, "accuracy [95% interval]", "given away by"]),
             f"The accuracy is the share of {stretches.clip}-frame clips that a classifier rightly "
             f"called real or simulated, in {len(stretches.of_role(TEST))} stretches of film that no "
-            f"fit saw. 0.5 is a perfect fit. The best fit was chosen on other stretches.",
+            f"fit saw. 0.5 is a perfect fit. The best fit is the one with the lowest accuracy on "
+            "other stretches, or among equals the closest in the three measures. A measure can give a "
+            "model away by its spread, even if its median is right.",
             text_table(controls, ["control", "accuracy"], "These should be near 0.5 and near 1"),
             text_table(alone, ["measure", *self.fits], "Accuracy from one measure alone"),
             *values,
+            *["`swarm list tank` says what each parameter is, and its unit."] * bool(values),
             *real.notes,
             *self.notes,
         ]
+
+    def _finding(self) -> str:
+        accuracy = self.best.score.accuracy
+        if min(fit.score.accuracy for fit in self.fits.values()) > _HOPELESS:
+            return (
+                f"No fit passes for the animals. A classifier tells even {self.best.rule} from them "
+                f"in {accuracy:.0%} of clips, where guessing gets 50%."
+            )
+        return (
+            f"The best fit is {self.best.rule}. A classifier tells it from the animals in "
+            f"{accuracy:.0%} of clips, where guessing gets 50%."
+        )
 
     def plots(self) -> list[Picture]:
         accuracy = "Accuracy, with 95% intervals. The last two rows are controls of the classifier."
