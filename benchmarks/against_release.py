@@ -17,6 +17,10 @@ WORKLOADS = {
     "Steps of 4,096 chase worlds, a second": "ours.chase_batch",
     "Batches started, a second": "ours.chase_start",
     "Steps of one PettingZoo env, a second": "ours.chase_env",
+    **{
+        f"World-ticks of scripted {env}, a second": f"ours.scripted_{env}"
+        for env in ("couzin", "leaders", "moshpit")
+    },
 }
 COMMANDS = "run chase", "--help"
 
@@ -29,11 +33,13 @@ def importing_from(root):
 
 
 @contextlib.contextmanager
-def command_timer(arguments, environment):
+def command_timer(arguments, environment, cold=False):
     def measure():
-        began = time.perf_counter()
-        subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=True)
-        return 1000 * (time.perf_counter() - began)
+        with tempfile.TemporaryDirectory() as empty:
+            own = environment | ({"SWARM_ENVS_CACHE": empty} if cold else {})
+            began = time.perf_counter()
+            subprocess.run(command, env=own, capture_output=True, check=True)
+            return 1000 * (time.perf_counter() - began)
 
     command = [sys.executable, "-P", "-m", "swarm_train", *arguments.split()]
     measure()  # compiles and warms
@@ -62,6 +68,8 @@ def main(revision, repeats="15"):
         for arguments in COMMANDS:
             timers = (command_timer(arguments, side) for side in sides)
             compare(f"`swarm {arguments}`, milliseconds", *timers, int(repeats))
+        timers = (command_timer("run chase", side, cold=True) for side in sides)
+        compare("`swarm run chase` with an empty cache, milliseconds", *timers, 3)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from pathlib import Path
 HERE = Path(__file__).parent
 # Our workload comes first in each.
 CONTESTS = {
-    "batch": ["ours.chase_batch", "peers.jaxmarl_tag", "peers.vmas_tag"],
+    "batch": ["ours.chase_batch", "ours.chase_floor", "peers.jaxmarl_tag", "peers.vmas_tag"],
     "pettingzoo": ["ours.chase_env", "peers.mpe2_tag"],
     "ppo": ["ours.chase_ppo", "ours.free_ppo", "peers.supersuit_ppo"],
     "vicsek": ["ours.vicsek", "peers.pyvicsek"],

@@ -1,5 +1,7 @@
 """Our side of each comparison."""
 
+import functools
+
 import numpy as np
 from timing import BOX, PARTICLES, TICKS, WORLDS, parallel_env_rate, ppo_rate, rate, serve
 
@@ -20,6 +22,12 @@ def chase_batch():
     worlds.reset()
     actions = random_actions(worlds)
     return lambda: rate(lambda: worlds.step(actions), WORLDS)
+
+
+def chase_floor():
+    """Only making and filling arrays as large as a step's observations, on one thread."""
+    size = sum(rows.size for rows in swarm_envs.make_batch("chase", WORLDS).reset().values())
+    return lambda: rate(lambda: np.full(size, 0.5, np.float32), WORLDS)
 
 
 def chase_start():
@@ -59,7 +67,18 @@ def vicsek():
     )
 
 
+def scripted(env, episodes):
+    ticks = 300
+    return lambda: rate(
+        lambda: swarm_agents.play(env, episodes=episodes, params={"max_cycles": ticks}),
+        episodes * ticks,
+    )
+
+
 if __name__ == "__main__":
+    plain = chase_batch, chase_floor, chase_start, chase_env, chase_ppo, free_ppo, vicsek
+    sizes = {"couzin": 16, "leaders": 8, "moshpit": 8}
     serve(
-        {f.__name__: f for f in (chase_batch, chase_start, chase_env, chase_ppo, free_ppo, vicsek)}
+        {f.__name__: f for f in plain}
+        | {f"scripted_{env}": functools.partial(scripted, env, n) for env, n in sizes.items()}
     )
