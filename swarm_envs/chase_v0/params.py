@@ -17,7 +17,7 @@ class Params(ObstacleParams):
     max_acceleration: float = param(6.0, "a_max, for both", gt=0)
     arena_radius: float = param(150.0, "r_a, where the soft wall begins", gt=0)
     wall_width: float = param(5.0, "r_wall, over which it grows to full strength", gt=0)
-    capture_distance: float = param(1.0, "r_cd", gt=0)
+    capture_distance: float = param(1.0, "r_cd, how close a chaser must come to catch", gt=0)
     prey_range: float = param(150.0, "r_sense; chasers see the whole arena", gt=0)
     delay: int = param(0, "ticks by which perception of others lags", ge=0, le=1000)
     acceleration_noise: float = param(

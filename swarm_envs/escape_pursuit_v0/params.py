@@ -9,13 +9,13 @@ from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param
 
 
 class Params(WorldParams):
-    n_particles: int = param(50, "N", ge=1, le=MAX_AGENTS)
+    n_particles: int = param(50, "N, the number of locusts", ge=1, le=MAX_AGENTS)
     density: float = param(1.25, "ρ_s = N l_s² / L², which sets the box's side L", ge=1e-3)
-    sense_range: float = param(4.0, "l_s", gt=0, le=1000)
-    core_radius: float = param(1.0, "R_hc", gt=0, le=1000)
-    friction: float = param(1.0, "γ", gt=0)
-    friction_exponent: float = param(3.0, "α", ge=1, le=10)
-    noise: float = param(0.05, "D_v", ge=0)
+    sense_range: float = param(4.0, "l_s, how far one senses", gt=0, le=1000)
+    core_radius: float = param(1.0, "R_hc, the radius of a body's hard core", gt=0, le=1000)
+    friction: float = param(1.0, "γ, the strength of friction", gt=0)
+    friction_exponent: float = param(3.0, "α: friction grows as speed to this power", ge=1, le=10)
+    noise: float = param(0.05, "D_v, the strength of the random force", ge=0)
     max_force: float = param(30.0, "the social force of an action of length 1", gt=0)
     wound: float = param(2.0, "the cost of being bitten, beside 1 for a bite", ge=0)
     chewing: float = param(1.0, "time after a bite before the biter can bite again", ge=0)

@@ -17,9 +17,9 @@ class Params(ObstacleParams):
     predator_fatigue: float = param(1500.0, "τ_pred, seconds for that to fall by a factor e", gt=0)
     prey_fatigue: float = param(2000.0, "τ_prey, likewise", gt=0)
     half_size: float = param(100.0, "L, half of the box's side", gt=0)
-    nest_radius: float = param(10.0, "r_nest", gt=0)
-    n_food_groups: int = param(3, "n_fg", ge=1, le=30)
-    food_per_group: int = param(4, "n_fopg", ge=1, le=30)
+    nest_radius: float = param(10.0, "r_nest, the nest's radius", gt=0)
+    n_food_groups: int = param(3, "n_fg, groups of food", ge=1, le=30)
+    food_per_group: int = param(4, "n_fopg, food items in each", ge=1, le=30)
     food_radius: float = param(10.0, "r_food, a group's radius (calibrated)", ge=0)
     food_counts: Literal["pickup", "nest"] = param(
         "pickup", "an item counts when it is picked up, or once it is carried to the nest"

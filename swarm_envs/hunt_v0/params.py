@@ -20,7 +20,7 @@ class Params(ObstacleParams):
     speed_ratio: float = param(1.5, "a predator's speed over a prey's", gt=0, le=1000)
     predator_range: float = param(0.2, "r_predator, how far a predator senses", gt=0)
     prey_range: float = param(0.2, "r_prey, how far a prey senses", gt=0)
-    eat_radius: float = param(0.05, "r_eat", gt=0)
+    eat_radius: float = param(0.05, "r_eat, how close a predator must come to eat", gt=0)
     predator_noise: float = param(0.2, "η_predator: the error is uniform on ±ηπ", ge=0, le=1)
     prey_noise: float = param(0.2, "η_prey, likewise", ge=0, le=1)
     turning_speed: float = param(

@@ -4,7 +4,7 @@ from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param
 
 
 class Params(WorldParams):
-    n_particles: int = param(100, "N", ge=1, le=MAX_AGENTS)
+    n_particles: int = param(100, "N, the number of animals", ge=1, le=MAX_AGENTS)
     size: float = param(200.0, "L, the length of the ring", gt=0)
     radius: float = param(1.0, "R, within which others are neighbours", gt=0)
     speed: float = param(1.0, "v₀, the distance moved in a tick at u = 1", gt=0)

@@ -8,7 +8,7 @@ from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param
 
 
 class Params(WorldParams):
-    n_sheep: int = param(50, "N", ge=1, le=MAX_AGENTS)
+    n_sheep: int = param(50, "N, the number of sheep", ge=1, le=MAX_AGENTS)
     n_dogs: int = param(1, "dogs, which all start at the goal", ge=1, le=200)
     size: float = param(150.0, "L, the side of the field, which has no walls", gt=0, le=1e6)
     goal_radius: float = param(5.0, "how near the goal the flock's centre must come", gt=0)
@@ -16,7 +16,7 @@ class Params(WorldParams):
     sheep_speed: float = param(1.0, "δ, a sheep's step", gt=0, le=1000)
     dog_speed: float = param(1.5, "δ_s, a dog's longest step", gt=0, le=1000)
     alarm_range: float = param(65.0, "r_s, within which a sheep notices a dog", gt=0, le=1e6)
-    personal_space: float = param(2.0, "r_a", gt=0, le=1000)
+    personal_space: float = param(2.0, "r_a, within which sheep repel each other", gt=0, le=1000)
     inertia: float = param(0.5, "h, the weight of a sheep's last heading", ge=0)
     max_urge: float = param(5.0, "the weight of a sheep's strongest action", gt=0)
     sheep_noise: float = param(0.3, "e, the weight of a random unit vector", ge=0)

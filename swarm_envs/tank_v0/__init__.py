@@ -38,7 +38,7 @@ def _arena(p: Params) -> Arena:
             f"within {p.width / 2:g} of ({p.width / 2:g}, {p.width / 2:g})",
         )
     return Arena(
-        lambda at: ((at >= 0) & (at <= corner)).all(axis=-1),
+        lambda at: np.asarray(((at >= 0) & (at <= corner)).all(axis=-1)),
         f"from (0, 0) to ({p.width:g}, {p.height:g})",
     )
 

@@ -272,7 +272,7 @@ def test_a_run_with_no_folder_gives_a_policy_a_table_and_a_plot(tmp_path, monkey
     chosen = range(VALIDATION_EPISODES, VALIDATION_EPISODES + 4)
     again = swarm_agents.play("chase", {"predator": result}, chosen, 0, tiny.DEADLY)
     assert again["time"].mean() == result.score == result.table["time"].min()
-    assert "best time" in repr(result) and "<img" in result._repr_html_()
+    assert "best score" in repr(result) and "<img" in result._repr_html_()
 
 
 def test_a_curve_that_cannot_be_written_loses_nothing(tmp_path):
@@ -322,7 +322,7 @@ def test_one_part_of_a_team_learns_beside_a_mixture(tmp_path, capsys):
     ]
     assert opponents["prey"][0]["params"]["friction"] == 2
     assert opponents["predator"][0]["spec"] == "direct"
-    assert "best time" in capsys.readouterr().out
+    assert "best score" in capsys.readouterr().out
 
 
 def test_seeds_give_the_same_policies_here_in_processes_and_on_a_cluster(tmp_path):

@@ -147,11 +147,6 @@ class RulePolicy(Policy):
     def rule_settings(self) -> dict[str, Any]:
         return self.params.model_dump()
 
-    def with_settings(self, values: Mapping[str, Any]) -> "RulePolicy":
-        """The same policy, with these `values` for some of its parameters."""
-        values = {**dict(self.params), **values}
-        return RulePolicy(self.model, self.team, self.spec, self.rule, values)
-
     def as_tuned(self, tuning: Mapping[str, Any]) -> files.Tuned:
         """What its file holds. `tuning` says how its values were found."""
         return files.Tuned(

@@ -29,14 +29,16 @@ class ChaserParams(AvoidanceParams):
         100.0, "r_inter: chasers repel within it and attract beyond", ge=0
     )
     prediction: float = param(6.0, "τ_pred, the most seconds that it aims ahead", ge=0)
-    chase_friction: float = param(1.1, "C'_f", ge=0)
-    interaction_friction: float = param(1.1, "C''_f", ge=0)
+    chase_friction: float = param(1.1, "C'_f, the weight of matching the escaper's velocity", ge=0)
+    interaction_friction: float = param(
+        1.1, "C''_f, the weight of matching other chasers' velocities", ge=0
+    )
 
 
 class EscaperParams(AvoidanceParams):
-    friction: float = param(1.1, "C'''_f", ge=0)
+    friction: float = param(1.1, "C'''_f, the weight of the velocity term in fleeing", ge=0)
     panic_threshold: float = param(0.7, "p_thresh; at 1 it never zigzags", ge=0, le=1)
-    zigzag_distance: float = param(40.0, "r_zigzag", gt=0)
+    zigzag_distance: float = param(40.0, "r_zigzag, which sets the length of a zigzag's legs", gt=0)
     legs: Literal["away", "anywhere"] = param("away", "where a zigzag leg may point")
     wall: Literal["run", "printed"] = param("run", "run along the wall, or obey Eq. 16 as printed")
     look_ahead: float = param(6.0, "seconds of the path along the wall that must be safe", gt=0)

@@ -47,7 +47,8 @@ def train(
         str | None,
         Option(
             metavar="POLICY",
-            help="The policy to copy at first, or none for random weights. Default: usually scripted.",
+            help="The policy to copy at first, or none for random weights. "
+            "Default: a rule that the team's recipe names.",
         ),
     ] = None,
     hyper: Hyper = None,

@@ -19,7 +19,7 @@ from swarm_train.training import run_folder
 from swarm_train.training.cma_learner import CMALearner
 from swarm_train.training.plan import Plan
 from swarm_train.training.run_folder import RunState
-from swarm_train.training.trained import Trained
+from swarm_train.training.train_result import Trained
 from swarm_train.training.validation import Validation
 
 if TYPE_CHECKING:

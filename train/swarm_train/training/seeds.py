@@ -14,7 +14,7 @@ from swarm_train.common.progress import Budget
 from swarm_train.training import run_folder
 from swarm_train.training.plan import Plan
 from swarm_train.training.run import Progress, rehearse, run
-from swarm_train.training.trained import Trained
+from swarm_train.training.train_result import Trained
 
 # A Dask worker's threads share the generators that SB3 draws from.
 _ONE_AT_A_TIME = threading.Lock()

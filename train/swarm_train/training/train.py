@@ -20,7 +20,7 @@ from swarm_train.common.worlds import team_of
 from swarm_train.training.plan import Plan, make_plan
 from swarm_train.training.run import run
 from swarm_train.training.seeds import run_seeds
-from swarm_train.training.trained import Trained
+from swarm_train.training.train_result import Trained
 
 MAX_SEEDS = 1000
 

@@ -67,7 +67,7 @@ class Trained(Result):
         )
 
     def summary(self) -> list[Part]:
-        header = "seed", "steps", "seconds", f"first {self.metric}", f"best {self.metric}", "policy"
+        header = "seed", "steps", "seconds", "first score", "best score", "policy"
         rows = [
             [run.seed, f"{run.steps:,}"]
             + [number(value) for value in (run.seconds, run.curve[0]["score"], run.score)]
@@ -75,7 +75,8 @@ class Trained(Result):
             for run in self.seeds or [self]
         ]
         note = (
-            "These scores come from the episodes that chose the best policy, so they flatter. For a "
+            "The first score is the network's before it learned: a copy of a rule can be much worse "
+            "than the rule. The best comes from the episodes that chose it, so it flatters. For a "
             "figure to report, use bench."
         )
         return [Headline(self._headline), text_table(rows, header), note]
