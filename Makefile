@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 OLDEST ?= .venv-oldest
+RELEASE ?= 5178b63
 PYTEST_FLAGS ?= --numprocesses auto --dist loadgroup
 
 .PHONY: setup test test-oldest lint demo docs pictures site benchmark
@@ -50,6 +51,7 @@ site: setup
 
 benchmark: setup .venv-peers/.installed
 	$(BIN)/python benchmarks/compare.py .venv-peers/bin/python
+	$(BIN)/python benchmarks/against_release.py $(RELEASE)
 	$(BIN)/python benchmarks/scaling.py
 
 .venv-peers/.installed: benchmarks/peers.txt constraints.txt

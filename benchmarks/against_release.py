@@ -33,6 +33,17 @@ def importing_from(root):
 
 
 @contextlib.contextmanager
+def beside(revision):
+    """The environments that import `revision`, and this checkout."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Path(folder, "revision.zip")
+        subprocess.run(["git", "archive", "--output", archive, revision], cwd=ROOT, check=True)
+        shutil.unpack_archive(archive, folder)
+        own_cache = {"SWARM_ENVS_CACHE": str(Path(folder, "cache"))}
+        yield importing_from(Path(folder)) | own_cache, importing_from(ROOT)
+
+
+@contextlib.contextmanager
 def command_timer(arguments, environment, cold=False):
     def measure():
         with tempfile.TemporaryDirectory() as empty:
@@ -56,12 +67,7 @@ def compare(title, old_timer, new_timer, repeats):
 
 
 def main(revision, repeats="15"):
-    with tempfile.TemporaryDirectory() as folder:
-        archive = Path(folder, "revision.zip")
-        subprocess.run(["git", "archive", "--output", archive, revision], cwd=ROOT, check=True)
-        shutil.unpack_archive(archive, folder)
-        own_cache = {"SWARM_ENVS_CACHE": str(Path(folder, "cache"))}
-        sides = importing_from(Path(folder)) | own_cache, importing_from(ROOT)
+    with beside(revision) as sides:
         print(f"| Measure | {revision} | Now | Median ratio | Quartiles |\n{'|---' * 5}|")
         for title, workload in WORKLOADS.items():
             compare(title, *(timer(workload, environment=side) for side in sides), int(repeats))
