@@ -50,10 +50,10 @@ RIVALS = {
     "couzin-prey": ("couzin", "prey", 2e6, 1, 4, "--start none --seed 1"),
 }
 
-# At the recipe's own rate, these lose what `pretrained` knew.
+# With the recipe's own exploration, these lose what `pretrained` knew.
 GENTLY = (
-    "--hyper n_epochs=2 --hyper learning_rate=2e-4 --hyper batch_size=4096 "
-    "--hyper critic_steps=300000"
+    "--hyper n_epochs=2 --hyper learning_rate=5e-4 --hyper batch_size=4096 "
+    "--hyper log_std_init=-1.8"
 )
 
 # Each is the best of three seeds on its validation episodes, against its own mixture.
@@ -88,7 +88,7 @@ CHAMPIONS = {
         "--policy prey=scripted,tuned,forage-prey.safetensors",
     ),
     ("forage", "prey"): (
-        *(3e6, 2, 300),
+        *(12e6, 4, 400),
         f"--start pretrained --vary n_predators=2,3,4 {GENTLY} "
         "--policy predator=scripted,tuned,forage-predator.safetensors",
     ),
@@ -99,7 +99,7 @@ CHAMPIONS = {
         "--hyper log_std_init=-1.5 --policy prey=scripted,tuned,couzin-prey.safetensors",
     ),
     ("couzin", "prey"): (
-        *(2.5e6, 2, 96),
+        *(10e6, 4, 192),
         f"--start pretrained --set n_prey=8 --vary n_predators=1,2 {GENTLY} "
         "--policy predator=scripted,tuned,couzin-predator.safetensors",
     ),
