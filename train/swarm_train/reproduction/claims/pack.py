@@ -43,8 +43,9 @@ def collaboration(conditions: Conditions) -> Findings:
         f"{seeds(sharing)} against {seeds(selfish)}",
         sharing.mean() >= selfish.mean() + 0.1,
         UNSHARED,
-        note="Our pairs learn to corner the prey under either reward. They share one network, "
-        "where the source's each have their own. Smaller batches made no difference.",
+        note="Without sharing, a pair either learns to corner the prey or hardly ever catches it, "
+        "by the luck of its seed, so other seeds can give another verdict. Our predators share one "
+        "network, where the source's each have their own.",
     )
     figure, (ax,) = panels()
     shown = {"alone": (alone, 0.152), "pair": (selfish, 0.273), "pair, sharing": (sharing, 0.642)}

@@ -189,6 +189,7 @@ def learning_to_flock(conditions: Conditions) -> Findings:
         seeds(errors),
         (errors < 0.15).all(),
         NO_LOSS,
+        note="Once they flock, they seldom meet a large angle, so a seed may turn the wrong way there.",
     )
     yield second_hand(
         "They flock, and seldom lose a neighbour",
@@ -200,9 +201,9 @@ def learning_to_flock(conditions: Conditions) -> Findings:
     figure, (ax,) = panels()
     for seed, turn in enumerate(found["turn"], conditions.seed):
         ax.plot(ANGLES, turn, label=f"learned, seed {seed}")
-    ax.plot(ANGLES, rule, "k--", label="Vicsek's rule, with the same limit")
+    ax.plot(ANGLES, rule, "k--", label="Vicsek's rule")
     ax.set(xlabel="angle to the neighbours' mean heading (rad)", ylabel="turn (rad)")
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(frameon=False, fontsize="small", loc="lower right")
     yield Plot("Durve et al. (2020): the learned turn, beside the rule's.", figure)
     yield Learned("durve-particle", found["particle"].tobytes())
 
