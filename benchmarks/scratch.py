@@ -1,0 +1,39 @@
+"""Trains each predator and prey team from random weights. Usage: scratch.py [ENV [TEAM]]
+
+Each has its recipe's minutes, and is scored on unseen episodes against `scripted`.
+"""
+
+import sys
+
+from ship import CHAMPIONS
+from teams import EPISODES, OTHERWISE, markdown
+
+import swarm_agents
+import swarm_train
+from swarm_envs.engine.registry import find_model
+from swarm_train.common.statistics import estimate, interval, number
+
+SEEDS = {("chase", "predator"): 3}
+
+
+def row(env, team, seed):
+    role = find_model(env).teams[team]
+    learned = swarm_train.train(env, team, start="none", seed=seed)
+    rule, score = (
+        swarm_agents.play(env, {team: policy}, EPISODES.get(env, OTHERWISE))[role.metric]
+        for policy in ("scripted", learned)
+    )
+    return [
+        f"{env} {team}" + f", seed {seed}" * ((env, team) in SEEDS),
+        f"{role.wants} `{role.metric}`",
+        f"{learned.seconds / 60:.1f}",
+        number(rule.mean()),
+        number(score.mean()),
+        estimate((score - rule).mean(), interval(score - rule), "+"),
+    ]
+
+
+if __name__ == "__main__":
+    chosen = [pair for pair in CHAMPIONS if list(pair[: len(sys.argv) - 1]) == sys.argv[1:]]
+    rows = (row(*pair, seed) for pair in chosen for seed in range(SEEDS.get(pair, 1)))
+    markdown(["Team", "Wants", "Minutes", "`scripted`", "Learned", "Difference"], rows)
