@@ -17,7 +17,7 @@ from swarm_train.common.statistics import estimate, interval, number, proportion
 from swarm_train.common.tables import as_markdown
 
 GENERATIONS, STEPS = 6, 1_500_000  # the two teams make 18 million decisions between them
-JUDGE_STEPS = 2_000_000
+JUDGE_STEPS = 5_000_000
 HYPER = {"validations": 4, "validation_episodes": 64}
 EPISODES = 500  # from number 0, which no training or selection plays
 WATCHED = 100  # of those, for the measures of behaviour
@@ -76,10 +76,11 @@ def behaviour(at, moving, episode, caught):
     )
     bearings = offsets / np.abs(offsets)
     apart = np.abs(chasers[:, None] - chasers[:, :, None])
+    ahead = (offsets * moving[:, -1:].conj()).real < 0
     measures = {
         "Chasers: distance to the nearest other chaser": np.sort(apart)[..., 1].mean(1),
         "Chasers: encirclement, from 0 to 1": 1 - np.abs(bearings.mean(1)),
-        "Chasers: % ahead of the escaper": 100 * ((offsets / moving[:, -1:]).real < 0).mean(1),
+        "Chasers: % ahead of the escaper": 100 * ahead.mean(1),
         "Chasers: degrees off straight pursuit": np.abs(np.angle(chasing / offsets, True)).mean(1),
         "Chasers: % of top speed": 100 * np.abs(chasing).mean(1) / SPEEDS["predator"],
         "Escaper: % of time at the wall": 100 * (np.abs(at[:, -1]) > 0.9 * RADIUS),
@@ -134,7 +135,7 @@ def captures(trained):
             tables[metric].append([*names, *map(estimate, means, spans)])
     for rows in tables.values():
         header = ["Chasers", "Escaper", *(f"{n} chasers" for n in trained)]
-        print(as_markdown(pd.DataFrame(rows, columns=header)))
+        print(as_markdown([pd.DataFrame(rows, columns=header)]))
     share.set(xlabel="chasers", xticks=list(trained), ylabel="% caught within 300 s")
     time.set(xlabel="chasers", xticks=list(trained), ylabel="mean length of a chase (s)", ylim=0)
     figure.legend(handles=share.lines, loc="outside lower center", ncols=2, frameon=False)
@@ -158,7 +159,7 @@ def tactics(trained):
             at, moving, episode, caught = watch(n, *pair)
             columns[name] = behaviour(at, moving, episode, caught).map(number)
             draw_paths(ax, f"{n} chasers, {name}", at, episode, caught)
-        print(as_markdown(pd.DataFrame(columns).reset_index(names=f"{n} chasers")))
+        print(as_markdown([pd.DataFrame(columns).reset_index(names=f"{n} chasers")]))
     return figure
 
 
