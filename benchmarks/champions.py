@@ -1,23 +1,21 @@
-"""Scores the champions on the suite. Usage: champions.py [ENV [TEAM]], after `ship.py champion`."""
+"""Scores the shipped policies on the suite. Usage: champions.py [ENV [TEAM]]"""
 
 import sys
 
-from ship import CHAMPIONS, WORK
+from ship import CHAMPIONS
 from teams import markdown
 
 import swarm_train
 from swarm_train.common.statistics import estimate
 
+SPECS = ["scripted", "tuned", "pretrained", "champion"]
+
 
 def row(env, team):
-    seeds = sorted((WORK / f"{env}-{team}-champion").glob("seed-*"))
-    specs = ["scripted", "tuned", "pretrained", "champion", *seeds]
-    scores = swarm_train.bench(env, {team: specs}, suite=True).scores
-    shipped = [estimate(r.score, (r.low, r.high)) for r in scores[:4].itertuples()]
-    return [f"{env} {team}", *shipped, ", ".join(f"{s:.3g}" for s in scores["score"][4:])]
+    scores = swarm_train.bench(env, {team: SPECS}, suite=True).scores
+    return [f"{env} {team}", *(estimate(r.score, (r.low, r.high)) for r in scores.itertuples())]
 
 
 if __name__ == "__main__":
     chosen = [pair for pair in CHAMPIONS if list(pair[: len(sys.argv) - 1]) == sys.argv[1:]]
-    header = ["Team", "`scripted`", "`tuned`", "`pretrained`", "`champion`", "Its three seeds"]
-    markdown(header, (row(*pair) for pair in chosen))
+    markdown(["Team", *(f"`{spec}`" for spec in SPECS)], (row(*pair) for pair in chosen))

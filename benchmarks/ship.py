@@ -78,8 +78,9 @@ CHAMPIONS = {
         "--policy prey=scripted,evade*8,boids*7,hunt-prey.safetensors",
     ),
     ("hunt", "prey"): (
-        *(3e6, 2, 200),
-        "--start pretrained --vary n_predators=1,3 --hyper learning_rate=5e-4 "
+        *(12e6, 4, 200),
+        "--start pretrained --vary n_predators=1,3 --hyper n_epochs=2 --hyper learning_rate=7e-4 "
+        "--hyper log_std_init=-1.5 "
         "--policy predator=scripted,tuned,hunt-predator.safetensors",
     ),
     ("forage", "predator"): (
@@ -93,10 +94,12 @@ CHAMPIONS = {
         "--policy predator=scripted,tuned,forage-predator.safetensors",
     ),
     ("couzin", "predator"): (
-        *(2.5e6, 2, 96),
-        "--set n_prey=16 --vary n_predators=1,3 --set max_cycles=500 --hyper rows=768 "
-        "--hyper normalise_observations=false --hyper clone_samples=100000 --hyper clone_epochs=8 "
-        "--hyper log_std_init=-1.5 --policy prey=scripted,tuned,couzin-prey.safetensors",
+        *(8e6, 4, 96),
+        "--set n_prey=16 --vary n_predators=1,3 --set max_cycles=500 --hyper rows=1024 "
+        "--hyper interval=2 --hyper gamma=0.99 --hyper n_epochs=2 --hyper batch_size=4096 "
+        "--hyper learning_rate=7e-4 --hyper normalise_observations=false "
+        "--hyper clone_samples=200000 --hyper clone_epochs=10 --hyper log_std_init=-1.7 "
+        "--policy prey=scripted,tuned,couzin-prey.safetensors",
     ),
     ("couzin", "prey"): (
         *(10e6, 4, 192),
