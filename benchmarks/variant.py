@@ -28,10 +28,11 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     given = parser.parse_args()
     own = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "own_variant.py"))
+    effort = own["effort"]
     swarm_envs.variant(
         "chase",
         "costly",
-        add_reward={"predator": lambda bodies: -0.001 * own["effort"](bodies)},
+        add_reward={"predator": lambda bodies: -0.001 * effort(bodies)},
         add_fields={"predator": {"clock": own["clock"]}},
     )
     rates: dict[str, list[float]] = {"chase": [], "costly": []}

@@ -58,7 +58,7 @@ class Reach:
             elif id(value) in seen:
                 lines.append(f"again {seen[id(value)][0]}")
             else:
-                if not (isinstance(value, tuple | np.generic | Vec) or get_origin(value)):
+                if not (isinstance(value, tuple | np.generic | Vec) or _is_subscripted(value)):
                     seen[id(value)] = len(seen), value
                 try:
                     parts = list(self._parts(value))
@@ -98,7 +98,7 @@ class Reach:
             return str(value.dtype), value.tobytes()
         if isinstance(value, frozenset):
             return sorted(value, key=repr)
-        if get_origin(value):
+        if _is_subscripted(value):
             return get_origin(value), *get_args(value)
         if isinstance(value, type) and is_struct(value):
             return value.__name__, getattr(value, "__final__", False), *declared(value).items()
@@ -143,6 +143,11 @@ class Reach:
             while attributes and isinstance(value, ModuleType) and not _is_library(value.__name__):
                 value = self._read(getattr, value, attributes.pop(0))
             yield value
+
+
+def _is_subscripted(value: Any) -> bool:
+    """Such as `Span[int]`. A bare `Generic` is its own origin, which would never end."""
+    return (origin := get_origin(value)) is not None and origin is not value
 
 
 def _resolved_hints(function: Any) -> Any:

@@ -7,6 +7,7 @@ import enum
 import functools
 import threading
 import types
+import typing
 from pathlib import Path
 
 import cloudpickle
@@ -255,6 +256,7 @@ def values(n):
         [np.sin, np.cos][n - 1],
         [np.mean, np.median][n - 1],
         [1, 1.0][n - 1],
+        types.new_class("Box", (typing.Generic[typing.AnyStr],), None, lambda own: own.update(n=n)),
         numba.njit(fastmath=n == 1)(lambda: 0),
         eval("lambda me: me.x + np.random.rand() + K", {"np": np, "K": n, "x": object()}),
     ]
