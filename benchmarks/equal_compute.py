@@ -10,11 +10,11 @@ import time
 
 os.environ["SWARM_ENVS_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from teams import markdown
+from teams import DOCUMENTED, markdown
 
 import swarm_agents
 import swarm_train
-from swarm_envs.engine.registry import BUILT_IN, find_model
+from swarm_envs.engine.registry import find_model
 from swarm_train.common.statistics import estimate, interval, number
 from swarm_train.training.recipe import recipe
 
@@ -55,7 +55,7 @@ def main(minutes, env=None, team=None):
     header = ["Team", "Wants", "`scripted`", "Tuned", "Learned", "Learned less tuned"]
     rows = (
         row(model, name, float(minutes))
-        for model in map(find_model, [env] if env else BUILT_IN)
+        for model in map(find_model, [env] if env else DOCUMENTED)
         for name in ([team] if team else model.teams)
     )
     markdown([*header, "CPU seconds of each", "Decisions"], rows)

@@ -10,19 +10,20 @@ from swarm_train.common.statistics import interval
 EPISODES = {"chase": 1000, "hunt": 1000, "forage": 1000, "leaders": 50, "moshpit": 20}
 OTHERWISE = 100
 SPECS = "random", "scripted", "tuned", "pretrained"
+# The sources of the other envs have no rule for a learner to beat.
+DOCUMENTED = [env for env in BUILT_IN if not env.startswith(("herd", "pack", "survival", "tank"))]
 
 
 def row(model, team):
     role, episodes = model.teams[team], EPISODES.get(model.name, OTHERWISE)
     scores = {s: swarm_agents.play(model, {team: s}, episodes)[role.metric] for s in SPECS}
-    gaps = (scores["pretrained"] - scores[rule] for rule in ("scripted", "tuned"))
+    gap = scores["pretrained"] - scores["tuned"]
     start = swarm_agents.load(model, team, "pretrained").about.training["start"]
     return [
         f"{model.name} {team}",
         f"{role.wants} `{role.metric}`",
-        f"{episodes:,}",
         *(statistics.number(values.mean()) for values in scores.values()),
-        *(statistics.estimate(gap.mean(), interval(gap), "+") for gap in gaps),
+        statistics.estimate(gap.mean(), interval(gap), "+"),
         f"`{start['spec']}`" if start else "none",
     ]
 
@@ -35,7 +36,7 @@ def markdown(header, rows):
 
 
 if __name__ == "__main__":
-    header = ["Team", "Wants", "Episodes", *(f"`{spec}`" for spec in SPECS)]
-    header += ["Learned less scripted", "Learned less tuned", "Warm start"]
-    models = map(find_model, sys.argv[1:] or BUILT_IN)
+    header = ["Team", "Wants", *(f"`{spec}`" for spec in SPECS)]
+    header += ["`pretrained` less `tuned`", "Warm start"]
+    models = map(find_model, sys.argv[1:] or DOCUMENTED)
     markdown(header, (row(model, team) for model in models for team in model.teams))
