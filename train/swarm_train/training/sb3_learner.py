@@ -264,7 +264,7 @@ class SB3Learner:
             and not {"optimizer_class", "optimizer_kwargs"} & policy.keys()
         ):
             policy["optimizer_kwargs"] = {
-                "fused": True,
+                "fused": torch.__version__ >= "2.4",  # earlier ones fuse only on a GPU
                 "eps": 1e-5 if "n_steps" in given else 1e-8,
             }
         try:
