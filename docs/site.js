@@ -3,7 +3,8 @@ document.addEventListener("DOMContentLoaded", () => {
   for (const table of document.querySelectorAll("article table.docutils")) {
     const headings = [...table.querySelectorAll("thead th")].map((th) => th.textContent.trim());
     const cells = [...table.querySelectorAll("td")];
-    if (headings.length <= 6 && cells.every((cell) => cell.textContent.length <= 40)) continue;
+    const fits = table.offsetWidth <= table.parentElement.clientWidth;
+    if (fits && headings.length <= 6 && cells.every((cell) => cell.textContent.length <= 40)) continue;
     table.classList.add("cards");
     for (const cell of cells) {
       cell.classList.toggle("blank", !cell.textContent.trim());
