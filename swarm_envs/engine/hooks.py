@@ -18,6 +18,7 @@ from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.phase import ENGINE, Phase
 from swarm_envs.engine.program import Program, Stage
+from swarm_envs.engine.step import Flags
 from swarm_envs.errors import UsageError, call_users
 from swarm_envs.jit import Span, Struct, Vec, inlined
 from swarm_envs.jit.access import at
@@ -162,38 +163,44 @@ class Hooks:
 
     def _account(
         self,
-        played: NDArray[np.bool_],
+        played: Flags,
         first_tick: NDArray[Any],
         before: Mapping[str, NDArray[Any]],
         rewards: Floats,
     ) -> None:
         """Give the functions the logged ticks, which are flagged in `played`[world, tick]."""
         changes, name, memory = self._changes, self._model.name, self._memory
-        log = self._log["entries"].reshape(len(played), self._most_ticks, -1)[:, : played.shape[1]]
+        worlds, steps = played.nonzero()
+        log = self._log["entries"].reshape(len(played), self._most_ticks, -1)
         # As bytes, which NumPy gathers many times faster than records.
-        entries = log.view(np.uint8)[played].view(log.dtype)
-        ticks = (first_tick[:, None] + 1 + np.arange(played.shape[1]))[played]
+        entries = log.view(np.uint8)[worlds, steps].view(log.dtype)
+        ticks = first_tick[worlds] + 1 + steps
+        everyone = before["alive"].all() and entries["alive"].all()
 
-        def values(what: str, function: Function, needed: NDArray[np.bool_]) -> NDArray[np.float64]:
-            found = np.zeros(played.shape + needed.shape[1:])
-            found[played] = _checked(what, function, Bodies(entries, ticks, self._params), needed)
-            return found
+        def values(what: str, function: Function, needed: Flags) -> Any:
+            """[tick, world, ...], with zeros where nothing was played."""
+            given = _checked(what, function, Bodies(entries, ticks, self._params), needed)
+            found = np.zeros((played.size, *needed.shape[1:]))
+            found[steps * len(played) + worlds] = given
+            return found.reshape(-1, len(played), *needed.shape[1:])
 
         for team in self._rewarded:
             members = self._teams[team]
-            lives = before["alive"][:, None, members], log["alive"][:, :-1, members]
-            acted, earned = np.concatenate(lives, axis=1)[played], rewards[:, members]
+            acted, earned = entries["alive"][:, members], rewards[:, members]
+            if not everyone:  # an agent also acts in the tick in which it dies
+                earlier = log["alive"][worlds, steps - 1, members]
+                acted = np.where(steps[:, None], earlier, before["alive"][worlds, members])
             what = f"reward for {team} in {name}"
             if team in changes.reward:
                 rise = memory["bodies"]["potential"][:, members] - before["potential"][:, members]
                 earned[:] = before["reward"][:, members] + self._params.shaping * rise
-                earned += values(f"The {what}", changes.reward[team], acted).sum(axis=1)
+                earned += values(f"The {what}", changes.reward[team], acted).sum(axis=0)
             for function in changes.add_reward.get(team, ()):
-                earned += values(f"The add_{what}", function, acted).sum(axis=1)
+                earned += values(f"The add_{what}", function, acted).sum(axis=0)
         for sums, (key, function) in zip(memory["metric_sums"].T, changes.metrics.items()):
             terms = values(f"The metric {key} of {name}", function, np.ones(len(ticks), bool))
             # One by one, so that rounding does not depend on how the ticks were grouped.
-            sums[:] = np.column_stack([sums, terms]).cumsum(axis=1)[:, -1]
+            sums[:] = np.vstack([sums, terms]).cumsum(axis=0)[-1]
 
     def observations(self, team: str, seen: Floats, which: Any) -> Floats:
         """What `team` observes in the worlds `which`, where the base env's kernel gave it `seen`."""
@@ -208,7 +215,7 @@ class Hooks:
                 what = _field_name(self._model, team, own.name)
                 bodies = Bodies(records["bodies"], records["tick"], self._params)
                 values = _checked(what, added[own.name], bodies, alive.repeat(own.size, 2), 1)
-                parts.append(values.clip(-1, 1))
+                parts.append(np.minimum(np.maximum(values, -1), 1))  # quicker than clip
         return np.concatenate(parts, axis=2, dtype=np.float32)
 
     def _kept_columns(self, team: str) -> list[slice]:
@@ -236,7 +243,7 @@ def field_size(model: Model, team: str, name: str, function: Function, bodies: B
 
 
 def _checked(
-    what: str, function: Function, bodies: Bodies, needed: NDArray[np.bool_], limit: float = 1e30
+    what: str, function: Function, bodies: Bodies, needed: Flags, limit: float = 1e30
 ) -> NDArray[Any]:
     """What `function` gives where it is `needed`, which also says its shape; elsewhere zeros."""
     values = _numbers(what, function, bodies)
