@@ -1,7 +1,8 @@
 """Decisions a second of training in a variant of chase, beside plain chase, in alternating runs.
 
 The variant has a NumPy reward and a NumPy field, from examples/own_variant.py. A rate leaves out
-the time before the first validation has ended, which is imports and the warm start.
+the time before the first validation has ended, which is imports and the warm start. Two validations
+follow, which is about as often as in a run of the recipe's five minutes.
 """
 
 import argparse
@@ -17,7 +18,7 @@ import swarm_train
 def rate(env: str, steps: int, seed: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         first, *_, last = swarm_train.train(
-            env, "predator", steps=steps, seed=seed, out=folder
+            env, "predator", steps=steps, seed=seed, hyper={"validations": 2}, out=folder
         ).curve
     return (last["steps"] - first["steps"]) / (last["seconds"] - first["seconds"])
 
