@@ -24,7 +24,7 @@ def blank_world(model: Model, params: WorldParams, n_worlds: int) -> Memory:
     space, counts = params.space(), list(params.population().values())
     shapes = np.array([grid_shape(count, space.dim, space.size, space.reach) for count in counts])
     n_cells, n_bodies = shapes.prod(axis=1), sum(counts)
-    tables = np.where(n_cells > 0, n_cells + 2, 0)
+    tables = np.where(n_cells > 0, n_cells + 1 + counts, 0)
     obstacles = {"obstacles": params.n_obstacles} if isinstance(params, ObstacleParams) else {}
     lengths = {
         "teams": len(counts),

@@ -6,16 +6,16 @@ from typing import Annotated, Any
 import numpy as np
 
 from swarm_envs.jit import Span, Struct, inlined
-from swarm_envs.jit.access import address_of, at, local, shaped_like, span_at
+from swarm_envs.jit.access import at, local, shaped_like, span_at
 from swarm_envs.jit.instructions import prefetch
 from swarm_envs.jit.kernel import Kernel
 from swarm_envs.jit.structs import Memory, as_bytes
 from swarm_envs.parts.neighbours import Neighbour, Neighbours
-from swarm_envs.parts.world import Sighting, World
+from swarm_envs.parts.world import World
 
 ENGINE = "the engine"
 TINY = 8  # the most bodies that a tailored kernel handles
-_LOOK_AHEAD, _VISITS_AHEAD = 8, 20  # worlds, and bodies
+_LOOK_AHEAD = 8  # worlds
 
 #: `work(world, data, scratch, part, parts)`, where `data` is the address of this world's row of
 #: the phase's array.
@@ -99,26 +99,3 @@ def _fetch(address: int, size: int) -> None:
     while offset < size:
         prefetch(address + offset)
         offset += 64
-
-
-@inlined
-def share(count: int, part: int, parts: int) -> tuple[int, int]:
-    """The start and stop of one part of `range(count)`."""
-    if parts == 1:
-        return 0, count
-    return count * part // parts, count * (part + 1) // parts
-
-
-@inlined
-def visit(world: World, filed: Span[Sighting], slot: int) -> int:
-    """The index of the body filed in `slot`.
-
-    Going cell by cell keeps a search's neighbours in the cache, but jumps about among the
-    bodies, so those are fetched ahead.
-    """
-    if slot + _VISITS_AHEAD < len(filed):
-        coming = address_of(world.bodies[filed[slot + _VISITS_AHEAD].index])
-        prefetch(coming)
-        prefetch(coming + 48)
-        prefetch(coming + 80)
-    return filed[slot].index

@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarm_envs.engine.layout import shape_of
-from swarm_envs.engine.phase import ENGINE, TINY, Phase, share
+from swarm_envs.engine.phase import ENGINE, TINY, Phase
 from swarm_envs.jit import Int64, Span, Struct, inlined
 from swarm_envs.jit.access import address_of, at, local, span_at
+from swarm_envs.jit.forks import compile_all
 from swarm_envs.jit.instructions import call, fetch_add
 from swarm_envs.jit.kernel import Kernel
 from swarm_envs.jit.structs import Memory, address, stored
 from swarm_envs.jit.threads import thread_count, together
 from swarm_envs.parts.neighbours import Neighbour
-from swarm_envs.parts.world import World
+from swarm_envs.parts.world import World, share
 
 Indices = NDArray[np.int64]
 #: A phase, and the array[world, ...] whose rows it reads or fills.
@@ -23,7 +24,7 @@ Stage = tuple[Phase, NDArray[Any] | None]
 
 _WORTH_THREADS = 4096  # body-ticks; fewer take less time than waking a thread
 _BLOCK, _BLOCK_BYTES = 32, 32_768  # what fits the first-level cache
-_WORTH_SHARING = 20_000  # bodies in one world
+WORTH_SHARING = 20_000  # bodies in one world
 
 
 @final
@@ -170,8 +171,7 @@ class Program:
 
     def link(self) -> None:
         """Take up the kernels as they are now, if a constant or helper of theirs has changed."""
-        self._work = _WORK.compiled()
-        self._kernels = [phase.kernel.compiled() for phase, _ in self._stages]
+        self._work, *self._kernels = compile_all([_WORK, *(p.kernel for p, _ in self._stages)])
         self._calls[:, 0] = [kernel.address for kernel in self._kernels]
         if self._tailored:
             self.tailor()
@@ -186,7 +186,8 @@ class Program:
         """Compile for this population, if it is tiny. It takes seconds, and changes no result."""
         if self._n_bodies <= TINY:
             self._tailored, shape = True, shape_of(self._memory)
-            self._calls[:, 1] = [p.tailored(shape).compiled().address for p, _ in self._stages]
+            tailored = compile_all([phase.tailored(shape) for phase, _ in self._stages])
+            self._calls[:, 1] = [kernel.address for kernel in tailored]
 
     def run(self, ticks: int = 1, which: Indices | None = None) -> None:
         """Run in every world, or those in `which`. A world stops ticking when its episode ends."""
@@ -194,7 +195,7 @@ class Program:
         threads = thread_count() if count * self._n_bodies * ticks >= _WORTH_THREADS else 1
         if len(self._scratches) < threads:
             self._equip(threads)
-        if count < threads and self._n_bodies >= _WORTH_SHARING:
+        if count < threads and self._n_bodies >= WORTH_SHARING:
             for number in range(count) if which is None else which.tolist():
                 self._share_world(number, ticks, threads)
             return

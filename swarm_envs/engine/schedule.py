@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from swarm_envs.engine.model import Model
-from swarm_envs.engine.phase import ENGINE, Phase, share, visit
+from swarm_envs.engine.phase import ENGINE, Phase
 from swarm_envs.jit import Int64, Struct, UInt64, Vec, inlined
 from swarm_envs.jit.access import address_of, at, local, span_at
 from swarm_envs.jit.instructions import clear, copy
 from swarm_envs.jit.vector import ONES, maximum, minimum
-from swarm_envs.parts.cell_list import build_cell_list
+from swarm_envs.parts.cell_list import build_cell_list, file, finish, locate, visit
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import branch
 from swarm_envs.parts.sector_vision import put_sectors
 from swarm_envs.parts.senses import Observation, begin
 from swarm_envs.parts.space import frame_of, to_world
-from swarm_envs.parts.world import Entry, World, sighted
+from swarm_envs.parts.world import Entry, World, share, sighted
 
 
 class Flag(Struct):
@@ -84,13 +84,35 @@ def _seed(world: World, scratch: Neighbours) -> None:
 @inlined
 def _tick(world: World, scratch: Neighbours) -> None:
     world.tick += 1
-    build_cell_list(world)
+    world.stale = True
+
+
+@inlined
+def _is_stale(world: World) -> bool:
+    return world.stale or world.tick == 0
 
 
 @inlined
 def _refresh_cell_list(world: World, scratch: Neighbours) -> None:
-    if world.stale or world.tick == 0:
-        build_cell_list(world)
+    if _is_stale(world):
+        build_cell_list(world, scratch)
+
+
+@inlined
+def _locate(world: World, data: int, scratch: Neighbours, part: int, parts: int) -> None:
+    if _is_stale(world):
+        locate(world, part, parts)
+
+
+@inlined
+def _file(world: World, data: int, scratch: Neighbours, part: int, parts: int) -> None:
+    if _is_stale(world):
+        file(world, scratch, part, parts)
+
+
+@inlined
+def _finish(world: World, scratch: Neighbours) -> None:
+    finish(world)
 
 
 @inlined
@@ -109,6 +131,12 @@ RENEW = Phase(World, _renew, ENGINE)
 SEED = whole_world(World, _seed, ENGINE)
 TICK = whole_world(World, _tick, ENGINE)
 REFRESH_CELL_LIST = whole_world(World, _refresh_cell_list, ENGINE)
+#: The same, in steps that threads can share.
+SHARED_CELL_LIST = (
+    Phase(World, _locate, ENGINE, spread=True),
+    Phase(World, _file, ENGINE, spread=True),
+    whole_world(World, _finish, ENGINE),
+)
 COLLECT = Phase(World, _collect, ENGINE)
 
 
@@ -170,7 +198,8 @@ class Schedule:
 
 
 @functools.cache
-def schedule(model: Model) -> Schedule:
+def schedule(model: Model, large: bool = False) -> Schedule:
+    """For a world of `model` that is so `large` that threads share it, or for any other."""
     kind, label = model.world, f"the {model.name} world"
     move, face = model.move, model.face or _keep_facing
     reward, potential = model.reward or _nothing, model.potential or _nothing
@@ -196,10 +225,11 @@ def schedule(model: Model) -> Schedule:
     moving = each_body(kind, act, label, model.move_searches)
     settling = whole_world(kind, model.settle, label)
     adjusting = (whole_world(kind, model.placed, label),) if model.placed else ()
+    filing = SHARED_CELL_LIST if large else (REFRESH_CELL_LIST,)
     return Schedule(
-        start=(SEED, whole_world(kind, model.start, label), REFRESH_CELL_LIST, *facing),
-        placed=(*adjusting, REFRESH_CELL_LIST, *facing),
-        tick=(moving, TICK, settling, REFRESH_CELL_LIST, *facing),
+        start=(SEED, whole_world(kind, model.start, label), *filing, *facing),
+        placed=(*adjusting, *filing, *facing),
+        tick=(moving, TICK, *filing, settling, *filing, *facing),
         reward=(each_body(kind, earn, label, searches=True),)
         if model.reward or model.potential
         else (),

@@ -18,7 +18,7 @@ from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.phase import Phase
 from swarm_envs.engine.placement import Placement
-from swarm_envs.engine.program import Indices, Program, Stage, plain
+from swarm_envs.engine.program import WORTH_SHARING, Indices, Program, Stage, plain
 from swarm_envs.engine.step import Flags
 from swarm_envs.errors import UsageError, whole_number
 from swarm_envs.jit.structs import Memory, as_bytes
@@ -152,7 +152,7 @@ class Worlds:
 
     @property
     def _schedule(self) -> schedule.Schedule:
-        return schedule.schedule(self.model.base)
+        return schedule.schedule(self.model.base, self._blank["bodies"].size >= WORTH_SHARING)
 
     def start_stages(self) -> list[Stage]:
         """From a blank world that knows its seed and episode."""

@@ -68,7 +68,7 @@ def start(world: Hunt, scratch: Neighbours) -> None:
     """Uniform positions and headings, but no prey at a predator's mouth."""
     for me in world.bodies:
         _spawn(world, me)
-    build_cell_list(world)
+    build_cell_list(world, scratch)
     for prey in members(world, PREY):
         while len(within(world, prey, PREDATOR, world.params.head_start, scratch)):
             _spawn(world, prey)

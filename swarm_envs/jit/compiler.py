@@ -19,6 +19,7 @@ from swarm_envs.jit.diagnosis import CompileError, explain
 from swarm_envs.jit.fingerprint import Reach, fingerprint
 from swarm_envs.jit.functions import is_built_in, is_part, native
 from swarm_envs.jit.instructions import declare
+from swarm_envs.jit.lean import Lean
 
 # No runtime means no reference counts and no allocation. Without fast-math, results do not depend
 # on how the optimiser arranged the code.
@@ -169,9 +170,10 @@ def _compile(
     function: Any, arguments: tuple[Any, ...], result: Any, flags: Any, library: Any
 ) -> Any:
     contexts = cpu_target.typing_context, cpu_target.target_context
+    pipeline = Lean if is_built_in(function.__module__) else compiler.Compiler
     callers_place = dict(errors.loc_info)
     try:
-        return compiler.compile_extra(*contexts, function, arguments, result, flags, {}, library)
+        return pipeline(*contexts, library, arguments, result, flags, {}).compile_extra(function)
     except CompileError:
         raise
     except Exception as error:

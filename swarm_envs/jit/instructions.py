@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -65,6 +66,14 @@ def _peek(builder: Any, address: Any) -> Any:
     return builder.load_atomic(builder.inttoptr(address, INT64.as_pointer()), "acquire", 8)
 
 
+def _pause(builder: Any) -> Any:
+    if not llvm.get_process_triple().startswith("x86"):
+        return INT64(1)
+    kind = ir.FunctionType(ir.VoidType(), [])
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse2.pause"), [])
+    return INT64(64)
+
+
 def _clear(builder: Any, address: Any, size: Any) -> None:
     cgutils.memset(builder, builder.inttoptr(address, BYTES), size, 0)
 
@@ -92,6 +101,8 @@ replace: Callable[[int, int, int], bool] = instruction(
 )
 #: The int64 at an address, as another thread last left it.
 peek: Callable[[int], int] = instruction("peek", _int(_int), _peek)
+#: Leave the core to its other hardware thread for a moment, and say roughly for how many cycles.
+pause: Callable[[], int] = instruction("pause", _int(), _pause)
 #: Zero so many bytes at an address.
 clear: Callable[[int, int], None] = instruction("clear", types.void(_int, _int), _clear)
 #: To an address, from another, so many bytes.

@@ -52,7 +52,7 @@ class MachineCode:
 
 
 _announced: set[str] = set()
-_in_memory: dict[str, MachineCode] = {}
+_in_memory: dict[tuple[str, bool], MachineCode] = {}
 
 
 class Kernel:
@@ -68,35 +68,55 @@ class Kernel:
 
     def compiled(self) -> MachineCode:
         """The machine code for the constants and helpers that the function reaches just now."""
-        reach = self._reach = self._reach.now() if self._reach else Reach(self._function)
-        key = f"{reach.digest}{self._unroll:d}"
-        if key not in _in_memory:
-            with global_compiler_lock:
-                if key not in _in_memory:
-                    _in_memory[key] = self._load_or_compile(reach, key)
-        return _in_memory[key]
+        if code := self.cached():
+            return code
+        with global_compiler_lock:
+            return self.cached() or self._compile()
 
     @property
     def call(self) -> Callable[..., object]:
         """Short for `compiled().call`."""
         return self.compiled().call
 
-    def _load_or_compile(self, reach: Reach, key: str) -> MachineCode:
-        digest = hashlib.sha256((_toolchain() + key).encode()).hexdigest()[:24]
-        path = cache_folder() / f"{self._function.__name__.strip('<>')}-{digest}.bin"
-        jitted = [called for called in reach.callables if is_jitted(called)]
-        if stored := _load(path):
-            if jitted:
-                cpu_target.target_context.refresh()  # starts numba's runtime, which they may use
-            return MachineCode(
-                cpu_target.target_context.codegen().unserialize_library(stored[0]), *stored[1:]
-            )
+    @property
+    def reach(self) -> Reach:
+        """What the function reaches just now."""
+        self._reach = self._reach.now() if self._reach else Reach(self._function)
+        return self._reach
+
+    def cached(self) -> MachineCode | None:
+        """`compiled()`, if that is in memory or on disk."""
+        reach = self.reach
+        if (key := (reach.digest, self._unroll)) not in _in_memory:
+            with global_compiler_lock:
+                if key not in _in_memory and (stored := _load(self._file(reach)[0])):
+                    context = cpu_target.target_context
+                    if any(map(is_jitted, reach.callables)):
+                        context.refresh()  # starts numba's runtime, which they may use
+                    library = context.codegen().unserialize_library(stored[0])
+                    _in_memory[key] = MachineCode(library, *stored[1:])
+        return _in_memory.get(key)
+
+    def announce(self) -> None:
+        """Say, once for each label, why there is a wait."""
         if self._label not in _announced:
             _announced.add(self._label)
             print(f"Compiling {self._label}; later runs reuse it.", file=sys.stderr, flush=True)
+
+    def _file(self, reach: Reach) -> tuple[Path, str]:
+        """Where its code is kept, and the digest in that name."""
+        key = f"{_toolchain()}{reach.digest}{self._unroll:d}"
+        digest = hashlib.sha256(key.encode()).hexdigest()[:24]
+        return cache_folder() / f"{self._function.__name__.strip('<>')}-{digest}.bin", digest
+
+    def _compile(self) -> MachineCode:
+        self.announce()
+        reach = self.reach
+        path, digest = self._file(reach)
         library, *symbols = compile_kernel(self._function, digest, reach, self._unroll)
-        code = MachineCode(library, *symbols)
+        code = _in_memory[reach.digest, self._unroll] = MachineCode(library, *symbols)
         # Neither an address in this process nor the body of a numba `overload` is in the digest.
+        jitted = [called for called in reach.callables if is_jitted(called)]
         known = [self._function, *jitted, *(called.py_func for called in jitted)]
         if not library.has_dynamic_globals and all(
             is_part(called) or called in known for called in reach.callables
@@ -135,7 +155,7 @@ def _save(path: Path, contents: Any) -> None:
 @functools.cache
 def _toolchain() -> str:
     files = sorted(Path(__file__).parent.glob("*.py"))
-    no_code = "diagnosis", "fingerprint", "threads"  # these emit nothing of their own
+    no_code = "diagnosis", "fingerprint", "forks", "threads"  # these emit nothing of their own
     sources = b"".join(file.read_bytes() for file in files if file.stem not in no_code)
     machine = cpu_target.target_context.codegen().magic_tuple()
     versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__

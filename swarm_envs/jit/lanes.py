@@ -18,6 +18,7 @@ from numba.extending import lower_builtin, lower_getattr_generic, models, regist
 from swarm_envs.jit import vector
 from swarm_envs.jit.functions import NATIVE, inlined
 from swarm_envs.jit.instructions import INT32, declare, instruction
+from swarm_envs.jit.lean import STAND_INS
 from swarm_envs.jit.vector import VEC, Vec, lanewise
 
 WIDTH = 8
@@ -219,8 +220,9 @@ for _name, _symbol in (("lt", "<"), ("le", "<="), ("ge", ">="), ("ne", "!=")):
     _in_each_lane(getattr(operator, _name), _compare(_symbol), _MASK)
 _in_each_lane(operator.and_, lambda builder, a, b: builder.and_(a, b), _MASK)
 _in_each_lane(operator.invert, lambda builder, a: builder.not_(a), _MASK)
-_in_each_lane(min, vector.choose("<"))
-_in_each_lane(max, vector.choose(">"))
+for _extreme, _symbol in ((min, "<"), (max, ">")):
+    _in_each_lane(_extreme, vector.choose(_symbol))
+    _in_each_lane(STAND_INS[_extreme], vector.choose(_symbol))
 _in_each_lane(abs, lanewise("fabs"))
 _in_each_lane(math.sqrt, lanewise("sqrt"))
 _in_each_lane(vector.rounded, lanewise("rint"))

@@ -16,13 +16,14 @@ import numpy as np
 from swarm_envs.errors import UsageError
 from swarm_envs.jit import Int64, Struct
 from swarm_envs.jit.access import at
-from swarm_envs.jit.instructions import call, peek, replace
+from swarm_envs.jit.instructions import call, pause, peek, replace
 from swarm_envs.jit.kernel import Kernel, MachineCode
 from swarm_envs.jit.structs import address
 
+THREAD_NAME = "swarm-envs"
 _MAX_THREADS = 1024
 _ASLEEP, _IDLE, _POSTED, _BUSY, _FAILED = range(5)
-_SPINS = 1_000_000
+_SPIN_CYCLES = 1_000_000
 
 Arguments = tuple[int, int, int, int, int]
 
@@ -56,14 +57,14 @@ class _Slot(Struct):
 
 
 def _serve(state: int) -> None:
-    spins = 0
-    while spins < _SPINS or not replace(state, _IDLE, _ASLEEP):
-        spins += 1
+    waited = 0
+    while waited < _SPIN_CYCLES or not replace(state, _IDLE, _ASLEEP):
+        waited += pause()
         if peek(state) == _POSTED and replace(state, _POSTED, _BUSY):
             slot = at(_Slot, state)
             call(slot.function, slot.a, slot.b, slot.c, slot.d, slot.e)
             replace(state, _BUSY, _IDLE)
-            spins = 0
+            waited = 0
 
 
 def _post(state: int, function: int, a: int, b: int, c: int, d: int, e: int) -> bool:
@@ -77,9 +78,9 @@ def _collect(state: int) -> int:
     """The slot's state after a short wait; `_POSTED` if the work was taken back untouched."""
     if replace(state, _POSTED, _IDLE):
         return _POSTED
-    for _ in range(_SPINS):
-        if peek(state) != _BUSY:
-            break
+    waited = 0
+    while waited < _SPIN_CYCLES and peek(state) == _BUSY:
+        waited += pause()
     return peek(state)
 
 
@@ -89,7 +90,7 @@ class _Pool:
         self._kernels = [Kernel(f, "the engine").call for f in (_serve, _post, _collect)]
         self._slots = np.zeros((_MAX_THREADS, 16), np.int64)  # a slot is two cache lines wide
         self._first_slot = address(self._slots)
-        self._executor = ThreadPoolExecutor(_MAX_THREADS, thread_name_prefix="swarm-envs")
+        self._executor = ThreadPoolExecutor(_MAX_THREADS, thread_name_prefix=THREAD_NAME)
         self._errors: dict[int, Exception] = {}
 
     def run(self, kernel: MachineCode, shares: Sequence[Arguments]) -> None:

@@ -26,7 +26,6 @@ class Body(Struct):
     potential: float
     index: Count  # in `world.bodies`
     team: Count
-    cell: int  # where it was last filed
     alive: bool
 
 
@@ -78,7 +77,7 @@ class World(Struct):
     bodies: Span[Body]
     sightings: Span[Sighting]  # each team's living members, cell by cell
     columns: Span[Entry]  # the same as a table, if the model asks for one
-    cells: Span[int]  # where each cell starts in its team's sightings
+    cells: Span[int]  # for each team, where its cells start in its sightings, and who is in which
     history: Span[Sighting]  # the last `delay + 1` ticks
     serial: Int64  # how many episodes this world has started
     seed: UInt64
@@ -105,3 +104,11 @@ def kill(world: World, body: Body) -> None:
     """Take `body` out of `world` for the rest of the episode. Call it from `settle`."""
     body.alive = False
     world.stale, world.intact = True, False  # a tailored kernel would take it for living
+
+
+@inlined
+def share(count: int, part: int, parts: int) -> tuple[int, int]:
+    """The start and stop of one part of `range(count)`."""
+    if parts == 1:
+        return 0, count
+    return count * part // parts, count * (part + 1) // parts

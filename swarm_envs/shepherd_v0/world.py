@@ -3,6 +3,7 @@
 import math
 
 from swarm_envs.jit import ZERO, Float64, Span, Vec, dot, inlined, norm, unit
+from swarm_envs.parts.cell_list import visit
 from swarm_envs.parts.neighbours import Neighbours, nearest, within
 from swarm_envs.parts.noise import direction, in_box
 from swarm_envs.parts.space import closest_approach
@@ -161,8 +162,9 @@ def settle(world: Shepherd, scratch: Neighbours) -> None:
     world.terminated = arrived and not (p.must_gather and world.scattered)
     for dog in members(world, DOG):
         dog.reward += world.terminated - TICK
-    for seen in sighted(world, SHEEP):  # cell by cell, which keeps the searches in the cache
-        sheep = world.bodies[seen.index]
+    flock = sighted(world, SHEEP)
+    for slot in range(len(flock)):
+        sheep = world.bodies[visit(world, flock, slot)]
         intake = _intake(world, sheep, scratch)
         sheep.reward += MOUTHFUL * intake
         world.grazed += intake

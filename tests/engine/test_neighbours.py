@@ -9,8 +9,10 @@ import pytest
 
 from swarm_envs import chase_v0
 from swarm_envs.engine.params import Space, WorldParams, param
+from swarm_envs.engine.program import WORTH_SHARING
 from swarm_envs.engine.worlds import Worlds
 from swarm_envs.jit import Span, Vec, inlined
+from swarm_envs.parts.cell_list import COLUMNS, INDEX
 from swarm_envs.parts.neighbour_sums import summed_velocity
 from swarm_envs.parts.neighbours import Neighbours, nearest, ranked, within
 from swarm_envs.parts.noise import in_box
@@ -25,12 +27,13 @@ class Params(WorldParams):
     periodic: bool = param(True, "")
     radius: float = param(1.0, "")
     spread: float = param(1.0, "")
+    delay: int = param(0, "")
 
     def population(self):
         return {"predator": 3, "prey": self.n}
 
     def space(self):
-        return Space(self.dim, SIZE, self.periodic, reach=1.0, columns=True)
+        return Space(self.dim, SIZE, self.periodic, reach=1.0, delay=self.delay, columns=True)
 
 
 class Searcher(Body):
@@ -120,3 +123,28 @@ def test_against_brute_force(dim, periodic, spread, n, radius):
         ours = np.take_along_axis(distances, bodies[search], axis=1)[clear]
         np.testing.assert_allclose(ours, np.where(least <= reach, least, np.inf), atol=1e-5)
     assert (bodies["nearest"][3, 0], bodies["nearest"][4, 0]) == (4, 3)
+
+
+@pytest.mark.parametrize("threads", ["1", "2", "7"])
+@pytest.mark.parametrize(("dim", "spread", "delay"), [(1, 1, 0), (2, 0.05, 2), (3, 7, 0)])
+def test_threads_share_the_cell_list_and_file_as_a_stable_sort(
+    threads, dim, spread, delay, monkeypatch
+):
+    monkeypatch.setenv("SWARM_ENVS_THREADS", threads)
+    params = Params(n=WORTH_SHARING, dim=dim, periodic=False, spread=spread, delay=delay)
+    worlds = Worlds(replace(MODEL, face=None), params, 1, 0, rewarded=False)
+    worlds.start([0])
+    world = worlds.memory[0]
+    prey, bodies = world["teams"][1], world["bodies"][3:]
+    living, shape = bodies[bodies["alive"]], prey["shape"][:3].astype(int)
+    cells = np.floor(living["position"] * prey["scale"])[:, :3].astype(int) % shape
+    numbers = np.ravel_multi_index(cells.T, shape, order="F")
+    expected, filed = living[np.argsort(numbers, stable=True)], slice(3, 3 + len(living))
+    assert prey["living"] == len(living) and not world["stale"] and not world["intact"]
+    for name in ("index", "position", "velocity"):
+        np.testing.assert_array_equal(world["sightings"][name][filed], expected[name])
+    columns = world["columns"]["value"].reshape(COLUMNS, -1)[:, filed]
+    np.testing.assert_array_equal(columns[INDEX], expected["index"])
+    np.testing.assert_array_equal(columns[:dim].T, expected["position"][:, :dim])
+    starts = np.searchsorted(np.sort(numbers), np.arange(prey["n_cells"] + 1))
+    np.testing.assert_array_equal(world["cells"][: len(starts)], starts)

@@ -13,7 +13,7 @@ from swarm_agents.policies.controller import Controller, Group, RuleState
 from swarm_agents.policies.policy import Policy
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import Settings
-from swarm_envs.engine.phase import Phase, share, visit
+from swarm_envs.engine.phase import Phase
 from swarm_envs.engine.registry import calling_module
 from swarm_envs.errors import UsageError, unknown
 from swarm_envs.jit import Vec, inlined
@@ -21,10 +21,11 @@ from swarm_envs.jit.access import address_of, at
 from swarm_envs.jit.fingerprint import fingerprint
 from swarm_envs.jit.instructions import clear
 from swarm_envs.jit.structs import fields, span_of, stored
+from swarm_envs.parts.cell_list import visit
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import branch
 from swarm_envs.parts.space import frame_of, to_own
-from swarm_envs.parts.world import sighted
+from swarm_envs.parts.world import share, sighted
 
 _RULE_STREAMS = 2**40  # past every body's own stream
 
