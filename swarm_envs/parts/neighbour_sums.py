@@ -25,7 +25,7 @@ from swarm_envs.jit.lanes import (
     vecs,
 )
 from swarm_envs.parts.cell_list import INDEX, POSITION, VELOCITY, column
-from swarm_envs.parts.neighbours import Neighbours, over_cells
+from swarm_envs.parts.neighbours import MARGIN, Neighbours, over_cells
 from swarm_envs.parts.world import Body, World
 
 _FAR = 1e30
@@ -52,13 +52,14 @@ class Eight(NamedTuple):
 def _add_blocks(
     world: World, me: Body, radius: float, start: int, stop: int, listed: tuple[Span[Block], int]
 ) -> tuple[Span[Block], int]:
-    found, n = listed
-    while True:  # writing two, and counting those that hold anyone, spares a branch
-        found[n].slot, found[n].left = start, stop - start
-        found[n + 1].slot, found[n + 1].left = start + WIDTH, stop - start - WIDTH
-        n, start = n + (start < stop) + (start + WIDTH < stop), start + 2 * WIDTH
-        if start >= stop:
-            return found, n
+    (found, n), left = listed, stop - start
+    found[n].slot, found[n].left = start, left  # writing two, needed or not, spares a branch
+    found[n + 1].slot, found[n + 1].left = start + WIDTH, left - WIDTH
+    needed = (left + WIDTH - 1) >> 3
+    for further in range(2, needed):
+        block = found[n + further]
+        block.slot, block.left = start + further * WIDTH, left - further * WIDTH
+    return found, n + needed
 
 
 _add_cells = inlined(over_cells(_add_blocks))
@@ -89,6 +90,15 @@ def _vectors(world: World, first: int, block: Block, dim: int) -> Vecs:
 
 
 @inlined
+def _near_edge(world: World, at: Vec, radius: float, dim: int) -> bool:
+    """Whether anyone within `radius` could lie across an edge."""
+    least, most = min(at.x, at.y), max(at.x, at.y)
+    if dim == 3:
+        least, most = min(least, at.z), max(most, at.z)
+    return min(least, world.size - most) <= radius + world.size * MARGIN
+
+
+@inlined
 def eight(world: World, me: Body, block: Block, radius: float, dim: int, wraps: bool) -> Eight:
     """Those of `block` within `radius` of `me`, across the edges if sight `wraps`.
 
@@ -96,7 +106,7 @@ def eight(world: World, me: Body, block: Block, radius: float, dim: int, wraps: 
     """
     origin = me.position if dim == 3 else Vec(me.position.x, me.position.y, 0)
     offset = _vectors(world, POSITION, block, dim) - origin
-    if wraps:
+    if wraps and _near_edge(world, origin, radius, dim):
         offset -= rounded(offset * world.inverse_period) * world.period
     squared = dot(offset, offset)
     index: Any = _read(world, INDEX, block)

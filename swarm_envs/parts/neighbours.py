@@ -17,7 +17,7 @@ from swarm_envs.parts.space import shortest
 from swarm_envs.parts.world import Body, Sighting, World, sighted
 
 T = TypeVar("T")
-_MARGIN: Any = np.float32(1e-6)
+MARGIN: Any = np.float32(1e-6)
 _FEW = 3  # so many are sorted faster than they are searched
 
 
@@ -54,7 +54,7 @@ def over_cells(take: Callable[..., T]) -> Callable[[World, Body, int, float, T],
     def search(world: World, me: Body, team: int, radius: float, result: T) -> T:
         group = world.teams[team]
         # The margin covers rounding at a cell's edge.
-        reach = ONES * (min(radius, world.size) + world.size * _MARGIN)
+        reach = ONES * (min(radius, world.size) + world.size * MARGIN)
         low, high = (me.position - reach) * group.scale, (me.position + reach) * group.scale
         nx, ny, nz = int(group.shape.x), int(group.shape.y), int(group.shape.z)
         first, starts = group.first, world.cells[group.first_cell :]
