@@ -7,15 +7,16 @@ import numpy as np
 
 from swarm_envs.jit import Span, Struct, inlined
 from swarm_envs.jit.access import at, local, shaped_like, span_at
-from swarm_envs.jit.instructions import prefetch
+from swarm_envs.jit.functions import outlined
+from swarm_envs.jit.instructions import eight_at_once, prefetch
 from swarm_envs.jit.kernel import Kernel
+from swarm_envs.jit.lanes import WIDTH
 from swarm_envs.jit.structs import Memory, as_bytes
 from swarm_envs.parts.neighbours import Neighbour, Neighbours
 from swarm_envs.parts.world import World
 
 ENGINE = "the engine"
 TINY = 8  # the most bodies that a tailored kernel handles
-_LOOK_AHEAD = 8  # worlds
 
 #: `work(world, data, scratch, part, parts)`, where `data` is the address of this world's row of
 #: the phase's array.
@@ -57,20 +58,32 @@ class Phase:
         """
         kind, key = self._kind, as_bytes(shape)[0].tobytes()
         if key not in self._tailored:
-            constant = np.frombuffer(key, np.uint8)
-            parts = shape["bodies"].shape[1] if self.spread else 1
+            constant, spread = np.frombuffer(key, np.uint8), self.spread
+            parts = shape["bodies"].shape[1] if spread else 1
             each_part, ahead = _unrolled(self._work, parts - 1, parts), self._ahead
+
+            @outlined if spread else inlined
+            def one_world(address: int, data: int) -> None:
+                world = shaped_like(at(kind, address), constant)
+                each_part(world, data, local(_TinyScratch).neighbours)
 
             def tailored(
                 address: int, data: int, count: int, stride: int, data_stride: int
             ) -> None:
-                scratch = local(_TinyScratch).neighbours
-                for n in range(count):
-                    _fetch(data + (n + _LOOK_AHEAD) * data_stride, data_stride)
+                done = 0
+                while spread and done + WIDTH <= count:
+                    worlds, rows = address + done * stride, data + done * data_stride
+                    _fetch(rows + WIDTH * data_stride, WIDTH * data_stride)
+                    if ahead:
+                        _fetch(worlds + count * stride, WIDTH * stride)
+                    if not eight_at_once(worlds, rows, stride, data_stride):
+                        break
+                    done += WIDTH
+                for n in range(done, count):
+                    _fetch(data + (n + WIDTH) * data_stride, data_stride)
                     if ahead:
                         _fetch(address + (n + count) * stride, stride)
-                    world = shaped_like(at(kind, address + n * stride), constant)
-                    each_part(world, data + n * data_stride, scratch)
+                    one_world(address + n * stride, data + n * data_stride)
 
             label = f"{self._label} for this population"
             self._tailored[key] = Kernel(tailored, label, unroll=True)

@@ -18,8 +18,9 @@ from swarm_envs.jit import access  # noqa: F401  (registers structs with numba)
 from swarm_envs.jit.diagnosis import CompileError, explain
 from swarm_envs.jit.fingerprint import Reach, fingerprint
 from swarm_envs.jit.functions import is_built_in, is_part, native
-from swarm_envs.jit.instructions import declare
+from swarm_envs.jit.instructions import NARROW, WIDE, declare
 from swarm_envs.jit.lean import Lean
+from swarm_envs.jit.widening import widened
 
 # No runtime means no reference counts and no allocation. Without fast-math, results do not depend
 # on how the optimiser arranged the code.
@@ -187,10 +188,21 @@ def _optimise(module: Any, unroll: bool) -> None:
     for function in module.functions:
         if not function.is_declaration and function.linkage == llvm.Linkage.linkonce_odr:
             function.linkage = "internal"  # never to be mistaken for another kernel's copy
+    for _ in range(2 if unroll else 1):  # each unrolling makes further counts constant
+        _run_passes(module, unroll)
+    if any(function.name == WIDE for function in module.functions):
+        source = next((str(f) for f in module.functions if NARROW in f.name), "")
+        wide = llvm.parse_assembly(widened(source, WIDE))
+        wide.triple, wide.data_layout = module.triple, module.data_layout
+        _run_passes(wide, unroll=False)
+        module.link_in(wide)
+        module.get_function(WIDE).linkage = "internal"
+
+
+def _run_passes(module: Any, unroll: bool) -> None:
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
     # Most loops here run a handful of times. Unless that is a constant, unrolling only adds branches.
     tuning.loop_unrolling = unroll
     tuning.loop_vectorization = tuning.loop_interleaving = False
-    for _ in range(2 if unroll else 1):  # each unrolling makes further counts constant
-        passes = llvm.create_pass_builder(cpu_target.target_context.codegen()._tm, tuning)
-        passes.getModulePassManager().run(module, passes)
+    passes = llvm.create_pass_builder(cpu_target.target_context.codegen()._tm, tuning)
+    passes.getModulePassManager().run(module, passes)

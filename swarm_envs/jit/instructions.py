@@ -13,6 +13,7 @@ from numba.extending import lower_builtin
 
 BYTES = ir.IntType(8).as_pointer()
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
+WIDE, NARROW = "eight_at_once", "one_world"
 
 
 def declare(function: Any, template: Any) -> None:
@@ -88,7 +89,17 @@ def _prefetch(builder: Any, address: Any) -> None:
     builder.call(function, [builder.inttoptr(address, BYTES), INT32(1), INT32(3), INT32(1)])
 
 
+def _eight_at_once(builder: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(ir.IntType(1), [INT64] * 4)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, WIDE), arguments)
+
+
 _int = types.int64
+#: Do what the kernel's outlined part `one_world(address, data)` does, for eight of each that lie so
+#: far apart, and say whether that could be done. The compiler fills this in; see `widening`.
+eight_at_once: Callable[[int, int, int, int], bool] = instruction(
+    "eight_at_once", types.boolean(*[_int] * 4), _eight_at_once
+)
 #: Call the kernel of five integers at an address.
 call: Callable[[int, int, int, int, int, int], None] = instruction(
     "call", types.void(*[_int] * 6), _call

@@ -111,14 +111,14 @@ def put_nearest(
 @inlined
 def put_ranked(obs: Observation, found: Neighbours, k: int, sight: float, top_speed: float) -> None:
     """`put_nearest`, for neighbours that are already in order."""
-    shown, per_speed = found[:k], _reciprocal(top_speed)
-    for other in shown:
+    end, per_speed = obs.place + k * (2 + 2 * obs.dim), _reciprocal(top_speed)
+    for other in found[:k]:
         distance = math.sqrt(other.distance_squared)
         put(obs, 1)
         put_vector(obs, other.offset * _reciprocal(distance))
         put(obs, distance * _reciprocal(sight))
         put_vector(obs, other.velocity * per_speed)
-    skip(obs, (k - len(shown)) * (2 + 2 * obs.dim))
+    obs.place = end
 
 
 @inlined
