@@ -11,7 +11,7 @@ from swarm_envs.jit import Int64, Struct, UInt64, Vec, inlined
 from swarm_envs.jit.access import address_of, at, local, span_at
 from swarm_envs.jit.instructions import clear, copy
 from swarm_envs.jit.vector import ONES, maximum, minimum
-from swarm_envs.parts.cell_list import build_cell_list, file, finish, locate, visit
+from swarm_envs.parts.cell_list import build_cell_list, file, finish, locate, refile_intact, visit
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import branch
 from swarm_envs.parts.sector_vision import put_sectors
@@ -93,9 +93,15 @@ def _is_stale(world: World) -> bool:
 
 
 @inlined
-def _refresh_cell_list(world: World, scratch: Neighbours) -> None:
+def _refresh(world: World, data: int, scratch: Neighbours, part: int, parts: int) -> None:
     if _is_stale(world):
         build_cell_list(world, scratch)
+
+
+@inlined
+def _refresh_tiny(world: World, data: int, scratch: Neighbours, part: int, parts: int) -> None:
+    if _is_stale(world):
+        refile_intact(world)
 
 
 @inlined
@@ -130,7 +136,7 @@ def _collect(world: World, data: int, scratch: Neighbours, part: int, parts: int
 RENEW = Phase(World, _renew, ENGINE)
 SEED = whole_world(World, _seed, ENGINE)
 TICK = whole_world(World, _tick, ENGINE)
-REFRESH_CELL_LIST = whole_world(World, _refresh_cell_list, ENGINE)
+REFRESH_CELL_LIST = Phase(World, _refresh, ENGINE, if_tiny=_refresh_tiny)
 #: The same, in steps that threads can share.
 SHARED_CELL_LIST = (
     Phase(World, _locate, ENGINE, spread=True),

@@ -84,6 +84,17 @@ def build_cell_list(world: World, scratch: Any) -> None:
 
 
 @inlined
+def refile_intact(world: World) -> None:
+    """`build_cell_list`, for a world without cells in which everyone still lives."""
+    now, past = _history(world, world.tick), _history(world, world.tick - world.delay)
+    for body in world.bodies:
+        if world.delay:
+            _note(now[body.index], body.position, body.velocity, body.index)
+        _file_one(world, body.index, body.index, past)
+    world.stale = False
+
+
+@inlined
 def locate(world: World, part: int, parts: int) -> None:
     """Record this tick, and find each body's cell. That of the dead lies beyond the last."""
     now, past = _history(world, world.tick), _history(world, world.tick - world.delay)
