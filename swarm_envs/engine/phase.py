@@ -8,7 +8,7 @@ import numpy as np
 from swarm_envs.jit import Span, Struct, inlined
 from swarm_envs.jit.access import at, local, shaped_like, span_at
 from swarm_envs.jit.functions import outlined
-from swarm_envs.jit.instructions import eight_at_once, prefetch
+from swarm_envs.jit.instructions import eight_at_once
 from swarm_envs.jit.kernel import Kernel
 from swarm_envs.jit.lanes import WIDTH
 from swarm_envs.jit.structs import Memory, as_bytes
@@ -30,8 +30,7 @@ class _TinyScratch(Struct):
 class Phase:
     """A `spread` phase does only its `part` of the bodies, so that threads can share one world.
 
-    When tailored, a phase that looks `ahead` has the next worlds fetched while it computes, and
-    `if_tiny` stands in for `work`.
+    When it is tailored, `if_tiny` stands in for `work`.
     """
 
     def __init__(
@@ -40,7 +39,6 @@ class Phase:
         work: Work,
         label: str,
         spread: bool = False,
-        ahead: bool = False,
         if_tiny: Work | None = None,
     ) -> None:
         def phase(address: int, data: int, scratch: int, part: int, parts: int) -> None:
@@ -48,19 +46,20 @@ class Phase:
             work(world, data, span_at(Neighbour, scratch, len(world.bodies)), part, parts)
 
         self.kernel, self.spread = Kernel(phase, label), spread
-        self._kind, self._work, self._label, self._ahead = kind, if_tiny or work, label, ahead
+        self._kind, self._work, self._label = kind, if_tiny or work, label
         self._tailored: dict[bytes, Kernel] = {}
 
     def tailored(self, shape: Memory) -> Kernel:
         """The same work for a run of tiny worlds, of one population, in which everyone lives.
 
-        With counts and places constant, the loops unroll and neighbours stay in registers.
+        With counts and places constant, the loops unroll and neighbours stay in registers. What is
+        left of a `spread` phase is then mostly arithmetic, which is done for eight worlds at once.
         """
         kind, key = self._kind, as_bytes(shape)[0].tobytes()
         if key not in self._tailored:
             constant, spread = np.frombuffer(key, np.uint8), self.spread
             parts = shape["bodies"].shape[1] if spread else 1
-            each_part, ahead = _unrolled(self._work, parts - 1, parts), self._ahead
+            each_part = _unrolled(self._work, parts - 1, parts)
 
             @outlined if spread else inlined
             def one_world(address: int, data: int) -> None:
@@ -73,16 +72,10 @@ class Phase:
                 done = 0
                 while spread and done + WIDTH <= count:
                     worlds, rows = address + done * stride, data + done * data_stride
-                    _fetch(rows + WIDTH * data_stride, WIDTH * data_stride)
-                    if ahead:
-                        _fetch(worlds + count * stride, WIDTH * stride)
                     if not eight_at_once(worlds, rows, stride, data_stride):
-                        break
+                        break  # the next eight would most likely fail too
                     done += WIDTH
                 for n in range(done, count):
-                    _fetch(data + (n + WIDTH) * data_stride, data_stride)
-                    if ahead:
-                        _fetch(address + (n + count) * stride, stride)
                     one_world(address + n * stride, data + n * data_stride)
 
             label = f"{self._label} for this population"
@@ -104,11 +97,3 @@ def _unrolled(work: Work, part: int, parts: int) -> Callable[[Any, int, Neighbou
 @inlined
 def _no_part(world: Any, data: int, scratch: Neighbours) -> None:
     pass
-
-
-@inlined
-def _fetch(address: int, size: int) -> None:
-    offset = 0
-    while offset < size:
-        prefetch(address + offset)
-        offset += 64

@@ -188,9 +188,7 @@ def observe(model: Model, team: str, dim: int, size: int, sectors: bool = False)
                 if not world.bodies[group.first + agent].alive:
                     clear(data + agent * row_bytes, row_bytes)
 
-    return Phase(
-        model.world, observations, f"{model.name}'s observations", spread=True, ahead=number == 0
-    )
+    return Phase(model.world, observations, f"{model.name}'s observations", spread=True)
 
 
 @dataclass(frozen=True)

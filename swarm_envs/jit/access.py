@@ -357,7 +357,10 @@ def address_of(struct: object) -> int:
 
 @_operation(at, lambda struct, _: struct.instance_type, types.TypeRef, types.Integer)
 def _at(_context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    pointer, size = builder.inttoptr(arguments[1], BYTES), stored(signature.return_type.struct).itemsize
+    pointer, size = (
+        builder.inttoptr(arguments[1], BYTES),
+        stored(signature.return_type.struct).itemsize,
+    )
     # So that fields may be read ahead of a branch, and out of a loop.
     pointer.set_metadata("dereferenceable", builder.module.add_metadata([INT64(size)]))
     return _place(builder, pointer)

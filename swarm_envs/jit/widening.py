@@ -11,19 +11,12 @@ import graphlib
 import re
 from collections.abc import Iterator, Sequence
 
-from swarm_envs.jit.wide_code import (
-    ALL,
-    NONE,
-    Address,
-    UnsupportedError,
-    WideCode,
-    WideMemory,
-    constant,
-)
+from swarm_envs.jit.wide_code import ALL, NONE, UnsupportedError, WideCode, constant
+from swarm_envs.jit.wide_memory import Address, WideMemory
 
 _NAME = r'"[^"]*"|[\w.$-]+'
 _TYPE = r"<\d+ x \w+>|\b(?:i\d+|float|double|ptr|label)\b"
-_VALUE = rf"%(?:{_NAME})|<[^>]*>|splat \([^)]*\)|[\w.+-]+"
+_VALUE = rf"[%@](?:{_NAME})|<[^>]*>|splat \([^)]*\)|[\w.+-]+"
 #: Hints to the optimiser, which may be dropped.
 _HINTS = re.compile(
     r", !.*|, align \d+| #\d+$|\b(?:dereferenceable|nofpclass|range)\([^)]*\) "
@@ -58,14 +51,14 @@ def widened(source: str, name: str) -> str:
 
 
 def _blocks(source: str) -> Blocks:
-    blocks: Blocks = {}
-    lines: list[str] = []
-    for line in source.splitlines():
-        if label := re.match(rf"({_NAME}):", line):
-            lines = blocks[f"%{label[1]}"] = []
-        elif line.startswith(" "):
-            lines.append(_HINTS.sub("", line).strip())
-    return blocks
+    """Each block's instructions, by its label. Empty unless the first has a label, as numba's do."""
+    head, *rest = re.split(rf"^({_NAME}):.*", source, flags=re.MULTILINE)
+    if "\n " in head:
+        return {}
+    return {
+        f"%{label}": [_HINTS.sub("", line).strip() for line in re.findall("\n( .*)", lines)]
+        for label, lines in zip(rest[::2], rest[1::2])
+    }
 
 
 def _operands(text: str) -> list[tuple[str, str]]:
@@ -105,7 +98,7 @@ class _Translation:
                 self._translate(line)
         self._code.give_up_if(self._failed)
         self._memory.write_back()
-        return self._code.module(name)
+        return self._code.module(name, *self._memory.extents())
 
     def _in_order(self) -> Iterator[str]:
         """The blocks that can be reached, each after those that lead to it."""
@@ -139,9 +132,9 @@ class _Translation:
         count, element = _elements(kind)
         if text in self._values:
             return self._values[text]
-        if text.startswith("%") or element == "ptr":
-            raise UnsupportedError
         listed = _operands(text) if text[-1] in ">)" else [(element, text)]
+        if len(listed) not in (1, count):
+            raise UnsupportedError
         return [constant(*one) for one in listed] * (count // len(listed))
 
     def _place(self, text: str) -> Address:
@@ -165,16 +158,14 @@ class _Translation:
         kinds = re.findall(_TYPE, rest)
         count, element = _elements(kinds[0]) if kinds else (0, "")
         if operation == "load":
-            (_, pointer), *_ = operands
-            if not rest.startswith(kinds[0]):  # atomic or volatile
-                raise UnsupportedError
+            pointer = rest.removeprefix(f"{kinds[0]}, ptr ")  # neither atomic nor a structure
             return self._memory.load(self._place(pointer), count, element)
         if operation == "phi":
+            given = {b: text for text, b in re.findall(rf"\[ ({_VALUE}), ({_VALUE}) \]", rest)}
             merged: Value = ()
-            for text, source in re.findall(rf"\[ ({_VALUE}), ({_VALUE}) \]", rest):
-                if source in self._edges:
-                    mask, value = self._edges[source], self._get(kinds[0], text)
-                    merged = [code.select(mask, element, *ab) for ab in zip(value, merged or value)]
+            for source, mask in self._edges.items():
+                value = self._get(rest.partition(" [ ")[0], given.get(source, "%"))
+                merged = [code.select(mask, element, *ab) for ab in zip(value, merged or value)]
             return merged
         if operation in (*_BINARY, "fcmp", "icmp"):
             found = re.fullmatch(rf"(\w+ )?({_TYPE}) ({_VALUE}), ({_VALUE})", rest)
@@ -182,6 +173,8 @@ class _Translation:
                 raise UnsupportedError
             pairs = zip(self._get(found[2], found[3]), self._get(found[2], found[4]))
             return [code.apply(f"{operation} {found[1] or ''}", element, *ab) for ab in pairs]
+        if not re.match(_TYPE, rest):  # flags, or a structure
+            raise UnsupportedError
         values = [self._get(*operand) for operand in operands]
         if operation in ("fneg", "freeze"):
             return [code.apply(operation, element, a) for a in values[0]]
@@ -220,7 +213,7 @@ class _Translation:
 
     def _act(self, operation: str, operands: list[tuple[str, str]]) -> None:
         if operation == "store" and len(operands) == 2:
-            if operands[1][1] != "%retptr":  # where numba leaves None
+            if operands[1][1] != "%retptr":  # where numba leaves its None
                 value, element = self._get(*operands[0]), _elements(operands[0][0])[1]
                 self._memory.store(self._place(operands[1][1]), value, element, self._mask)
         elif operation == "br":
@@ -240,7 +233,7 @@ class _Translation:
             raise UnsupportedError
         masks = [self._mask]
         if len(targets) == 2:
-            (taken,) = self._get(*operands[0])
+            taken = code.apply("freeze", "i1", *self._get(*operands[0]))
             masks = [code.select(self._mask, "i1", t, NONE) for t in (taken, code.negated(taken))]
         for target, mask in zip(targets, masks):
             if target in ways:  # once a lane has failed, it does not matter where it goes

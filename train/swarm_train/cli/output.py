@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,8 @@ from rich.table import Table
 
 if TYPE_CHECKING:
     from swarm_train.common.result import Result
+
+_LOG_SECONDS = 60
 
 
 def print_json(result: Mapping[str, Any]) -> None:
@@ -79,7 +82,7 @@ def tell(message: str) -> None:
 
 @contextlib.contextmanager
 def progress_bar(label: str, out: Path | None = None) -> Iterator[Callable[..., None]]:
-    """Gives `update(fraction_done, note="")`. Only a terminal is shown a bar.
+    """Gives `update(fraction_done, note="")`. A terminal gets a bar, and a log a line a minute.
 
     The first update names the folder `out`, which a killed run is resumed from.
     """
@@ -89,16 +92,20 @@ def progress_bar(label: str, out: Path | None = None) -> Iterator[Callable[..., 
     )
     columns = text, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), note
     bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    task = bar.add_task(label, total=1, note="")
+    task, logged = bar.add_task(label, total=1, note=""), time.monotonic()
 
     def update(fraction: float, note: str = "") -> None:
-        nonlocal out
+        nonlocal out, logged
         if out:
             tell(f"Working in {out}")
             out = None
         bar.update(task, completed=fraction, note=note)
+        if console.is_terminal:
+            bar.start()  # only now, since its thread would keep kernels from compiling side by side
+        elif time.monotonic() - logged >= _LOG_SECONDS:
+            tell(f"{label}: {fraction:.0%} {note}".rstrip())
+            logged = time.monotonic()
 
-    bar.start()
     try:
         yield update
     finally:
