@@ -90,8 +90,8 @@ class _Translation:
         self._mask, self._failed = ALL, NONE
 
     def module(self, name: str) -> str:
-        for self.block in self._in_order():
-            self._edges, self._mask = self._ahead.pop(self.block), ALL
+        for block in self._in_order():
+            self.block, self._edges, self._mask = block, self._ahead.pop(block), ALL
             if self._ahead:  # otherwise every path has met again here
                 self._mask = self._code.any_of(self._edges.values())
             for line in self._blocks[self.block]:

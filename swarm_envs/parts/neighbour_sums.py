@@ -95,7 +95,8 @@ def _near_edge(world: World, at: Vec, radius: float, dim: int) -> bool:
     least, most = min(at.x, at.y), max(at.x, at.y)
     if dim == 3:
         least, most = min(least, at.z), max(most, at.z)
-    return min(least, world.size - most) <= radius + world.size * MARGIN
+    margin: float = world.size * MARGIN
+    return min(least, world.size - most) <= radius + margin
 
 
 @inlined
