@@ -210,7 +210,9 @@ def schedule(model: Model, large: bool = False) -> Schedule:
 
     @inlined
     def act(world: Any, me: Any, scratch: Neighbours) -> None:
-        move(world, me, to_world(frame_of(me.facing), me.action), scratch)
+        # Saying that a flat world is flat spares its kernels the frame in three dimensions.
+        facing = me.facing if world.dim == 3 else Vec(me.facing.x, me.facing.y, 0)
+        move(world, me, to_world(frame_of(facing), me.action), scratch)
 
     @inlined
     def turn(world: Any, me: Any, scratch: Neighbours) -> None:
