@@ -24,7 +24,7 @@ Stage = tuple[Phase, NDArray[Any] | None]
 
 _WORTH_THREADS = 4096  # body-ticks; fewer take less time than waking a thread
 _BLOCK, _BLOCK_BYTES = 32, 32_768  # what fits the first-level cache
-WORTH_SHARING = 20_000  # bodies in one world
+WORTH_SHARING = 20_000  # bodies in one world, which threads then share
 
 
 @final
