@@ -41,7 +41,8 @@ def test_an_episode_is_the_same_at_any_batch_size_and_thread_count(env, monkeypa
     alone = final_states(env, [37])
     monkeypatch.setenv("SWARM_ENVS_THREADS", "3")
     np.testing.assert_array_equal(final_states(env, range(40))[37:38], alone)
-    monkeypatch.setattr(program, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(program, "WORTH_SHARING", 0)
+    monkeypatch.setattr("swarm_envs.engine.worlds.WORTH_SHARING", 0)
     np.testing.assert_array_equal(final_states(env, [37]), alone)
 
 
