@@ -110,4 +110,4 @@ def progress_bar(label: str, out: Path | None = None) -> Iterator[Callable[..., 
         yield update
     finally:
         with contextlib.suppress(OSError):  # the terminal may have gone meanwhile
-            bar.stop()
+            bar.live.stop()
