@@ -80,10 +80,15 @@ def growth():
             began = time.perf_counter()
             game.advance(1)
             seconds.append(time.perf_counter() - began)
-        return f"{1e9 * statistics.median(seconds) / n:.0f} ns, {game.worlds.memory.nbytes // n} B"
+        return 1e9 * statistics.median(seconds) / n, game.worlds.memory.nbytes // n
+
+    def row(env):
+        """The sizes take turns, so that a drift in the machine's speed is not read as growth."""
+        medians = np.median([[cell(env, n) for n in sizes] for _ in range(5)], axis=0)
+        return [env, *(f"{nanoseconds:.0f} ns, {size:.0f} B" for nanoseconds, size in medians)]
 
     sizes = 25_000, 100_000, 1_000_000
-    rows = ([env, *(cell(env, n) for n in sizes)] for env in AT_FIXED_DENSITY)
+    rows = map(row, AT_FIXED_DENSITY)
     table(["Env", *(f"{n:,}" for n in sizes)], rows)
 
 

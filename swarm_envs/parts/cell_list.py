@@ -72,7 +72,7 @@ def _perceived(past: Span[Sighting], body: Body) -> tuple[Vec, Vec]:
 
 @inlined
 def _homes(world: World, team: Team) -> Span[int]:
-    """Each member's cell, which follows the team's table of where its cells start."""
+    """Each member's cell, packed so that every thread can scan them all, after the team's starts."""
     return world.cells[team.first_cell + team.n_cells + 1 :][: team.count]
 
 
@@ -107,8 +107,9 @@ def locate(world: World, part: int, parts: int) -> None:
         if team.n_cells:
             homes = _homes(world, team)[first:]
             for number in range(len(bodies)):
-                cell = _cell_number(team, _perceived(past, bodies[number])[0])
-                homes[number] = cell if bodies[number].alive else team.n_cells
+                body = bodies[number]
+                body.cell = _cell_number(team, _perceived(past, body)[0])
+                homes[number] = body.cell if body.alive else team.n_cells
 
 
 @inlined

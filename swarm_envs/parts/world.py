@@ -26,6 +26,7 @@ class Body(Struct):
     potential: float
     index: Count  # in `world.bodies`
     team: Count
+    cell: int  # where it was last filed
     alive: bool
 
 

@@ -140,6 +140,7 @@ def test_threads_share_the_cell_list_and_file_as_a_stable_sort(
     cells = np.floor(living["position"] * prey["scale"])[:, :3].astype(int) % shape
     numbers = np.ravel_multi_index(cells.T, shape, order="F")
     expected, filed = living[np.argsort(numbers, stable=True)], slice(3, 3 + len(living))
+    np.testing.assert_array_equal(living["cell"], numbers)
     assert prey["living"] == len(living) and not world["stale"] and not world["intact"]
     for name in ("index", "position", "velocity"):
         np.testing.assert_array_equal(world["sightings"][name][filed], expected[name])
