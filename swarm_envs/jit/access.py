@@ -178,7 +178,7 @@ def _load(
     if is_struct(annotation):
         return place
     kind, pointer = _storage(context, builder, annotation, place, side=int("shape" in marked))
-    data = builder.load(pointer, align=1)
+    data = builder.load(pointer, align=1)  # a stricter one could not be read ahead; see `_at`
     if "fixed" in marked:
         data.set_metadata("invariant.load", builder.module.add_metadata([]))
     value = context.data_model_manager[kind].from_data(builder, data)
@@ -357,10 +357,8 @@ def address_of(struct: object) -> int:
 
 @_operation(at, lambda struct, _: struct.instance_type, types.TypeRef, types.Integer)
 def _at(_context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    pointer, size = (
-        builder.inttoptr(arguments[1], BYTES),
-        stored(signature.return_type.struct).itemsize,
-    )
+    pointer = builder.inttoptr(arguments[1], BYTES)
+    size = stored(signature.return_type.struct).itemsize
     # So that fields may be read ahead of a branch, and out of a loop.
     pointer.set_metadata("dereferenceable", builder.module.add_metadata([INT64(size)]))
     return _place(builder, pointer)
