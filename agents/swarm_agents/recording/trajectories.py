@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
@@ -17,7 +17,8 @@ from swarm_envs.drawing.frame import VECTORS, Array, Frame, WorldInfo, lengths
 from swarm_envs.engine.scenery import Scenery
 from swarm_envs.errors import UsageError, whole_number
 
-MAX_BYTES, MAX_CSV_ROWS = 2_000_000_000, 10_000_000
+MAX_BYTES = 2_000_000_000
+MAX_CSV_ROWS = 10_000_000
 T = TypeVar("T")
 
 
@@ -60,7 +61,7 @@ def _zones(policy: Policy) -> Sequence[float]:
 
 
 @dataclass(frozen=True)
-class LazyList(Sequence[T], Generic[T]):
+class LazyList(Sequence[T]):
     """Each item is made when it is wanted, since a video skips most of a long episode."""
 
     length: int

@@ -7,17 +7,13 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-Array = NDArray[Any]
+from swarm_envs.drawing.frame import Array as Array
+from swarm_envs.drawing.frame import lengths as lengths
 
 _JUMP = 6  # times the 90th percentile of the steps that move
 _POINTS_IN_A_TREE = 5000
-
-
-def lengths(vectors: Array) -> Array:
-    return np.asarray(np.sqrt(np.einsum("...i,...i", vectors, vectors)))
 
 
 def shortest(offsets: Array, period: float) -> Array:

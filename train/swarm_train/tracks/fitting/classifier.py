@@ -1,6 +1,6 @@
 """How well a random forest tells real clips from others. 0.5 is chance."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -41,14 +41,17 @@ class Classifier:
             for name in self.names
         }
 
-    def validation_accuracy(self, other: Features) -> float:
-        """For choosing among fits. It does not touch the test stretches."""
-        return self._against(other, self.names, [TRAINING], VALIDATION, _TREES).accuracy
+    def score(self, other: Features, name: str | None = None, on: str = TEST) -> Score:
+        """By every measure, or by the one with this `name`, on the stretches of the role `on`.
 
-    def score(self, other: Features, name: str | None = None) -> Score:
-        """On the test stretches, by every measure or by the one with this `name`."""
-        names, trees = ([name], _FEW_TREES) if name else (self.names, _TREES)
-        return self._against(other, names, [TRAINING, VALIDATION], TEST, trees)
+        It learns from those of the earlier roles, so validation never touches the test stretches.
+        """
+        names = [name] if name else self.names
+        sides = np.array([np.dstack([side[n] for n in names]) for side in (self.real, other)])
+        seen = self.stretches.of_role(*{TRAINING, VALIDATION} - {on})
+        unseen = self.stretches.of_role(on)
+        tallies = self._tally(sides[:, seen], sides[:, unseen], _FEW_TREES if name else _TREES)
+        return self._score(tallies.sum(axis=0), sides=2)
 
     def real_against_real(self) -> Score:
         """Half of the stretches, drawn at random, play the simulation. Above chance, it would mean
@@ -65,13 +68,6 @@ class Classifier:
             )
             tallies[[c, d]] += self._tally(real[[a, b]], real[[c, d]], _FEW_TREES)
         return self._score(tallies, sides=1)
-
-    def _against(
-        self, other: Features, names: Sequence[str], learn: Sequence[str], on: str, trees: int
-    ) -> Score:
-        both = np.array([np.dstack([side[name] for name in names]) for side in (self.real, other)])
-        seen, unseen = self.stretches.of_role(*learn), self.stretches.of_role(on)
-        return self._score(self._tally(both[:, seen], both[:, unseen], trees).sum(axis=0), sides=2)
 
     def _tally(self, seen: Array, unseen: Array, trees: int) -> Array:
         """From two arrays of [side, stretch, clip, feature], to [side, stretch, 2]: how many of the

@@ -74,9 +74,9 @@ def differences(real: Mapping[str, Array], simulated: Mapping[str, Array]) -> Ar
     return np.concatenate(
         [
             _WEIGHTS.get(name, 1)
-            * (simulated.get(name, 0) - ours)
-            / (np.abs(ours) + np.abs(ours).mean() + _SMALL)
-            for name, ours in real.items()
+            * (simulated.get(name, 0) - values)
+            / (np.abs(values) + np.abs(values).mean() + _SMALL)
+            for name, values in real.items()
         ]
     )
 
@@ -96,9 +96,9 @@ def clip_differences(real: Mapping[str, Array], simulated: Mapping[str, Array]) 
     Unlike `differences`, these tell a few wild clips from a little wildness in all.
     """
     found = [
-        (simulated.get(name, 0) - ours)
-        / (ours[2] - ours[0] + _SMALL * np.abs(ours[1]) + 10**-_DECIMALS)
-        for name, ours in real.items()
+        (simulated.get(name, 0) - values)
+        / (values[2] - values[0] + _SMALL * np.abs(values[1]) + 10**-_DECIMALS)
+        for name, values in real.items()
     ]
     return np.asarray(_CLIP_WEIGHT * np.nan_to_num(np.ravel(found)))
 

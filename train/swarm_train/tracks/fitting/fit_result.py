@@ -22,10 +22,14 @@ from swarm_train.tracks.fitting.tank import TEAM, Tank
 from swarm_train.tracks.trajectories import Tracks, draw_paths, figure
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMAT = 1
-ABOUT, REAL, CONFIG = "fit.json", "real.npz", "tank.toml"  # in a fit's folder
+# The files of a fit's folder.
+ABOUT = "fit.json"
+REAL = "real.npz"
+CONFIG = "tank.toml"
 CONTROLS = {"real": "real against real", "random_walkers": "random walkers"}
 _HOPELESS = 0.95  # an accuracy
 _MODELS = {
@@ -193,16 +197,12 @@ class FitResult(Result):
         ]
 
     def _finding(self) -> str:
-        accuracy = self.best.score.accuracy
-        if min(fit.score.accuracy for fit in self.fits.values()) > _HOPELESS:
-            return (
-                f"No fit passes for the animals. A classifier tells even {self.best.rule} from them "
-                f"in {accuracy:.0%} of clips, where guessing gets 50%."
-            )
-        return (
-            f"The best fit is {self.best.rule}. A classifier tells it from the animals in "
-            f"{accuracy:.0%} of clips, where guessing gets 50%."
+        told = (
+            f"from the animals in {self.best.score.accuracy:.0%} of clips, where guessing gets 50%."
         )
+        if min(fit.score.accuracy for fit in self.fits.values()) > _HOPELESS:
+            return f"No fit passes for the animals. A classifier tells even {self.best.rule} {told}"
+        return f"The best fit is {self.best.rule}. A classifier tells it {told}"
 
     def plots(self) -> list[Picture]:
         accuracy = "Accuracy, with 95% intervals. The last two rows are controls of the classifier."
@@ -232,23 +232,19 @@ class FitResult(Result):
         return plot
 
     def _paths(self) -> "Figure":
-        from swarm_train.common.plots import WIDE, panels
-
-        plot, axes = panels(2, len(self.fits) // 2 + 1, (WIDE[0] / 2, 2.6))
         films = {"real": self.real.without_jumps()}
         films |= {rule: fit.recording.positions for rule, fit in self.fits.items()}
+        plot, axes = _in_pairs(len(films), height=2.6)
+        (x, y), params = self.tank.origin, self.tank.params
         for ax, (name, film) in zip(axes, films.items()):
             draw_paths(ax, film[:500], self.tank.period)
-            (x, y), params = self.tank.origin, self.tank.params
             ax.set(title=name, xlim=(x, x + params.width), ylim=(y + params.height, y))
-        for ax in axes[len(films) :]:
-            ax.remove()
         return plot
 
     def _spreads(self, fit: Fit) -> "Figure":
-        from swarm_train.common.plots import COLOURS, WIDE, panels
+        from swarm_train.common.plots import COLOURS
 
-        plot, axes = panels(2, (len(self.measured) + 1) // 2, (WIDE[0] / 2, 1.4))
+        plot, axes = _in_pairs(len(self.measured), height=1.4)
         for ax, name in zip(axes, self.measured):
             sides = [self.measured[name], fit.measured.get(name, np.empty(0))]
             real, simulated = map(measures.known, sides)
@@ -264,9 +260,17 @@ class FitResult(Result):
             ax.set_xlabel(f"{name} ({clips.MEASURES[name]})", size=9)
             ax.set(ylim=(0, min(max(map(np.max, shares)), 3 * shares[0].max()) * 1.05 or 1))
             ax.tick_params(labelsize=8)
-        for ax in axes[len(self.measured) :]:
-            ax.remove()
         return plot
+
+
+def _in_pairs(count: int, height: float) -> tuple["Figure", list["Axes"]]:
+    """So many panels, two in a row."""
+    from swarm_train.common.plots import WIDE, panels
+
+    plot, axes = panels(2, (count + 1) // 2, (WIDE[0] / 2, height))
+    if count % 2:
+        axes.pop().remove()
+    return plot, axes
 
 
 def _beside(value: float, real: float) -> str:

@@ -13,7 +13,7 @@ from swarm_envs.tank_v0 import MODEL
 from swarm_train.tracks.fitting import clips
 from swarm_train.tracks.fitting.classifier import Classifier, Score
 from swarm_train.tracks.fitting.fit_result import Fit
-from swarm_train.tracks.fitting.stretches import TEST, Stretches
+from swarm_train.tracks.fitting.stretches import TEST, VALIDATION, Stretches
 from swarm_train.tracks.fitting.tank import TEAM, Tank
 from swarm_train.tracks.measures import Array
 from swarm_train.tracks.trajectories import Tracks
@@ -51,7 +51,7 @@ class Judge:
             ),
             classifier.score(features),
             {name: classifier.score(features, name) for name in features},
-            classifier.validation_accuracy(features),
+            classifier.score(features, on=VALIDATION).accuracy,
             self.tested(film),
         )
 

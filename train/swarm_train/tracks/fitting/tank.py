@@ -126,11 +126,9 @@ class Tank:
 def with_mirror_images(observations: Array, actions: Array, params: Params) -> tuple[Array, Array]:
     """Twice the examples: each also with left and right swapped. The arena's axes are mirrored too,
     so a network can still learn that the animals favour one side or one way round."""
-    fields = MODEL.fields(TEAM, params)
     flip = np.array([1, -1], np.float32)
-    signs = np.concatenate([np.resize(flip, field.size) for field in fields])
-    mirrored = observations * signs, actions * flip
-    return np.vstack([observations, mirrored[0]]), np.vstack([actions, mirrored[1]])
+    signs = np.concatenate([np.resize(flip, field.size) for field in MODEL.fields(TEAM, params)])
+    return np.vstack([observations, observations * signs]), np.vstack([actions, actions * flip])
 
 
 def rounded(value: float, digits: int) -> float:

@@ -1,7 +1,6 @@
 """`quiz`: one page of paired clips, real and simulated, from what `fit` found."""
 
 import html
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,7 @@ from swarm_train.tracks.fitting.fit_result import ABOUT, FORMAT, REAL, FitResult
 from swarm_train.tracks.fitting.search import RULES
 from swarm_train.tracks.measures import Array
 from swarm_train.tracks.reading.files import PathLike, read_tracks, require_positive
+from swarm_train.tracks.trajectories import Tracks
 
 _CLIP_FRAMES, _MOST_POSITIONS = 150, 2_000_000  # in a clip, and in a page
 _GRID = 4000  # positions are whole numbers, up to this across the arena
@@ -90,13 +90,16 @@ def quiz(
     if path and (path.suffix.lower() not in (".html", ".htm") or path.is_dir()):
         raise UsageError(f"--out must be a file that ends in .html, not {path}.")
     try:
-        about, rule, real, simulated, stride = _load(fits, rule)
+        about, rule, real, simulated = _load(fits, rule)
+        stride = simulated.stride
         width, height, arena = (about["settings"][key] for key in ("width", "height", "arena"))
         starts, frames = _choose(real, about["test_stretches"], pairs, np.random.default_rng(seed))
         rows, scale = np.add.outer(starts, np.arange(frames)), _GRID / max(width, height)
         # Both sides get the same gaps, rounding and bounds, so that only motion tells them apart.
-        both = (np.stack([real[rows], simulated[rows]], axis=1) - about["origin"]) * scale
-        whole = np.where(np.isnan(real[rows])[:, None], -1, both.clip(0, _GRID).round())
+        clips = (
+            np.stack([real[rows], simulated.positions[rows]], axis=1) - about["origin"]
+        ) * scale
+        whole = np.where(np.isnan(real[rows])[:, None], -1, clips.clip(0, _GRID).round())
         data = {
             "pairs": whole.astype(int).reshape(len(starts), 2, -1).tolist(),
             "animals": real.shape[1],
@@ -117,10 +120,8 @@ def quiz(
     return result
 
 
-def _load(
-    fits: FitResult | PathLike, rule: str | None
-) -> tuple[Mapping[str, Any], str, Array, Array, int]:
-    """The fit's JSON, the rule, the real and simulated positions, and the frames from row to row."""
+def _load(fits: FitResult | PathLike, rule: str | None) -> tuple[Any, str, Array, Tracks]:
+    """The fit's JSON, the rule, the real positions, and the simulated tracks."""
     if isinstance(fits, FitResult):
         about = fits.as_json()
     elif not (path := user_path(fits) / ABOUT).is_file():
@@ -131,12 +132,11 @@ def _load(
     if (rule := str(rule or about["best"]).strip().lower()) not in fitted:
         raise unknown("fitted rule", rule, fitted)
     if isinstance(fits, FitResult):
-        simulated = fits.fits[rule].recording
-        return about, rule, fits.real.without_jumps(), simulated.positions, simulated.stride
+        return about, rule, fits.real.without_jumps(), fits.fits[rule].recording
     real, simulated = (read_tracks(path.with_name(name)) for name in (REAL, f"{rule}.npz"))
     if real.positions.shape != simulated.positions.shape:
         raise UsageError(f"{real.source} and {simulated.source} are not of one fit.")
-    return about, rule, real.positions, simulated.positions, simulated.stride
+    return about, rule, real.positions, simulated
 
 
 def _choose(

@@ -187,8 +187,7 @@ def _recorded(path: Path, hints: Hints) -> Tracks:
     episodes = np.unique(stored["episode"])
     rows = stored["episode"] == episodes[hints.episode([str(episode) for episode in episodes])]
     positions = np.where(stored["alive"][rows, :, None], stored["position"][rows], np.nan)
-    counts = {**about.teams, **about.crowd}
-    names = [f"{team}_{number}" for team, count in counts.items() for number in range(count)]
+    names = [f"{team}_{n}" for team, count in about.info.counts.items() for n in range(count)]
     ticks = stored["tick"][rows, None]
     return on_grid(ticks, np.arange(len(names)), names, positions, hints, about.period)
 
