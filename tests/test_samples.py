@@ -32,7 +32,7 @@ def test_policies_still_act_as_they_did():
     observations = np.linspace(-1, 1, load("train_run").observation_size)
     for name, wanted in json.loads((SAMPLES / "policy_actions.json").read_text()).items():
         np.testing.assert_allclose(load(name).predict(observations)[0], wanted, atol=1e-5)
-    assert load("tuned_rule.json").rule_settings()["prediction"] == 7
+    assert load("tuned_rule.json").rule_params()["prediction"] == 7
 
 
 def test_a_training_run_resumes(tmp_path):

@@ -13,16 +13,16 @@ from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.scripted import Rule
 from swarm_agents.rules import register_rules
 from swarm_agents.specs import load
+from swarm_envs.aliases import export_old_names
 from swarm_envs.engine import registry
 
 if TYPE_CHECKING:
     from swarm_agents.recording.recording import Recording, load_recording
     from swarm_agents.recording.run import record
 
-Mind = RuleState  # its name in release 0.1
-
-__all__ = ["Mind", "Policy", "Rule", "RuleState", "load", "numpy_rule", "play", "register_rules"]
+__all__ = ["Policy", "Rule", "RuleState", "load", "numpy_rule", "play", "register_rules"]
 __all__ += ["Recording", "load_recording", "record"]
+export_old_names(globals())
 
 # Known here so that registering them with Gymnasium need not import every env, which is slow.
 _TEAMS = {

@@ -52,6 +52,7 @@ MODEL = Model(
             lambda m, p: m["tick"] * p.dt,
             unit="s",
             bounds=lambda p: (0, p.max_cycles * p.dt),
+            cut_off="caught",
         ),
         Metric(
             "caught",

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from swarm_envs.engine import placement, schedule
-from swarm_envs.engine.actions import Floats, action_space, checked
+from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.program import Indices, Program, Stage
@@ -62,7 +62,7 @@ class Batch(Worlds):
         return {
             team: (
                 spaces.Box(-1, 1, (size,), np.float32),
-                action_space(self.dim, self.continuous_actions),
+                self.actions[team].space(self.continuous_actions),
             )
             for team, size in self.sizes.items()
         }
@@ -185,8 +185,10 @@ class Batch(Worlds):
             elif team not in actions:
                 raise UsageError(f"There is no action for the team {team}.")
             else:
-                rows, name = (self.n_worlds, count), functools.partial(_whose, team)
-                given[team] = checked(actions[team], rows, self.dim, self.continuous_actions, name)
+                name = functools.partial(_whose, team)
+                given[team] = self.actions[team].checked(
+                    actions[team], (self.n_worlds, count), self.continuous_actions, name
+                )
         return given
 
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
+from swarm_envs.engine.actions import ActionLayout
 from swarm_envs.engine.arena import Arena, ObstacleParams
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.scenery import Scenery
@@ -35,6 +36,9 @@ class Metric:
     - `yes_or_no`: it is always 0 or 1, so its mean is a proportion.
     - `unit`: such as "s", for axes and headings.
     - `bounds`: its least and greatest value, or a function of the parameters that gives them.
+    - `cut_off`: for a time that stops at its upper bound, the word for what ends it sooner, such as
+      "caught".
+    - `share_ended(metrics, params)`: for a mean of several such times, the share that ended sooner.
     """
 
     name: str
@@ -43,6 +47,8 @@ class Metric:
     yes_or_no: bool = False
     unit: str = ""
     bounds: Bounds | Callable[[Any], Bounds] = (-math.inf, math.inf)
+    cut_off: str = ""
+    share_ended: Callable[[Mapping[str, NDArray[Any]], Any], NDArray[Any]] | None = None
 
     def limits(self, params: WorldParams) -> Bounds:
         """The least and the most that it can be, in a world with these `params`."""
@@ -161,6 +167,10 @@ class Model:
         if params.sees_sectors(team):
             return [*own, *sector_fields(params.population(), params.sector_vision)]
         return own
+
+    def actions(self, team: str, params: WorldParams) -> ActionLayout:
+        """What a member of `team` chooses in a world with these `params`."""
+        return ActionLayout(params.space().dim)
 
     def arena_for(self, params: WorldParams) -> Arena:
         """Where animals may be placed: by default in the box if space wraps, else anywhere."""

@@ -42,7 +42,7 @@ def param(default: Any, doc: str, needs: str = "", **limits: Any) -> Any:
 def added_param(default: Any, doc: str, needs: str = "", **limits: Any) -> Any:
     """A `param` that is newer than its model's first release. Dumps leave it out at its default.
 
-    Stored runs compare and hash those dumps when they resume. `dict(settings)` has every value.
+    Stored runs compare and hash those dumps when they resume. `dict(params)` has every value.
     """
     return param(default, doc, json_schema_extra={"off": default, "needs": needs}, **limits)
 
@@ -60,7 +60,7 @@ def _notes(field: Any) -> dict[str, Any]:
     return field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
 
 
-class Settings(BaseModel):
+class BaseParams(BaseModel):
     """Parameters: subclass it, and declare each with `param`. Values are checked, then frozen.
 
     Kernels read them by name, and also each property that returns a number.
@@ -90,7 +90,7 @@ class Settings(BaseModel):
             raise UsageError(" ".join(_explain(e, kind) for e in error.errors())) from None
 
     def __getitem__(self, name: str) -> Any:
-        """`settings["size"]` is `settings.size`."""
+        """`params["size"]` is `params.size`."""
         if not hasattr(self, name):
             raise unknown("parameter", name, type(self).model_fields)
         return getattr(self, name)
@@ -121,7 +121,7 @@ class Settings(BaseModel):
         return value
 
     def _idle(self) -> Iterator[tuple[str, str]]:
-        """Each setting that was changed to no effect, and the one that makes it so."""
+        """Each parameter that was changed to no effect, and the one that makes it so."""
         for name, field in type(self).model_fields.items():
             switch, _, choice = _notes(field).get("needs", "").partition("=")
             changed = switch and self[name] != field.default
@@ -152,7 +152,7 @@ class Settings(BaseModel):
     @classmethod
     def kernel_fields(cls) -> dict[str, Any]:
         annotations = {name: field.annotation for name, field in cls.model_fields.items()}
-        for base in reversed(cls.__mro__[: cls.__mro__.index(Settings)]):
+        for base in reversed(cls.__mro__[: cls.__mro__.index(BaseParams)]):
             for name, member in vars(base).items():
                 if isinstance(member, property) and member.fget:
                     annotations[name] = member.fget.__annotations__["return"]
@@ -200,7 +200,7 @@ class Space:
 _sector_param = functools.partial(added_param, needs="sector_vision")
 
 
-class WorldParams(Settings):
+class WorldParams(BaseParams):
     """The base of a model's parameters. A subclass defines `population` and `space`."""
 
     max_cycles: int = param(1000, "ticks after which an episode is truncated", ge=1)

@@ -65,6 +65,7 @@ class Worlds:
         self.fields: dict[str, Sequence[Field]] = {
             team: model.fields(team, params) for team in model.teams
         }
+        self.actions = {team: model.actions(team, params) for team in model.teams}
         self.sizes = {team: sum(f.size for f in fields) for team, fields in self.fields.items()}
         self._kernel_sizes, self._rewarded = self.sizes, rewarded
         self._blank = blank_world(model.base, params, self.n_worlds)

@@ -42,6 +42,8 @@ MODEL = Model(
             lambda m, p: m["lived"] / p.n_prey,
             unit="ticks",
             bounds=lambda p: (0, p.max_cycles),
+            cut_off="caught",
+            share_ended=lambda metrics, p: 1 - metrics["survivors"] / p.n_prey,
         ),
         Metric(
             "survivors",

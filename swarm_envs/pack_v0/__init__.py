@@ -44,6 +44,7 @@ MODEL = Model(
             lambda m, p: m["tick"] * world.DT,
             unit="s",
             bounds=lambda p: (0, p.max_cycles * world.DT),
+            cut_off="over",
         ),
     ],
     scenery=_scenery,

@@ -58,6 +58,7 @@ MODEL = Model(
             lambda m, p: m["tick"],
             unit="ticks",
             bounds=lambda p: (0, p.max_cycles),
+            cut_off="caught",
         ),
         Metric(
             "eaten",

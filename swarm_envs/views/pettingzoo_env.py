@@ -13,7 +13,7 @@ from pettingzoo.utils import AgentSelector
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from swarm_envs.drawing import RENDER_FPS
-from swarm_envs.engine.actions import Floats, action_space, checked
+from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.batch import Batch, make_batch
 from swarm_envs.engine.bodies import Bodies
 from swarm_envs.engine.model import Model
@@ -77,7 +77,8 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
         self.observation_spaces = {agent: seen[team] for agent, team in self._teams.items()}
         # One each, so that each can be seeded.
         self.action_spaces = {
-            agent: action_space(worlds.dim, worlds.continuous_actions) for agent in self._teams
+            agent: worlds.actions[team].space(worlds.continuous_actions)
+            for agent, team in self._teams.items()
         }
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
@@ -179,18 +180,19 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
         pairs = zip(self.possible_agents[bodies], actions[0])
         return dict(itertools.compress(pairs, self._listed[bodies]))
 
-    def check_action(self, agent: str, action: Any) -> None:
-        checked(action, (), self.worlds.dim, self.worlds.continuous_actions, lambda: agent)
+    def checked_action(self, agent: str, action: Any) -> Floats:
+        layout = self.worlds.actions[self._teams[agent]]
+        return layout.checked(action, (), self.worlds.continuous_actions, lambda: agent)
 
     def _stacked(self, actions: Mapping[str, Any]) -> Floats:
-        agents, dim, continuous = self.agents, self.worlds.dim, self.worlds.continuous_actions
+        agents = self.agents
         if type(actions) is not dict and not isinstance(actions, Mapping):
             raise UsageError("step takes a dict of actions by agent.")
         try:
             if len(actions) == len(agents):
-                return checked(
-                    [actions[agent] for agent in agents], (len(agents),), dim, continuous, _anyone
-                )
+                layout = self.worlds.actions[self._teams[agents[0]]]
+                rows = [actions[agent] for agent in agents]
+                return layout.checked(rows, (len(rows),), self.worlds.continuous_actions, _anyone)
         except (KeyError, UsageError):
             pass  # go through them one by one, to name the agent
         for agent in actions:
@@ -199,7 +201,7 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
         for agent in agents:
             if agent not in actions:
                 raise UsageError(f"There is no action for {agent}.")
-        return np.array([checked(actions[a], (), dim, continuous, a.__str__) for a in agents])
+        return np.array([self.checked_action(agent, actions[agent]) for agent in agents])
 
     def _prepare(self) -> "_Stepper":
         self.worlds.require_started()
@@ -238,7 +240,7 @@ class SwarmAECEnv(parallel_to_aec_wrapper[str, Floats, Any]):
             raise UsageError("The episode is over. Call reset().")
         agent = self.agent_selection
         if not (self.terminations[agent] or self.truncations[agent]):
-            self.env.check_action(agent, action)  # now, while it is still this agent's turn
+            self.env.checked_action(agent, action)  # now, while it is still this agent's turn
             action = np.array(action)
         super().step(action)
 

@@ -201,7 +201,7 @@ def test_a_disk_without_locks_only_warns(code, monkeypatch):
     monkeypatch.setattr(filelock.FileLock, "acquire", refuse)
     with pytest.warns(UserWarning, match="cannot be locked"):
         swarm_train.tune("hunt", "prey", generations=1, episodes=1, settings=WORLD, out="a")
-    assert swarm_agents.load("hunt", "prey", "a").rule_settings()
+    assert swarm_agents.load("hunt", "prey", "a").rule_params()
 
 
 def test_figures_outlive_a_failed_plot(tmp_path, monkeypatch):

@@ -52,7 +52,7 @@ def test_a_control_breaks_the_sources_rule_even_if_the_user_chose_another():
     chosen = Conditions(MODEL, settings={"noise": 1}, policies={"particle": "random"})
     matchup = chosen.under(Control("no gain", {"particle.gain": 0})).matchup({"size": 9})
     assert matchup.specs == {"particle": "scripted"}
-    assert [matchup.settings[key] for key in ("particle.gain", "noise", "size")] == [0, 1, 9]
+    assert [matchup.all_params[key] for key in ("particle.gain", "noise", "size")] == [0, 1, 9]
 
 
 def test_a_resumed_run_repeats_neither_a_finished_experiment_nor_a_played_cell(

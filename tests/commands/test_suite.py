@@ -65,7 +65,7 @@ def test_no_shipped_policy_met_a_scenarios_opponent_or_population(env, team):
         for scenario, params, opponent in scenarios(env, team):
             assert (params.n_predators, params.n_prey) not in populations, (path, scenario)
             for rival in met if isinstance(met, list) else [met]:
-                if "params" in rival and rival["params"] == opponent.rule_settings():
+                if "params" in rival and rival["params"] == opponent.rule_params():
                     rule = swarm_agents.load(env, opponent.team, rival["spec"]).rule
                     assert rule is not opponent.rule, (path, scenario)
                 assert rival.get("sha256", "") != getattr(opponent, "digest", None), (

@@ -154,7 +154,7 @@ def test_the_order_of_a_parameters_choices_does_not_matter(cache):
     source = """
 from typing import Literal
 from swarm_envs.jit.access import at
-class Params(kit.Settings):
+class Params(kit.BaseParams):
     gait: Literal[{}] = "trot"
 class World(Struct):
     params: Params

@@ -22,7 +22,7 @@ def test_pretrained_beats_random_and_tuned_loads(env, team):
         return played[role.metric].mean() * (1 if role.wants == "more" else -1)
 
     assert score("pretrained") > score("random")
-    assert swarm_agents.load(env, team, "tuned").rule_settings()
+    assert swarm_agents.load(env, team, "tuned").rule_params()
 
 
 @pytest.mark.parametrize(

@@ -10,10 +10,10 @@ import pytest
 import swarm_envs
 from support import every_env
 from swarm_envs import UsageError, jit, kit, make_batch
-from swarm_envs.engine.params import Settings, added_param, param
+from swarm_envs.engine.params import BaseParams, added_param, param
 
 
-class Released(Settings):
+class Released(BaseParams):
     count: int = param(1, "a count")
     limit: int | None = param(None, "a count, or none")
     flag: bool = param(True, "a flag")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from swarm_agents.playing.team_env import TeamEnv
 from swarm_envs.drawing import RENDER_FPS
 from swarm_envs.engine import placement
-from swarm_envs.engine.actions import Floats, checked
+from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.batch import make_batch
 from swarm_envs.engine.bodies import Bodies
 from swarm_envs.engine.worlds import Snapshot
@@ -58,7 +58,9 @@ class SingleAgentEnv(gymnasium.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         worlds, team = self.worlds, self._team_env.team
         worlds.require_started()
-        given = checked(action, (), worlds.dim, worlds.continuous_actions, lambda: f"{team}_0")
+        given = worlds.actions[team].checked(
+            action, (), worlds.continuous_actions, lambda: f"{team}_0"
+        )
         observations, rewards, alive, terminated, truncated = self._team_env.step(given)
         ended = bool(terminated[0] or not alive[0, 0])
         info = {}

@@ -16,11 +16,11 @@ from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError
 
 
-def world_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+def world_params(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if "." not in key}
 
 
-def rule_settings(model: Model, settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def rule_params(model: Model, settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """The `TEAM.KEY` settings, as `{team: {key: value}}` for every team."""
     rules: dict[str, dict[str, Any]] = {team: {} for team in model.teams}
     for key, value in settings.items():
@@ -35,7 +35,7 @@ def described(policy: Policy) -> dict[str, Any]:
     """For a run's config: its name, and enough to tell whether another acts alike."""
     code = {"code": policy.code} if policy.code else {}
     if isinstance(policy, RulePolicy):
-        return {"spec": policy.spec, "params": policy.rule_settings(), **code}
+        return {"spec": policy.spec, "params": policy.rule_params(), **code}
     digest = hashlib.sha256(repr(policy.signature).encode()).hexdigest()
     return {"spec": policy.spec, "sha256": getattr(policy, "digest", digest), **code}
 
@@ -64,12 +64,12 @@ class Matchup:
         return {team: policy.spec for team, policy in self.policies.items()}
 
     @functools.cached_property
-    def settings(self) -> dict[str, Any]:
+    def all_params(self) -> dict[str, Any]:
         """Every world parameter, and every parameter of the teams' rules as `TEAM.KEY`."""
         rules = {
             f"{team}.{name}": value
             for team, policy in self.policies.items()
-            for name, value in policy.rule_settings().items()
+            for name, value in policy.rule_params().items()
         }
         return {**self.params.model_dump(), **rules}
 
@@ -93,7 +93,7 @@ def contenders(
         model.team_index(team)
         if not listed:
             raise UsageError(f"No policy is listed for {team}.")
-    params, rules = model.params.parse(world_settings(settings)), rule_settings(model, settings)
+    params, rules = model.params.parse(world_params(settings)), rule_params(model, settings)
     return params, {
         team: load_all(model, team, specs.get(team, ["scripted"]), rules[team])
         for team in model.teams

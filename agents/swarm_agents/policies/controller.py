@@ -1,6 +1,5 @@
 """A controller: a policy at work on some agents, in every world of a batch."""
 
-import functools
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -102,28 +101,37 @@ def _hold(world: World, data: int, scratch: Neighbours, part: int, parts: int) -
 
 HOLD = Phase(World, _hold, ENGINE)
 
-#: `choose(which, starting)`: float32[world, agent, dim] for the worlds `which`, of which those
+
+class Holder(Controller):
+    """Repeats the actions that Python last gave it."""
+
+    def __init__(self, group: Group, key: Hashable) -> None:
+        state = group.state(key)
+        super().__init__(state, [(HOLD, state)])
+        self._moves = state["memory"]["action"][..., : group.worlds.dim]
+
+    def hold(self, actions: Floats, which: Indices | slice = slice(None)) -> None:
+        """Take up `actions`[world, agent, size] in every world or in `which`, clipped."""
+        self._moves[which] = actions.clip(-1, 1)
+
+
+#: `choose(which, starting)`: float32[world, agent, size] for the worlds `which`, of which those
 #: flagged in `starting` have begun an episode since they were last asked.
 Chooser = Callable[[Indices, Flags], Floats]
 
 
 def held_controller(group: Group, key: Hashable, interval: int, choose: Chooser) -> Controller:
     """A controller whose actions Python chooses every `interval` ticks."""
-    state = group.state(key)
-    return Controller(
-        state,
-        [(HOLD, state)],
-        interval,
-        functools.partial(_decide, group.worlds, state, interval, choose),
-    )
+    holder, worlds = Holder(group, key), group.worlds
+    state = holder.state
 
+    def decide() -> None:
+        ticks, serials = worlds.memory["tick"], worlds.memory["serial"]
+        starting = state["serial"] != serials
+        due = starting | (ticks >= state["tick"] + interval)
+        if len(which := np.flatnonzero(due & ~state["resting"] & ~worlds.finished())):
+            holder.hold(choose(which, starting[which]), which)
+            state["tick"][which] = ticks[which]
+            state["serial"][which] = serials[which]
 
-def _decide(worlds: Worlds, state: Any, interval: int, choose: Chooser) -> None:
-    ticks, serials = worlds.memory["tick"], worlds.memory["serial"]
-    starting = state["serial"] != serials
-    due = (starting | (ticks >= state["tick"] + interval)) & ~state["resting"] & ~worlds.finished()
-    if len(which := np.flatnonzero(due)):
-        state["memory"]["action"][which, :, : worlds.dim] = choose(which, starting[which]).clip(
-            -1, 1
-        )
-        state["tick"][which], state["serial"][which] = ticks[which], serials[which]
+    return Controller(state, holder.stages, interval, decide)

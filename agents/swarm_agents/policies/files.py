@@ -1,5 +1,6 @@
 """The files that hold policies. They are data: nothing that they name is imported or run."""
 
+import functools
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from swarm_agents.policies.network import Network
-from swarm_envs.engine.actions import moves
+from swarm_envs.engine.actions import ActionLayout
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError
@@ -75,11 +76,15 @@ class About(_Record):
             }
         )
 
+    @functools.cached_property
+    def actions(self) -> ActionLayout:
+        return ActionLayout(self.dim)
+
     @property
     def n_outputs(self) -> int:
         if self.mixture:  # each Gaussian's logit, then their means, then their log deviations
-            return self.mixture * (1 + 2 * self.dim)
-        return len(moves(self.dim)) if self.discrete else self.dim
+            return self.mixture * (1 + 2 * self.actions.size)
+        return len(self.actions.numbered) if self.discrete else self.actions.size
 
 
 class Tuned(_Record):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from swarm_agents.policies.controller import Controller, Group, held_controller
 from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.sb3 import as_trained
-from swarm_envs.engine.actions import Floats, checked
+from swarm_envs.engine.actions import ActionLayout, Floats
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.program import Indices
 from swarm_envs.engine.step import Flags
@@ -49,11 +49,12 @@ class FunctionPolicy(Policy):
     def controllers(self, group: Group) -> list[Controller]:
         worlds, members = group.worlds, group.members
         self._trained.require_fit(worlds.model, self.team, worlds.params)
+        layout = worlds.actions[self.team]
         states = group.objects((self.key, "state"))
 
         def choose(which: Indices, starting: Flags) -> Floats:
             alive = worlds.living(self.team)[which, members]
-            actions = np.zeros((*alive.shape, worlds.dim), np.float32)
+            actions = np.zeros((*alive.shape, layout.size), np.float32)
             seen, state = worlds.observe(self.team, which)[:, members], states[which]
             state[starting[:, None] | ~alive] = None
             newborn = ~state.astype(bool)
@@ -61,7 +62,7 @@ class FunctionPolicy(Policy):
                 if rows.any():
                     answer, state[rows] = self._answer(seen[rows], state[rows])
                     actions[rows] = as_actions(
-                        answer, rows.sum(), worlds.dim, f"{self.team} from {self.spec}"
+                        answer, rows.sum(), layout, f"{self.team} from {self.spec}"
                     )
             states[which] = state
             return actions
@@ -82,12 +83,12 @@ class FunctionPolicy(Policy):
         return answer[0], None if answer[1] is None else _split(what, answer[1], len(states))
 
 
-def as_actions(answer: Any, rows: int, dim: int, whose: str) -> Floats:
-    """A user's `answer` for so many `rows`, as float32[row, `dim`]. Integers[row] are numbered moves."""
+def as_actions(answer: Any, rows: int, layout: ActionLayout, whose: str) -> Floats:
+    """A user's `answer` for so many `rows`, as float32[row, size]. Integers[row] are numbered moves."""
     numbered = False
     with contextlib.suppress(ValueError):  # rows of different lengths, which `checked` explains
         numbered = np.ndim(answer) == 1 and np.asarray(answer).dtype.kind in "iu"
-    return checked(answer, (int(rows),), dim, not numbered, lambda *_: whose)
+    return layout.checked(answer, (int(rows),), not numbered, lambda *_: whose)
 
 
 def _row_axis(part: NDArray[Any]) -> int:

@@ -14,7 +14,7 @@ from swarm_agents.policies.controller import Controller, Group, held_controller
 from swarm_agents.policies.files import layout as layout
 from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.randomness import Keys, normals, uniforms
-from swarm_envs.engine.actions import Floats, moves
+from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.program import Indices
@@ -89,10 +89,13 @@ class LearnedPolicy(Policy):
 
         Updates the recurrent `state`, in which the dead forget. A mixture samples by `keys`.
         """
-        actions, remembered = np.zeros((*alive.shape, self.about.dim), np.float32), state[alive]
+        actions, remembered = (
+            np.zeros((*alive.shape, self.about.actions.size), np.float32),
+            state[alive],
+        )
         outputs = self._outputs(observations[alive], remembered, np.nonzero(alive)[1])
         chosen = self._actions(outputs, None if keys is None else keys[alive])
-        actions[alive] = moves(self.about.dim)[chosen] if self.about.discrete else chosen
+        actions[alive] = self.about.actions.numbered[chosen] if self.about.discrete else chosen
         state[alive], state[~alive] = remembered, 0
         return actions
 
@@ -148,7 +151,7 @@ class LearnedPolicy(Policy):
         if not np.isfinite(outputs).all():
             raise UsageError(f"{self.spec} is damaged: it chose an action that is not finite.")
         if self.about.mixture:
-            outputs = _from_mixture(outputs, self.about.mixture, self.about.dim, keys)
+            outputs = _from_mixture(outputs, self.about.mixture, self.about.actions.size, keys)
         return np.asarray(outputs.argmax(axis=1) if self.about.discrete else outputs.clip(-1, 1))
 
 

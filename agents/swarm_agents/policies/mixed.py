@@ -33,9 +33,9 @@ class MixedPolicy(Policy):
     def key(self) -> Hashable:
         return tuple((policy.key, count) for policy, count in self.parts)
 
-    def rule_settings(self) -> dict[str, Any]:
+    def rule_params(self) -> dict[str, Any]:
         """Those on which its parts agree."""
-        given = [item for policy, _ in self.parts for item in policy.rule_settings().items()]
+        given = [item for policy, _ in self.parts for item in policy.rule_params().items()]
         return {
             name: value for name, value in given if all(v == value for n, v in given if n == name)
         }

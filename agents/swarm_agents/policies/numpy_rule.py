@@ -15,7 +15,7 @@ from swarm_agents.policies.function import as_actions
 from swarm_agents.policies.randomness import Keys, RowGenerator
 from swarm_agents.policies.scripted import BaseRule, RulePolicy
 from swarm_envs.engine.actions import Floats
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.engine.program import Indices
 from swarm_envs.engine.step import Flags
 from swarm_envs.errors import Named, UsageError, call_users, whole_number
@@ -80,7 +80,7 @@ class NumpyRule(BaseRule):
         self._define()
 
     @functools.cached_property
-    def params(self) -> type[Settings]:  # type: ignore[override]
+    def params(self) -> type[BaseParams]:  # type: ignore[override]
         """A parameter has its annotation's type, or its default's. If tunable, 0 means 0.0."""
         fields: dict[str, Any] = {}
         for name, one in inspect.signature(self.function).parameters.items():
@@ -89,7 +89,7 @@ class NumpyRule(BaseRule):
             if type(default) in _KINDS.values():
                 kind = annotated or (float if name in self.tunable else type(default))
                 fields[name] = kind, param(kind(default), f"of the rule {self.name}")
-        return create_model("Params", __base__=Settings, **fields)
+        return create_model("Params", __base__=BaseParams, **fields)
 
     @property
     def code(self) -> str:
@@ -97,6 +97,7 @@ class NumpyRule(BaseRule):
 
     def controller(self, policy: RulePolicy, group: Group) -> Controller:
         worlds, team, members = group.worlds, group.team, group.members
+        layout = worlds.actions[team]
         record = np.dtype([("memory", np.float64, (len(group.agents), self.memory or 1))])
         memories = group.notes((policy.key, "memory"), record)["memory"][..., : self.memory]
         edges = np.cumsum([0, *(field.size for field in worlds.fields[team])]).tolist()
@@ -110,11 +111,11 @@ class NumpyRule(BaseRule):
             answer = call_users(what, self.function, *map(inputs.get, self._inputs), **values)
             if not np.isfinite(memory).all():
                 raise UsageError(f"{what} must keep its memory finite.")
-            return as_actions(answer, len(rows), worlds.dim, f"{team} from the rule {self.name}")
+            return as_actions(answer, len(rows), layout, f"{team} from the rule {self.name}")
 
         def choose(which: Indices, starting: Flags) -> Floats:
             alive = worlds.living(team)[which, members]
-            actions = np.zeros((*alive.shape, worlds.dim), np.float32)
+            actions = np.zeros((*alive.shape, layout.size), np.float32)
             kept = memories[which] * (alive & ~starting[:, None])[..., None]
             if alive.any():
                 rows = worlds.observe(team, which)[:, members][alive]

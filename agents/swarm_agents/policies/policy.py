@@ -9,13 +9,15 @@ import gymnasium
 import numpy as np
 
 from swarm_agents.policies.controller import Controller, Group
-from swarm_envs.engine.actions import Floats, nearest_move
+from swarm_envs.aliases import old_spellings
+from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.program import Program
 from swarm_envs.engine.worlds import Worlds
 from swarm_envs.errors import UsageError
 
 
+@old_spellings
 class Policy(ABC):
     """Chooses the actions of `team` in `model`, under the name `spec`.
 
@@ -45,7 +47,7 @@ class Policy(ABC):
     def controllers(self, group: Group) -> list[Controller]:
         """Take control of `group`, which has at least one agent."""
 
-    def rule_settings(self) -> dict[str, Any]:
+    def rule_params(self) -> dict[str, Any]:
         """The parameters of its rule, if it has one."""
         return {}
 
@@ -72,7 +74,7 @@ class Policy(ABC):
             raise UsageError(f"act takes an env or batch of swarm-envs, not {type(env).__name__}.")
         actions: Any = self._decide(worlds)
         if not getattr(worlds, "continuous_actions", True):
-            actions = nearest_move(actions)
+            actions = worlds.actions[self.team].nearest_number(actions)
         if view is worlds:
             return actions
         actions = view.as_actions(self.team, actions)

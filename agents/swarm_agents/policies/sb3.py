@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from swarm_agents.policies.files import layout
 from swarm_agents.policies.wrappers import hidden_features, require_harmless
-from swarm_envs.engine.actions import Floats, action_space
+from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError, whole_number
@@ -81,7 +81,7 @@ class AsTrained:
                 f"{self.spec} was trained on the observation layout of {label['env']}, and "
                 f"{model.id} {team} has another here."
             )
-        ours = [action_space(params.space().dim, continuous) for continuous in (True, False)]
+        ours = [model.actions(team, params).space(continuous) for continuous in (True, False)]
         if self.weights and self.thing.action_space not in ours:
             raise UsageError(
                 f"{self.spec} was trained with the actions {self.thing.action_space}, and "

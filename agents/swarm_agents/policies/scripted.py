@@ -11,8 +11,9 @@ import numpy as np
 from swarm_agents.policies import files
 from swarm_agents.policies.controller import Controller, Group, RuleState
 from swarm_agents.policies.policy import Policy
+from swarm_envs.aliases import old_spellings
 from swarm_envs.engine.model import Model
-from swarm_envs.engine.params import Settings
+from swarm_envs.engine.params import BaseParams
 from swarm_envs.engine.phase import Phase
 from swarm_envs.engine.registry import calling_module
 from swarm_envs.errors import UsageError, unknown
@@ -39,7 +40,7 @@ class BaseRule(ABC):
 
     name: str
     doc: str
-    params: type[Settings]
+    params: type[BaseParams]
     defaults: Mapping[str, Any]  # where they differ from those of `params`
     tunable: Mapping[str, tuple[float, float]]  # the bounds within which `tune` searches
     zones: Callable[[Any], Sequence[float]] | None  # radii from its parameters, to be drawn
@@ -72,6 +73,7 @@ class BaseRule(ABC):
             DEFINED[self.module, self.name] = self
 
 
+@old_spellings
 @dataclass(frozen=True)
 class Rule(BaseRule):
     """A compiled rule, called `name` and described by `doc`.
@@ -97,7 +99,7 @@ class Rule(BaseRule):
     def __post_init__(self) -> None:
         if self.plan and not _remembers(self.state):
             raise UsageError(f"The rule {self.name} has a plan, so its state must declare memory.")
-        vars(self)["params"] = fields(self.state).get("params", Settings)
+        vars(self)["params"] = fields(self.state).get("params", BaseParams)
         self._define()
 
     @property
@@ -111,20 +113,6 @@ class Rule(BaseRule):
         model = group.worlds.model.base
         phases = _phases(model, group.team, self.state, self.decide, self.plan or _no_plan)
         return Controller(state, [(phase, state) for phase in phases])
-
-
-def _accept_mind(initialise: Callable[..., None]) -> Callable[..., None]:
-    """Release 0.1 called a rule's `state` its `mind`."""
-
-    @functools.wraps(initialise)
-    def renamed(*args: Any, **kwargs: Any) -> None:
-        initialise(*args, **{"state" if key == "mind" else key: v for key, v in kwargs.items()})
-
-    return renamed
-
-
-Rule.__init__ = _accept_mind(Rule.__init__)  # type: ignore[method-assign]
-Rule.mind = property(lambda rule: rule.state)  # type: ignore[attr-defined]
 
 
 class RulePolicy(Policy):
@@ -145,7 +133,7 @@ class RulePolicy(Policy):
     def code(self) -> str | None:
         return self.rule.code if self.rule.module else None
 
-    def rule_settings(self) -> dict[str, Any]:
+    def rule_params(self) -> dict[str, Any]:
         return self.params.model_dump()
 
     def as_tuned(self, tuning: Mapping[str, Any]) -> files.Tuned:
@@ -155,7 +143,7 @@ class RulePolicy(Policy):
             team=self.team,
             rule=self.rule.name,
             module=self.rule.module,
-            params=self.rule_settings(),
+            params=self.rule_params(),
             tuning=dict(tuning),
         )
 

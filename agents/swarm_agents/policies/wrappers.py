@@ -122,7 +122,8 @@ def hidden_features(
     batch.reset()
     rng = np.random.default_rng(0)
     actions = {
-        t: rng.uniform(-1, 1, (batch.n_worlds, n, batch.dim)) for t, n in batch.counts.items()
+        t: rng.uniform(-1, 1, (batch.n_worlds, n, batch.actions[t].size))
+        for t, n in batch.counts.items()
     }
     share = (batch.step(actions).observations[team] != 0).mean((0, 1))
     hidden = np.flatnonzero(unseen & (share * trained.num_timesteps > _SURE) & (share > _COMMON))

@@ -74,7 +74,7 @@ class TrajectoryCallback:
         self._every = whole_number("every", every, 1)
         sample = matchup.start([0], seed).worlds
         info, scenery = WorldInfo.of(sample), Frame.of(sample).scenery
-        run = {"params": matchup.settings, "policies": matchup.specs, "seed": sample.seed}
+        run = {"params": matchup.all_params, "policies": matchup.specs, "seed": sample.seed}
         self.about = About.model_validate(
             vars(info)
             | run

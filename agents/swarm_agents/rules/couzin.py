@@ -7,18 +7,18 @@ from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
 from swarm_envs.couzin_v0.senses import visible
 from swarm_envs.couzin_v0.world import PREDATOR, PREY, Animal, Couzin
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbours, closest, nearest, within
 from swarm_envs.parts.steering import unit_or
 from swarm_envs.parts.zones import zone_sums_within
 
 
-class HunterParams(Settings):
+class HunterParams(BaseParams):
     prediction: float = param(0.0, "the most seconds that it aims ahead of its prey", ge=0)
 
 
-class GroupParams(Settings):
+class GroupParams(BaseParams):
     repulsion_radius: float = param(1.0, "r_r, within which it only avoids others", ge=0)
     zone_spread: float = param(0.0, "zones differ in size by up to this fraction", ge=0, le=1)
     preference: float = param(0.5, "ω, the weight of an informed animal's direction", ge=0)

@@ -2,7 +2,7 @@
 
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.escape_pursuit_v0.senses import approach_and_retreat
 from swarm_envs.escape_pursuit_v0.world import PARTICLE, EscapePursuit
 from swarm_envs.jit import Vec, inlined
@@ -10,7 +10,7 @@ from swarm_envs.parts.neighbours import Neighbours, within
 from swarm_envs.parts.world import Body
 
 
-class LocustParams(Settings):
+class LocustParams(BaseParams):
     escape: float = param(10.0, "χ_e, the response to those closing from behind", ge=0, le=1e4)
     pursuit: float = param(10.0, "χ_p, the response to those drawing away in front", ge=0, le=1e4)
 

@@ -2,7 +2,7 @@
 
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.herd_v0.senses import retina
 from swarm_envs.herd_v0.world import PREDATOR, PREY, Herd
 from swarm_envs.jit import Vec, inlined
@@ -11,7 +11,7 @@ from swarm_envs.parts.space import frame_of, to_world
 from swarm_envs.parts.world import Body
 
 
-class SteeringParams(Settings):
+class SteeringParams(BaseParams):
     attraction: float = param(1.0, "its turn toward prey; below 0, away", ge=-1, le=1)
     flight: float = param(0.0, "its turn away from a predator", ge=-1, le=1)
     search: float = param(1.0, "its turn to the left while it sees no prey", ge=-1, le=1)

@@ -4,7 +4,7 @@ from typing import Literal
 
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import Vec, inlined, unit
 from swarm_envs.leaders_v0.params import Params
 from swarm_envs.leaders_v0.senses import leader_cues
@@ -12,7 +12,7 @@ from swarm_envs.leaders_v0.world import Leaders, Particle, to_goal
 from swarm_envs.parts.neighbours import Neighbours
 
 
-class FollowerParams(Settings):
+class FollowerParams(BaseParams):
     alignment: float = param(1.0, "γ_V, as a multiple of the preset's", ge=0, le=1000)
     cohesion: float = param(1.0, "γ_cm, as a multiple of the preset's", ge=0, le=1000)
     form: Literal["printed", "offset"] = param(

@@ -2,7 +2,7 @@
 
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import Vec, inlined
 from swarm_envs.moshpit_v0.params import MAX_FORCE
 from swarm_envs.moshpit_v0.senses import flow
@@ -11,7 +11,7 @@ from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.world import Body
 
 
-class DancerParams(Settings):
+class DancerParams(BaseParams):
     flocking: float = param(0.9, "α, the force along other dancers' flow", ge=0, le=MAX_FORCE)
 
 

@@ -4,19 +4,19 @@ import math
 
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.pack_v0.world import PREDATOR, PREY, Pack
 from swarm_envs.parts.neighbours import Neighbours, nearest, within
 from swarm_envs.parts.world import Body
 
 
-class HunterParams(Settings):
+class HunterParams(BaseParams):
     prediction: float = param(0.0, "seconds that it aims ahead of the prey", ge=0, le=10)
     caution: float = param(0.02, "how strongly the edges repel it", ge=0, le=10)
 
 
-class QuarryParams(Settings):
+class QuarryParams(BaseParams):
     caution: float = param(1.0, "how strongly the edges repel it, beside a predator", ge=0, le=10)
     swerve: float = param(0.5, "how much it keeps the way that it is going", ge=0, le=10)
 

@@ -4,19 +4,19 @@ from typing import Literal
 
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import ZERO, Vec, inlined
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.world import Body
 from swarm_envs.ring_v0.world import Ring, mean_side, mean_u, neighbours, sign
 
 
-class AlignerParams(Settings):
+class AlignerParams(BaseParams):
     gain: float = param(1.0, "multiplies s", ge=0)
     persistence: float = param(0.0, "s along its own way when it has no neighbour", ge=0)
 
 
-class AggregatorParams(Settings):
+class AggregatorParams(BaseParams):
     sign: Literal["attract", "printed"] = param("attract", "as printed, the term repels")
 
 

@@ -4,7 +4,7 @@ import math
 
 from swarm_agents.policies.controller import AgentMemory, RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_envs.engine.params import MAX_AGENTS, Settings, param
+from swarm_envs.engine.params import MAX_AGENTS, BaseParams, param
 from swarm_envs.jit import ZERO, Span, Vec, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, at_least, select_closest, within
 from swarm_envs.parts.noise import direction, uniform
@@ -20,7 +20,7 @@ from swarm_envs.shepherd_v0.world import (
 )
 
 
-class DogParams(Settings):
+class DogParams(BaseParams):
     collects: bool = param(True, "whether it ever leaves off driving")
     tolerance: float = param(1.0, "it collects a sheep beyond this many f(N)", ge=0)
     collect_offset: float = param(1.0, "how far behind that sheep it aims, in r_a", ge=0)
@@ -28,7 +28,7 @@ class DogParams(Settings):
     halt_distance: float = param(3.0, "it halts within this many r_a of a sheep", ge=0)
 
 
-class SheepParams(Settings):
+class SheepParams(BaseParams):
     neighbours: int = param(MAX_AGENTS, "n; N - 1 or more means the whole flock", ge=0)
     attraction: float = param(1.05, "c, toward the centre of the n nearest", ge=0)
     repulsion: float = param(2.0, "ρ_a, away from sheep within r_a", ge=0)

@@ -4,7 +4,7 @@ import math
 
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import Vec, cross, dot, inlined, unit
 from swarm_envs.parts.neighbours import Neighbours, nearest
 from swarm_envs.parts.space import frame_of, to_world
@@ -12,7 +12,7 @@ from swarm_envs.parts.world import Body
 from swarm_envs.survival_v0.world import PREDATOR, Survival
 
 
-class RunnerParams(Settings):
+class RunnerParams(BaseParams):
     prediction: float = param(0.0, "seconds ahead that it judges the opponent's place", ge=0, le=10)
     reach: float = param(2.0, "it goes straight on unless an opponent is this close", ge=0)
 

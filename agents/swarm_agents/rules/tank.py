@@ -8,7 +8,7 @@ import math
 from swarm_agents.policies.controller import AgentMemory, RuleState
 from swarm_agents.policies.scripted import Rule
 from swarm_agents.rules.terms import zonal
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import ZERO, Span, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbours, nearest, within
 from swarm_envs.parts.noise import gaussian
@@ -17,11 +17,11 @@ from swarm_envs.parts.zones import view_cosine
 from swarm_envs.tank_v0.world import PREDATOR, PREY, PREY_AGILITY, Animal, Tank
 
 
-class HunterParams(Settings):
+class HunterParams(BaseParams):
     prediction: float = param(0.0, "the most ticks that it aims ahead of its prey", ge=0)
 
 
-class SwimmerParams(Settings):
+class SwimmerParams(BaseParams):
     speed: float = param(3.0, "the length of every step, up to `prey_speed`", gt=0)
     noise: float = param(
         0.2, "radians: `couzin` errs with this deviation, `vicsek` by up to half of it (η)", ge=0

@@ -1,6 +1,6 @@
 """Terms that several models' rules share."""
 
-from swarm_envs.engine.params import Settings, added_param
+from swarm_envs.engine.params import BaseParams, added_param
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbour, Neighbours
 from swarm_envs.parts.world import Body
@@ -9,7 +9,7 @@ from swarm_envs.parts.zones import zone_sums
 _TOUCHING = 1e-12  # a squared distance too small to divide by
 
 
-class AvoidanceParams(Settings):
+class AvoidanceParams(BaseParams):
     """Of a rule for a world that may have obstacles."""
 
     avoid_obstacles: bool = added_param(True, "steer round any obstacles; not in the source")

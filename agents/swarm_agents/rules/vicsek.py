@@ -2,7 +2,7 @@
 
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.scripted import Rule
-from swarm_envs.engine.params import Settings, param
+from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.world import Body
@@ -10,7 +10,7 @@ from swarm_envs.vicsek_v0.trails import scent
 from swarm_envs.vicsek_v0.world import Vicsek, mean_heading, neighbours, perceived_headings
 
 
-class FlockerParams(Settings):
+class FlockerParams(BaseParams):
     alignment: float = param(
         1.0, "weight of the mean heading; at 0 it goes its own way", ge=0, le=1
     )

@@ -19,7 +19,7 @@ def sum_up(pairing: Pairing, played: Mapping[str, Metrics]) -> Row:
     first, metrics = pairing.matchups[0], samples(pairing.matchups, played)
     limits = statistics.limits(first.model, first.params)
     row: Row = {"scenario": pairing.scenario.name} if pairing.scenario else {}
-    row |= {"params": first.settings | pairing.varied, "varied": pairing.varied}
+    row |= {"params": first.all_params | pairing.varied, "varied": pairing.varied}
     row |= {"policies": pairing.labels, **estimates(metrics, limits)}
     over_seeds = {name: values.mean(axis=0) for name, values in metrics.items()}
     row["interval"] = statistics.intervals(first.model, over_seeds, first.params)

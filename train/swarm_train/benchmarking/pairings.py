@@ -102,7 +102,7 @@ def pair_up(
         rehearsal, known = Worlds(model, params, 1, 0), dict(params)
         for policy in itertools.chain(*loaded.values()):
             policy.control_team(rehearsal)
-            values = policy.params if isinstance(policy, RulePolicy) else policy.rule_settings()
+            values = policy.params if isinstance(policy, RulePolicy) else policy.rule_params()
             known |= {f"{policy.team}.{name}".lower(): v for name, v in dict(values).items()}
         varied = {key: known.get(key.lower(), given) for key, given in cell.items()}
         baselines = {

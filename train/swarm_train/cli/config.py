@@ -20,7 +20,7 @@ _MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    """Settings by lower-case key. A table such as `[predator]` gives `predator.KEY`."""
+    """BaseParams by lower-case key. A table such as `[predator]` gives `predator.KEY`."""
     with (path := user_path(path)).open("rb") as file:
         raw = file.read(MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:

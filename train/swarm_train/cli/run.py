@@ -73,7 +73,7 @@ def _print_results(
     )
     if json:
         rows = [dict(zip(metrics, row)) for row in zip(*metrics.values())]
-        about = {"env": model.name, "version": model.version, "params": matchup.settings}
+        about = {"env": model.name, "version": model.version, "params": matchup.all_params}
         results = {"episodes": rows, "mean": means, "interval": intervals}
         print_json({**about, "policies": matchup.specs, "seed": seed, **results})
         return

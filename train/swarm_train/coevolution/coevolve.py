@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from swarm_agents.playing.matchup import described, world_settings
+from swarm_agents.playing.matchup import described, world_params
 from swarm_agents.specs import load
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
@@ -91,7 +91,7 @@ def coevolve(
     episodes = whole_number("episodes", episodes, 2, MAX_EPISODES)
     parallel.check(jobs, cluster)
     jobs = min(thread_count(), 2) if jobs is None else int(jobs)
-    world, hyper = world_settings(settings), named("hyper", hyper)
+    world, hyper = world_params(settings), named("hyper", hyper)
     trainer = Trainer(league, world, algorithm, hyper, seed, jobs, cluster)
     breeder = PSRO(trainer, anchor) if method == "psro" else SelfPlay(trainer, anchor, past)
     recipes = {plan.team: plan.config() for plan in breeder.rehearse()}

@@ -7,7 +7,7 @@ from typing import Any, get_args
 from swarm_agents.rules import rules_for
 from swarm_envs.engine.arena import ObstacleParams
 from swarm_envs.engine.model import Model
-from swarm_envs.engine.params import Settings, WorldParams
+from swarm_envs.engine.params import BaseParams, WorldParams
 
 Rows = list[dict[str, Any]]
 
@@ -20,7 +20,7 @@ def envs(models: Iterable[Model]) -> Rows:
 
 
 def _settings(
-    kind: type[Settings], prefix: str = "", defaults: Mapping[str, Any] | None = None
+    kind: type[BaseParams], prefix: str = "", defaults: Mapping[str, Any] | None = None
 ) -> Rows:
     rows = []
     for name, field in kind.model_fields.items():

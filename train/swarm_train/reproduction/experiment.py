@@ -116,7 +116,7 @@ class Conditions:
 
     def once(self, run: Run, matchup: Matchup, episodes: int) -> Arrays:
         """`run(matchup, episodes, seed)`, remembered: a control makes many cells of a sweep alike."""
-        key = self.model.id, matchup.settings, matchup.specs, episodes
+        key = self.model.id, matchup.all_params, matchup.specs, episodes
         return self.archive.each(run, [(key, (matchup, episodes, self.seed))])[0]
 
     def trained(self, run: Run, *arms: Mapping[str, Any]) -> list[Arrays]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from swarm_agents.playing.evaluation import TRAINING_EPISODES
-from swarm_agents.playing.matchup import described, rule_settings, world_settings
+from swarm_agents.playing.matchup import described, rule_params, world_params
 from swarm_agents.playing.team_env import TeamEnv, mixture
 from swarm_agents.policies import files
 from swarm_agents.policies.network import Network
@@ -165,7 +165,7 @@ def make_plan(
     scratch_recipe: bool = True,
 ) -> Plan:
     """From `train`'s arguments. Without `scratch_recipe`, random weights get the usual recipe."""
-    base, world = recipe(model, team, algorithm), world_settings(settings)
+    base, world = recipe(model, team, algorithm), world_params(settings)
     if start is None:
         known = base["start"] != "scripted" or "scripted" in rules_for(model, team)
         start = base["start"] if known and base["algorithm"] != "cma" else "none"
@@ -173,8 +173,8 @@ def make_plan(
     base = recipe(model, team, algorithm, scratch and scratch_recipe)
     options, parsed = parse_hyper(base["algorithm"], base["hyper"], hyper)
     base |= _suited(model, team, base, {*world, *vary}, options.shared)
-    judged_on = variants(model, team, world, world_settings(vary))
-    stages = _stages(model, team, base, world, world_settings(vary), curriculum)
+    judged_on = variants(model, team, world, world_params(vary))
+    stages = _stages(model, team, base, world, world_params(vary), curriculum)
     kinds = [*judged_on, *(params for stage in stages for params in stage)]
     require_one_layout(model, team, kinds)
 
@@ -198,11 +198,11 @@ def make_plan(
             )
 
     rivals: Opponents = {}
-    rules, teacher = rule_settings(model, settings), None
+    rules, teacher = rule_params(model, settings), None
     unset = {key: values for key, values in base["vary"].items() if key not in settings}
     # The recipe's ranges suit the documented opponents, not those that the user names.
     unset = {key: values for key, values in unset.items() if key.partition(".")[0] not in opponents}
-    for name, ranges in rule_settings(model, {**unset, **vary}).items():
+    for name, ranges in rule_params(model, {**unset, **vary}).items():
         if ranges and name not in playing:
             raise UsageError(f"No rule plays {name}, so {name}.{next(iter(ranges))} cannot vary.")
         pairs = mixture(name, opponents.get(name, "scripted")) if name in playing else []
@@ -255,7 +255,7 @@ def _stages(
     curriculum: Mapping[str, Any],
 ) -> list[list[WorldParams]]:
     """The kinds of world in each stage of the user's curriculum or the recipe's, then the goal's."""
-    varied = {**world_settings(base["vary"]), **vary}
+    varied = {**world_params(base["vary"]), **vary}
     fixed = {key: value for key, value in {**base["world"], **world}.items() if key not in varied}
     lessons = {
         key: values_of(model, key, given, repeats=True)

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from swarm_envs.engine.model import Model
-from swarm_envs.engine.params import Settings, added_param, param
+from swarm_envs.engine.params import BaseParams, added_param, param
 from swarm_envs.errors import unknown
 
 ALGORITHMS = "ppo", "mappo", "sac", "td3", "dqn", "recurrent_ppo", "cma"
 RECIPES = Path(__file__).parent / "recipes"
 
 
-class Options(Settings):
+class Options(BaseParams):
     """The hyperparameters that are ours, not SB3's. Their defaults are in defaults.toml."""
 
     interval: int = param(..., "ticks for which an action is held", ge=1)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from swarm_agents.playing.matchup import Matchup, contenders, described, rule_settings
+from swarm_agents.playing.matchup import Matchup, contenders, described, rule_params
 from swarm_agents.policies.scripted import Rule, RulePolicy
 from swarm_agents.rules import rules_for
 from swarm_envs.engine.model import Model
@@ -60,10 +60,8 @@ class Objective:
                 "@swarm_agents.numpy_rule makes a rule of your own function."
             )
         self.policy = start
-        self.bounds = self._bounds(
-            held={key.lower() for key in rule_settings(model, settings)[team]}
-        )
-        self.start = {key: start.rule_settings()[key] for key in self.bounds}
+        self.bounds = self._bounds(held={key.lower() for key in rule_params(model, settings)[team]})
+        self.start = {key: start.rule_params()[key] for key in self.bounds}
         if episodes is None:
             episodes = affordable_episodes(
                 self._matchups[0].params, 2e6 / len(self._matchups), 8, 64
@@ -74,7 +72,7 @@ class Objective:
 
     def _bounds(self, held: set[str]) -> dict[str, tuple[float, float]]:
         """A compiled rule without bounds borrows those of `scripted`. They stretch to hold the start."""
-        rule, start = self.policy.rule, self.policy.rule_settings()
+        rule, start = self.policy.rule, self.policy.rule_params()
         rules = rules_for(self.model, self.team)
         lender = rules.get("scripted", rule) if isinstance(rule, Rule) else rule
         declared = rule.tunable or lender.tunable
@@ -96,7 +94,7 @@ class Objective:
         """With the env, the team and the rule, everything but the budget that decides the result."""
         first, *others = (
             {
-                "settings": matchup.settings,
+                "settings": matchup.all_params,
                 "opponents": {
                     t: described(p) for t, p in matchup.policies.items() if t != self.team
                 },
@@ -108,7 +106,7 @@ class Objective:
 
     def with_values(self, values: Values) -> RulePolicy:
         """The rule, with these `values` for its tuned parameters."""
-        rule, merged = self.policy.rule, {**self.policy.rule_settings(), **values}
+        rule, merged = self.policy.rule, {**self.policy.rule_params(), **values}
         return RulePolicy(self.model, self.team, f"tuned {rule.name}", rule, merged)
 
     def scores(self, candidates: Sequence[Values], first: int, count: int) -> list[float]:

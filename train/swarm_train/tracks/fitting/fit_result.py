@@ -128,7 +128,7 @@ class FitResult(Result):
             {
                 "rule": rule,
                 "policy": path(file_name(rule)),
-                "params": fit.policy.rule_settings(),
+                "params": fit.policy.rule_params(),
                 "measures": fit.recording.measures,
                 **fit.score._asdict(),
                 "giveaway": fit.giveaway,
@@ -175,7 +175,7 @@ class FitResult(Result):
         values = [
             f"{rule}: {', '.join(f'{name} {value:g}' for name, value in found.items())}."
             for rule, fit in self.fits.items()
-            if (found := fit.policy.rule_settings())
+            if (found := fit.policy.rule_params())
         ]
         return [
             Headline(self._finding()),
