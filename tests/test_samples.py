@@ -61,7 +61,7 @@ def test_a_tuning_run_resumes(tmp_path, capsys):
 
 def test_a_sweep_resumes_without_playing_again(tmp_path, monkeypatch, capsys):
     folder, _ = copied("sweep_run", tmp_path)
-    monkeypatch.setattr(pairings, "_play", None)
+    monkeypatch.setattr(pairings.Matchup, "play", None)
     swarm_json(capsys, "sweep", "hunt", "--vary=size=1,2", *WORLD, "--out", folder, "--resume")
     for name, cut in {"episodes.csv": [], "results.csv": ["low", "high"]}.items():
         ours, stored = (pd.read_csv(top / name) for top in (folder, SAMPLES / "sweep_run"))

@@ -85,7 +85,11 @@ def test_a_name_stays_text_in_every_output(tmp_path, monkeypatch, capsys):
 
 def test_an_interrupted_sweep_resumes_and_no_other_overwrites_it(tmp_path, monkeypatch, capsys):
     sweep = "sweep", "hunt", "--vary=n_prey=2..6", "--vary=predator.prediction=0,5", "--episodes=3"
-    expected, play, played = swarm_json(capsys, *sweep, "--out", tmp_path / "a"), pairings._play, []
+    expected, play, played = (
+        swarm_json(capsys, *sweep, "--out", tmp_path / "a"),
+        pairings.Matchup.play,
+        [],
+    )
 
     def counted(*job):
         played.append(job)
@@ -93,7 +97,7 @@ def test_an_interrupted_sweep_resumes_and_no_other_overwrites_it(tmp_path, monke
             raise KeyboardInterrupt
         return play(*job)
 
-    monkeypatch.setattr(pairings, "_play", counted)
+    monkeypatch.setattr(pairings.Matchup, "play", counted)
     out = "--out", tmp_path / "b"
     with pytest.raises(AssertionError):
         swarm_json(capsys, *sweep, *out)

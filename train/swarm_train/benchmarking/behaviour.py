@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from swarm_envs.parts.steering import angle_between
 from swarm_envs.parts.world import Body, World, members
 
 EVERY = 10  # ticks between samples
+PREFIX = "behaviour:"  # marks these measures among a matchup's metrics
 _RING = 8  # the nearest pursuers that count toward encirclement
 
 
@@ -137,19 +138,16 @@ def _read(model: Model, log: Memory) -> Metrics:
         return {name: mean["total"] / mean["samples"] for name, mean in means.items()}
 
 
-def play_watched(matchup: Matchup, episodes: Sequence[int], seed: int) -> tuple[Metrics, Metrics]:
+def play_watched(matchup: Matchup, episodes: int, seed: int) -> Metrics:
     """Each episode's metrics and behaviour. A measure that an episode never defines is NaN."""
-    model, results = matchup.model, []
-    watcher = _watcher(model.base)
-    for game in games(model, matchup.policies, episodes, seed, matchup.params):
+    model = matchup.model
+    results = []
+    for game in games(model, matchup.policies, range(episodes), seed, matchup.params):
         worlds = game.worlds
         lengths = {"teams": len(model.teams), "velocities": worlds.memory["bodies"].shape[1]}
         log = allocate(block(_Log, lengths), worlds.n_worlds)
-        for _ in play_out(Game(worlds, [*game.controllers, Controller(log, [(watcher, log)])])):
+        watcher = Controller(log, [(_watcher(model.base), log)])
+        for _ in play_out(Game(worlds, [*game.controllers, watcher])):
             pass
-        results.append((worlds.metrics(), _read(model, log)))
-    metrics, behaviour = (
-        {name: np.concatenate([r[name] for r in part]) for name in part[0]}
-        for part in zip(*results)
-    )
-    return metrics, behaviour
+        results.append(worlds.metrics() | {PREFIX + n: v for n, v in _read(model, log).items()})
+    return {name: np.concatenate([result[name] for result in results]) for name in results[0]}

@@ -49,16 +49,14 @@ def bench(
     - `progress(fraction, note)` is called at the start and after each pairing.
     """
     model = find_model(env)
-    if not flag("suite", suite):
-        episodes = _EPISODES if episodes is None else episodes
-        design = _design("bench", model, policies, episodes, settings, vary, seed)
-        return _run(design, BenchResult, out, resume, jobs, cluster, progress)
-    if named("vary", vary):
+    scenarios, usual_episodes = read_suite(model) if flag("suite", suite) else ([], _EPISODES)
+    if scenarios and named("vary", vary):
         raise UsageError("The suite fixes its scenarios, so it takes nothing to vary.")
-    scenarios, own_episodes = read_suite(model)
-    episodes = own_episodes if episodes is None else episodes
-    design = _design("bench", model, policies, episodes, settings, {}, seed, scenarios)
-    return _run(design, SuiteResult, out, resume, jobs, cluster, progress)
+    episodes = usual_episodes if episodes is None else episodes
+    design = _design("bench", model, policies, episodes, settings, vary, seed, scenarios)
+    return _run(
+        design, SuiteResult if scenarios else BenchResult, out, resume, jobs, cluster, progress
+    )
 
 
 def sweep(
@@ -96,8 +94,10 @@ def _design(
     seed: int,
     scenarios: Sequence[Scenario] = (),
 ) -> Design:
-    episodes, seed = whole_number("episodes", episodes, 1), whole_number("seed", seed, 0, MAX_SEED)
-    policies, (settings, vary) = entries(model, policies), set_and_varied(model, settings, vary)
+    episodes = whole_number("episodes", episodes, 1)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    policies = entries(model, policies)
+    settings, vary = set_and_varied(model, settings, vary)
     _require_within_limits(math.prod(map(len, [*vary.values(), *policies.values()])), episodes)
     if scenarios:
         pairings = pair_up_scenarios(model, scenarios, policies, settings)
@@ -118,7 +118,8 @@ def _run(
     cluster: str | None,
     progress: Any,
 ) -> BenchResult:
-    out, progress = folders.destination(out, resume), reporter(progress)
+    out = folders.destination(out, resume)
+    progress = reporter(progress)
     parallel.check(jobs, cluster)
     with folders.claim(out, design.command, design.config(), resume):
         result = kind(design, play_all(design, out, jobs, cluster, progress), out)

@@ -54,9 +54,8 @@ def _groups(rows: Sequence[Row], across: Sequence[str]) -> dict[str, list[Row]]:
     telling = [key for key in traits[0] if key not in across and len({t[key] for t in traits}) > 1]
     groups: dict[str, list[Row]] = {}
     for row, trait in zip(rows, traits):
-        groups.setdefault(literal(", ".join(f"{key}={trait[key]}" for key in telling)), []).append(
-            row
-        )
+        label = ", ".join(f"{key}={trait[key]}" for key in telling)
+        groups.setdefault(literal(label), []).append(row)
     return groups
 
 
@@ -74,13 +73,8 @@ def _lines(ax: Axes, rows: Sequence[Row], metric: str, key: str) -> None:
     for label, group in _groups(rows, [key]).items():
         line = sorted(group, key=lambda row: row["varied"][key]) if numeric else group
         x = [row["varied"][key] if numeric else str(row["varied"][key]) for row in line]
-        band(
-            ax,
-            x,
-            [row["mean"][metric] for row in line],
-            [row["interval"][metric] for row in line],
-            label,
-        )
+        means = [row["mean"][metric] for row in line]
+        band(ax, x, means, [row["interval"][metric] for row in line], label)
 
 
 def _maps(rows: Sequence[Row], metric: str, label: str, across: str, up: str) -> Figure:

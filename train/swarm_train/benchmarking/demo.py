@@ -18,14 +18,9 @@ from swarm_train.common.statistics import number
 
 def _learning_curve(curve: Sequence[Mapping[str, Any]], scripted: Row) -> Figure:
     figure, (ax,) = panels(size=WIDE)
-    steps, scores = ([point[key] for point in curve] for key in ("steps", "score"))
-    ax.plot(
-        [n / 1e6 for n in steps],
-        scores,
-        "o-",
-        markersize=3,
-        label="learned, during training",
-    )
+    millions = [point["steps"] / 1e6 for point in curve]
+    scores = [point["score"] for point in curve]
+    ax.plot(millions, scores, "o-", markersize=3, label="learned, during training")
     ax.axhline(scripted["mean"]["time"], color=COLOURS[1], label="scripted, the paper's rule")
     ax.axhspan(*scripted["interval"]["time"], color=COLOURS[1], alpha=0.2, linewidth=0)
     ax.set(

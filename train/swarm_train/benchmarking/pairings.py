@@ -23,14 +23,13 @@ from swarm_agents.storage import user_path
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.worlds import Worlds
 from swarm_envs.errors import UsageError
-from swarm_train.benchmarking.behaviour import play_watched
+from swarm_train.benchmarking.behaviour import PREFIX, play_watched
 from swarm_train.common import folders
 from swarm_train.common.arguments import Entry, Reporter
 from swarm_train.common.grid import cells
 from swarm_train.common.parallel import run_jobs
 
 BASELINE = "scripted"
-_BEHAVIOUR = "behaviour:"  # marks those columns among a matchup's metrics
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,8 @@ def pair_up(
     pairings = []
     for cell in cells(vary):
         params, loaded = contenders(model, {**settings, **cell}, specs)
-        rehearsal, known = Worlds(model, params, 1, 0), dict(params)
+        rehearsal = Worlds(model, params, 1, 0)
+        known = dict(params)
         for policy in itertools.chain(*loaded.values()):
             policy.control_team(rehearsal)
             values = policy.params if isinstance(policy, RulePolicy) else policy.rule_params()
@@ -119,7 +119,10 @@ def pair_up(
                 for n in range(max(map(len, seeds.values())))
             ]
             replaced = {
-                team: [_replaced(matchup, baseline) for matchup in matchups]
+                team: [
+                    dataclasses.replace(m, policies={**m.policies, team: baseline})
+                    for m in matchups
+                ]
                 for team, baseline in baselines.items()
                 if not _is_baseline(seeds[team][0])
             }
@@ -131,10 +134,6 @@ def _is_baseline(policy: Policy) -> bool:
     """A user's own function or rule may have that name too."""
     documented = rules_for(policy.model, policy.team).get(BASELINE)
     return policy.spec == BASELINE and isinstance(policy, RulePolicy) and policy.rule == documented
-
-
-def _replaced(matchup: Matchup, policy: Policy) -> Matchup:
-    return dataclasses.replace(matchup, policies={**matchup.policies, policy.team: policy})
 
 
 def _labelled(entries: Sequence[Entry], policies: Sequence[Policy]) -> dict[str, list[Policy]]:
@@ -168,24 +167,18 @@ def identity(matchup: Matchup, key: Callable[[Policy], Hashable] = lambda p: p.k
     return hashlib.sha256(repr((matchup.params.model_dump(), keys)).encode()).hexdigest()[:20]
 
 
-def _play(matchup: Matchup, episodes: int, seed: int, behaviour: bool) -> Metrics:
-    if not behaviour:
-        return matchup.play(episodes, seed)
-    metrics, measures = play_watched(matchup, range(episodes), seed)
-    return metrics | {_BEHAVIOUR + name: values for name, values in measures.items()}
-
-
 def play_all(
     design: Design, out: Path | None, jobs: int | None, cluster: str | None, progress: Reporter
 ) -> dict[str, Metrics]:
     """With `out`, each result is kept as it arrives, and those already there are not replayed."""
-    matchups, behaviour = design.matchups, design.command == "bench"
+    matchups = design.matchups
+    play = play_watched if design.command == "bench" else Matchup.play
     paths = {key: out / "played" / f"{key}.npz" for key in matchups} if out else {}
     played = {key: kept for key, path in paths.items() if (kept := folders.kept_arrays(path))}
     waiting = [key for key in matchups if key not in played]
-    work = [(matchups[key], design.episodes, design.seed, behaviour) for key in waiting]
+    work = [(matchups[key], design.episodes, design.seed) for key in waiting]
     progress(len(played) / len(matchups), "")
-    for index, metrics in run_jobs(_play, work, jobs, cluster):
+    for index, metrics in run_jobs(play, work, jobs, cluster):
         played[waiting[index]] = metrics
         if out:
             folders.keep_arrays(paths[waiting[index]], metrics)
@@ -199,7 +192,7 @@ def samples(
     """The metrics, or the measures of behaviour, each as [training seed, episode]."""
     results = [played[identity(matchup)] for matchup in matchups]
     return {
-        name.removeprefix(_BEHAVIOUR): np.stack([result[name] for result in results])
+        name.removeprefix(PREFIX): np.stack([result[name] for result in results])
         for name in results[0]
-        if name.startswith(_BEHAVIOUR) == behaviour
+        if name.startswith(PREFIX) == behaviour
     }

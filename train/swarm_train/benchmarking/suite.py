@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from swarm_agents.playing.evaluation import Metrics
-from swarm_agents.playing.matchup import Matchup
 from swarm_envs.engine.model import Model
 from swarm_envs.errors import UsageError
 from swarm_train.benchmarking.bench_result import BenchResult
@@ -21,7 +20,7 @@ from swarm_train.benchmarking.pairings import BASELINE, Pairing, Scenario, pair_
 from swarm_train.common.arguments import Entry
 from swarm_train.common.descriptions import listed, policy_table
 from swarm_train.common.page import Headline, Part, Picture
-from swarm_train.common.statistics import number, proportion_interval
+from swarm_train.common.statistics import metric_of, number, proportion_interval
 from swarm_train.common.tables import as_csv, text_table
 
 VERSION = 0
@@ -101,7 +100,7 @@ class SuiteResult(BenchResult):
         return {**super().as_json(), "suite": self.suite, "suite_version": VERSION}
 
     def summary(self) -> list[Part]:
-        parts: list[Part] = [self._headline(team) for team in self._tests]
+        parts: list[Part] = [self._headline(team) for team in self._estimates]
         parts.append(f"Version {VERSION} of the suite, for {self._conditions()}")
         for team, policies in self._estimates.items():
             role, found = self.design.model.teams[team], list(policies.values())
@@ -137,48 +136,43 @@ class SuiteResult(BenchResult):
 
     def _headline(self, team: str) -> Headline:
         scores = {
-            label: self._scores(team, [(s, p.matchups) for s, p in tests])[OVERALL].mean(axis=0)
-            for label, tests in self._tests[team].items()
+            label: self._scores(team, label)[OVERALL].mean(axis=0)
+            for label in self._estimates[team]
         }
         lead, order = verdict(team, scores) if len(scores) > 1 else (f"As {team}", list(scores))
         figures = listed(f"{label} scores {number(scores[label].mean())}" for label in order)
         return Headline(f"{lead} across the suite's scenarios: out of 100, {figures}.")
 
     @functools.cached_property
-    def _tests(self) -> dict[str, dict[str, list[tuple[Scenario, Pairing]]]]:
-        """By team and label."""
-        tested: dict[str, dict[str, list[tuple[Scenario, Pairing]]]] = {}
-        for pairing in self.design.pairings:
-            if scenario := pairing.scenario:
-                policies = tested.setdefault(scenario.team, {})
-                policies.setdefault(pairing.labels[scenario.team], []).append((scenario, pairing))
-        return tested
-
-    @functools.cached_property
     def _estimates(self) -> dict[str, dict[str, Row]]:
         """By team and label: the estimates of each scenario's score, and of their mean."""
-        return {
-            team: {label: self._estimate(team, tests) for label, tests in policies.items()}
-            for team, policies in self._tests.items()
-        }
+        found: dict[str, dict[str, Row]] = {}
+        tested = ((s.team, p.labels[s.team]) for p in self.design.pairings if (s := p.scenario))
+        for team, label in dict.fromkeys(tested):
+            found.setdefault(team, {})[label] = self._estimate(team, label)
+        return found
 
-    def _estimate(self, team: str, tests: Sequence[tuple[Scenario, Pairing]]) -> Row:
-        scores = self._scores(team, [(scenario, pairing.matchups) for scenario, pairing in tests])
+    def _estimate(self, team: str, label: str) -> Row:
+        scores = self._scores(team, label)
         row: Row = estimates(scores, dict.fromkeys(scores, (0, 100))) | {"difference": None}
         model = self.design.model
-        if any(m.yes_or_no for m in model.metrics if m.name == model.teams[team].metric):
-            for scenario, _ in tests:
-                low, high = proportion_interval(scores[scenario.name].mean(axis=0) / 100)
-                row["interval"][scenario.name] = 100 * low, 100 * high
-        if baselines := [(s, p.baselines[team]) for s, p in tests if p.baselines]:
-            gap = scores[OVERALL] - self._scores(team, baselines)[OVERALL]
+        if metric_of(model, model.teams[team].metric).yes_or_no:
+            for name in scores.keys() - {OVERALL}:
+                low, high = proportion_interval(scores[name].mean(axis=0) / 100)
+                row["interval"][name] = 100 * low, 100 * high
+        if scripted := self._scores(team, label, of_baseline=True):
+            gap = scores[OVERALL] - scripted[OVERALL]
             row["difference"] = estimates({OVERALL: gap}, {OVERALL: (-100, 100)})
         return row
 
-    def _scores(self, team: str, tests: Sequence[tuple[Scenario, Sequence[Matchup]]]) -> Metrics:
+    def _scores(self, team: str, label: str, of_baseline: bool = False) -> Metrics:
         """As [training seed, episode]. Episode k of every scenario makes one sample of the mean."""
-        role, scores = self.design.model.teams[team], {}
-        for scenario, matchups in tests:
-            share = samples(matchups, self.played)[role.metric] / scenario.most
-            scores[scenario.name] = 100 * (share if role.wants == "more" else 1 - share)
-        return scores | {OVERALL: np.mean(list(scores.values()), axis=0)}
+        role = self.design.model.teams[team]
+        scores = {}
+        for pairing in self.design.pairings:
+            scenario = pairing.scenario
+            matchups = pairing.baselines.get(team) if of_baseline else pairing.matchups
+            if matchups and scenario and (scenario.team, pairing.labels[team]) == (team, label):
+                share = samples(matchups, self.played)[role.metric] / scenario.most
+                scores[scenario.name] = 100 * (share if role.wants == "more" else 1 - share)
+        return scores and scores | {OVERALL: np.mean(list(scores.values()), axis=0)}

@@ -28,13 +28,8 @@ def _settings(
             str(choice) for choice in get_args(field.annotation) if isinstance(choice, str | int)
         ]
         about = f"{field.description} ({' or '.join(choices)})" if choices else field.description
-        rows.append(
-            {
-                "name": prefix + name,
-                "default": (defaults or {}).get(name, field.default),
-                "about": about,
-            }
-        )
+        default = (defaults or {}).get(name, field.default)
+        rows.append({"name": prefix + name, "default": default, "about": about})
     return rows
 
 
@@ -86,15 +81,15 @@ def observations(model: Model) -> Rows:
     return list(rows.values())
 
 
-def metrics(model: Model) -> Rows:
-    def goals(name: str) -> list[str]:
-        return [
-            f"{team} wants {role.wants}"
-            for team, role in model.teams.items()
-            if role.metric == name
-        ]
+def goals(model: Model, metric: str) -> list[str]:
+    """Such as `prey wants less`, for each team that `metric` scores."""
+    return [f"{team} wants {r.wants}" for team, r in model.teams.items() if r.metric == metric]
 
-    return [{"metric": m.name, "about": m.doc, "scores": goals(m.name)} for m in model.metrics]
+
+def metrics(model: Model) -> Rows:
+    return [
+        {"metric": m.name, "about": m.doc, "scores": goals(model, m.name)} for m in model.metrics
+    ]
 
 
 TABLES: dict[str, Callable[[Model], Rows]] = {

@@ -12,7 +12,8 @@ from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.scripted import RulePolicy
 from swarm_agents.rules import RANDOM, rules_for
 from swarm_envs.engine.model import Model
-from swarm_train.common.statistics import number, with_unit
+from swarm_train.common.catalogue import goals
+from swarm_train.common.statistics import metric_of, number, with_unit
 from swarm_train.common.tables import text_table
 
 # Whose rule `scripted` is: by env, or by env and team where the teams differ.
@@ -39,15 +40,14 @@ def title(model: Model) -> str:
 
 def meaning(model: Model, name: str) -> str:
     """What the metric `name` measures."""
-    docs = {metric.name: metric.doc for metric in model.metrics}
-    text = docs.get(name, "an agent's rewards, summed over an episode").rstrip(".")
+    text = metric_of(model, name).doc.rstrip(".")
     return text.replace("(second half)", "(over an episode's second half)").replace("`", "")
 
 
 def axis_label(model: Model, name: str) -> str:
     """Such as `time to the last capture (s)`, in lines that fit beside a plot."""
     text = mean_of(model, name).removeprefix("the ").removeprefix("mean ")
-    unit = "" if _is_count(model, name) else _unit(model, name)
+    unit = "" if _is_count(model, name) else metric_of(model, name).unit
     return textwrap.fill(f"{text} ({unit})" if unit else text, 36)
 
 
@@ -55,7 +55,7 @@ def mean_of(model: Model, name: str) -> str:
     """A metric's mean as a sentence's subject, such as `the mean number of prey eaten`."""
     text = meaning(model, name).removesuffix(", else the limit")
     first, _, rest = text.partition(" ")
-    if text.startswith("1 if ") and _is_share(model, name):
+    if text.startswith("1 if ") and metric_of(model, name).yes_or_no:
         return f"the share of episodes in which {text.removeprefix('1 if ')}"
     if first in _TIMES:
         return f"the mean time {rest}"
@@ -66,9 +66,11 @@ def mean_of(model: Model, name: str) -> str:
 
 def quantity(model: Model, name: str, value: float) -> str:
     """A `value` to follow `mean_of`, such as `91.1 s`, or `62%` for a share of episodes."""
-    if _is_share(model, name):
+    if metric_of(model, name).yes_or_no:
         return f"{100 * value:.3g}%"
-    unit = "" if _is_count(model, name) else _unit(model, name).replace("1/", "per unit of ")
+    unit = (
+        "" if _is_count(model, name) else metric_of(model, name).unit.replace("1/", "per unit of ")
+    )
     return f"{number(value)} {unit}".rstrip()
 
 
@@ -78,29 +80,17 @@ def listed(items: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _unit(model: Model, name: str) -> str:
-    return next((metric.unit for metric in model.metrics if metric.name == name), "")
-
-
-def _is_share(model: Model, name: str) -> bool:
-    return any(metric.yes_or_no for metric in model.metrics if metric.name == name)
-
-
 def _is_count(model: Model, name: str) -> bool:
-    """Its meaning opens with its unit, as `prey eaten` does."""
+    """Whether the metric's meaning opens with its unit, as `prey eaten` does."""
     first = meaning(model, name).partition(" ")[0]
-    return first == _unit(model, name) and first not in _TIMES
+    return first == metric_of(model, name).unit and first not in _TIMES
 
 
 def metric_table(model: Model) -> pd.DataFrame:
     """What each metric means, and which team it scores."""
-
-    def goals(name: str) -> str:
-        roles = model.teams.items()
-        return "; ".join(f"{team} wants {r.wants}" for team, r in roles if r.metric == name)
-
     rows = [
-        [with_unit(model, m.name), meaning(model, m.name), goals(m.name)] for m in model.metrics
+        [with_unit(model, m.name), meaning(model, m.name), "; ".join(goals(model, m.name))]
+        for m in model.metrics
     ]
     return text_table(rows, ["metric", "meaning", "goal"], "What is measured in each episode")
 
@@ -144,7 +134,8 @@ def _rule(policy: RulePolicy) -> str:
 
 
 def _changed_values(policy: RulePolicy, varied: Collection[str]) -> str:
-    usual, skipped = policy.rule.params.parse(policy.rule.defaults), {k.lower() for k in varied}
+    usual = policy.rule.params.parse(policy.rule.defaults)
+    skipped = {key.lower() for key in varied}
     changed = ", ".join(
         f"{name} {number(value) if isinstance(value, float) else value}"
         for name, value in policy.params

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarm_agents.playing.evaluation import Metrics
-from swarm_envs.engine.model import Model
+from swarm_envs.engine.model import Metric, Model
 from swarm_envs.engine.params import WorldParams
 
 Interval = tuple[float, float]
 UNLIMITED = -math.inf, math.inf
 _Z = 1.959963984540054
+_RETURN = Metric("return", "an agent's rewards, summed over an episode", lambda memory, _: memory)
 _ROUNDING = 1e-12  # what is left of a zero after sums of float64
 
 
@@ -30,8 +31,10 @@ def interval(samples: ArrayLike, limits: Interval = UNLIMITED) -> Interval:
 def proportion_interval(samples: ArrayLike) -> Interval:
     """Wilson's, for zeros and ones: 20 successes out of 20 is not certainty."""
     values = np.asarray(samples, float)
-    n, share = len(values), float(values.mean())
-    centre, shrink = share + _Z**2 / (2 * n), 1 + _Z**2 / n
+    n = len(values)
+    share = float(values.mean())
+    centre = share + _Z**2 / (2 * n)
+    shrink = 1 + _Z**2 / n
     half = _Z * math.sqrt(share * (1 - share) / n + _Z**2 / (4 * n**2))
     return _around(share, (centre - half) / shrink, (centre + half) / shrink, (0, 1))
 
@@ -67,9 +70,14 @@ def intervals(
     }
 
 
+def metric_of(model: Model, name: str) -> Metric:
+    """The metric of this `name`. Training may score the return, which no model declares."""
+    return next((metric for metric in model.metrics if metric.name == name), _RETURN)
+
+
 def with_unit(model: Model, name: str) -> str:
     """A metric's name for a heading or an axis, such as `time (s)`."""
-    unit = next((metric.unit for metric in model.metrics if metric.name == name), "")
+    unit = metric_of(model, name).unit
     return f"{name} ({unit})" if unit else name
 
 

@@ -26,8 +26,8 @@ def variants(
 ) -> list[WorldParams]:
     """`settings` with each combination of the values in `vary`."""
     grid = {key: values_of(model, key, given) for key, given in vary.items()}
-    if both := sorted(grid.keys() & settings.keys()):
-        raise UsageError(f"{both[0]} is both set and varied.")
+    if clashing := sorted(grid.keys() & settings.keys()):
+        raise UsageError(f"{clashing[0]} is both set and varied.")
     kinds = [model.params.parse({**settings, **cell}) for cell in cells(grid, MAX_VARIANTS)]
     require_one_layout(model, team, kinds)
     return kinds
