@@ -1,12 +1,13 @@
 """`swarm bench` and `swarm sweep`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
-from swarm_train.cli import options
-from swarm_train.cli.options import Cluster, Config, Env, Episodes, Jobs, Json, Resume, Seed, Sets
+from swarm_train.cli.experiment import run_experiment
+from swarm_train.cli.options import ENV_RUN, Env, Episodes, pairs, spec_lists, with_flags
+from swarm_train.cli.output import tell
 
 Contenders = Annotated[
     list[str] | None,
@@ -22,9 +23,11 @@ _VARY = Option(
 )
 
 
+@with_flags(ENV_RUN)
 def bench(
+    context: Context,
     env: Env,
-    policy: Contenders = None,
+    policies: Contenders = None,
     episodes: Annotated[
         int | None,
         Option(
@@ -42,77 +45,27 @@ def bench(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="A new folder for the report, plots and tables.")
     ] = None,
-    sets: Sets = None,
-    config: Config = None,
-    seed: Seed = 0,
-    resume: Resume = False,
-    jobs: Jobs = None,
-    cluster: Cluster = None,
-    json: Json = False,
+    **_: Any,
 ) -> None:
     """Compare policies with each other and with the paper's rule, on the same episodes."""
-    import swarm_train
-    from swarm_train.cli.output import print_result, progress_bar, tell
-
-    with progress_bar("bench", out) as progress:
-        result = swarm_train.bench(
-            env,
-            options.spec_lists(policy),
-            episodes=episodes,
-            settings=options.settings(sets, config),
-            vary=options.pairs("--vary", vary),
-            suite=suite,
-            seed=seed,
-            out=out,
-            resume=resume,
-            jobs=jobs,
-            cluster=cluster,
-            progress=progress,
-        )
-    print_result(result, result.as_json() if json else None)
+    result = run_experiment(
+        context, policies=spec_lists(policies), vary=pairs("--vary", vary), out=out
+    )
     if result.out:
         tell(f"Open {result.out / 'report.html'} for the plots and a video.")
-    elif not json:
+    elif not context.params["json"]:
         tell("For a report with plots and a video, add --out DIR.")
 
 
+@with_flags(ENV_RUN)
 def sweep(
+    context: Context,
     env: Env,
     vary: Annotated[list[str], _VARY],
-    policy: Contenders = None,
+    policies: Contenders = None,
     episodes: Episodes = 20,
-    out: Annotated[
-        Path | None,
-        Option(
-            metavar="DIR", help="A new folder for the report, plots and tables. Default: in runs/."
-        ),
-    ] = None,
-    sets: Sets = None,
-    config: Config = None,
-    seed: Seed = 0,
-    resume: Resume = False,
-    jobs: Jobs = None,
-    cluster: Cluster = None,
-    json: Json = False,
+    **_: Any,
 ) -> None:
     """Vary parameters, and plot what they do."""
-    import swarm_train
-    from swarm_train.cli.output import print_result, progress_bar, tell
-
-    out = out if out or resume else options.fresh_folder("sweep")
-    with progress_bar("sweep", out) as progress:
-        result = swarm_train.sweep(
-            env,
-            options.pairs("--vary", vary),
-            options.spec_lists(policy),
-            episodes=episodes,
-            settings=options.settings(sets, config),
-            seed=seed,
-            out=out,
-            resume=resume,
-            jobs=jobs,
-            cluster=cluster,
-            progress=progress,
-        )
-    print_result(result, result.as_json() if json else None)
+    result = run_experiment(context, policies=spec_lists(policies), vary=pairs("--vary", vary))
     tell(f"The tables, plots and report.html are in {result.out}")

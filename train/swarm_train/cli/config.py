@@ -1,6 +1,6 @@
 """Reads a TOML file of settings, however it was saved."""
 
-import codecs
+import json
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -11,12 +11,6 @@ from swarm_agents.storage import user_path
 from swarm_envs.errors import UsageError
 
 MAX_BYTES = 1_000_000
-_MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -27,7 +21,8 @@ def read_config(path: Path) -> dict[str, Any]:
         raise UsageError(f"{path} is larger than a config file's limit of 1 MB.")
     if not raw.strip():
         raise UsageError(f"{path} is empty.")
-    lines = re.split(r"\r\n|\r|\n", _decode(raw))
+    # Keys and values are ASCII, so a legacy code page can only affect comments.
+    lines = re.split(r"\r\n|\r|\n", raw.decode(json.detect_encoding(raw), errors="replace"))
     text = "\n".join(
         re.sub(r"(?i)(=\s*)(true|false)\b", lambda m: m[1] + m[2].lower(), line) for line in lines
     )
@@ -43,14 +38,6 @@ def read_config(path: Path) -> dict[str, Any]:
             raise UsageError(f"{path} gives {key} twice.")
         found[key] = value
     return found
-
-
-def _decode(raw: bytes) -> str:
-    """Keys and values are ASCII, so a legacy code page can only affect comments."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    return raw.decode(encoding, errors="replace")
 
 
 def _flatten(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

@@ -1,14 +1,18 @@
 """`swarm fit` and `swarm quiz`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from swarm_train.cli import options, tracks
-from swarm_train.cli.options import Json, Resume
+import swarm_train
+from swarm_train.cli.experiment import run_experiment
+from swarm_train.cli.options import RUN, Json, with_flags
+from swarm_train.cli.output import print_result, tell
+from swarm_train.cli.tracks import READING, reading
 
 
+@with_flags(RUN | READING)
 def fit(
     context: Context,
     file: Annotated[
@@ -17,9 +21,10 @@ def fit(
     example: Annotated[
         str | None, Option(metavar="NAME", help="Or public tracks to download: zebrafish.")
     ] = None,
-    rule: Annotated[
+    rules: Annotated[
         list[str] | None,
         Option(
+            "--rule",
             metavar="NAME,...",
             help="The models to fit: any of vicsek, couzin and network. Default: all.",
         ),
@@ -28,42 +33,12 @@ def fit(
     arena: Annotated[
         str | None, Option(metavar="SHAPE", help="box or disc. Default: the one that fits.")
     ] = None,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="A new folder for the fits. Default: in runs/.")
-    ] = None,
     seed: Annotated[int, Option(help="The same seed gives the same fits.")] = 0,
-    resume: Resume = False,
-    json: Json = False,
-    fps: tracks.Fps = None,
-    scale: tracks.Scale = None,
-    jump: tracks.Jump = None,
-    animals: tracks.Animals = None,
-    episode: tracks.Episode = None,
-    part: tracks.Part = None,
-    columns: tracks.Columns = None,
-    axes: tracks.Axes = None,
-    separator: tracks.Separator = None,
-    decimal: tracks.Decimal = None,
+    **_: Any,
 ) -> None:
     """Fit models to real tracks, and see whether a classifier can tell them apart."""
-    import swarm_train
-    from swarm_train.cli.output import print_result, progress_bar, tell
-
-    chosen = None if out or resume else options.fresh_folder("fit")
-    with progress_bar("fit", chosen) as progress:
-        result = swarm_train.fit(
-            file or None,
-            ",".join(rule) if rule else None,
-            example=example,
-            minutes=minutes,
-            arena=arena,
-            seed=seed,
-            out=out or chosen,
-            resume=resume,
-            progress=progress,
-            **tracks.reading(context),
-        )
-    print_result(result, result.as_json() if json else None)
+    chosen = ",".join(rules) if rules else None
+    result = run_experiment(context, file=file or None, rules=chosen, **reading(context))
     tell(
         f"The plots are in report.html in {result.out}. For the quiz, run: swarm quiz {result.out}"
     )
@@ -86,9 +61,6 @@ def quiz(
     json: Json = False,
 ) -> None:
     """Make a page that asks which of two clips shows the real animals."""
-    import swarm_train
-    from swarm_train.cli.output import print_result
-
     out = out or folder / "quiz.html"
     result = swarm_train.quiz(folder, rule, pairs=pairs, fps=fps, seed=seed, out=out)
     print_result(result, result.as_json() if json else None)

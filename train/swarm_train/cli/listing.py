@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Argument
 
 from swarm_train.cli.options import Json
+from swarm_train.cli.output import print_json, print_table
 
 
 def list_(
@@ -13,7 +14,6 @@ def list_(
 ) -> None:
     """List the envs, or one env's parameters, policies and metrics."""
     from swarm_envs.engine.registry import find_model, model_ids
-    from swarm_train.cli.output import print_json, print_table
     from swarm_train.common import catalogue
 
     if env is None:

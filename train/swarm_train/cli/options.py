@@ -1,18 +1,20 @@
 """Arguments that several commands share, and how they are read."""
 
+import inspect
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
+
+Command = TypeVar("Command", bound=Callable[..., None])
 
 Env = Annotated[
     str,
     Argument(help="The model to use, such as chase: see `swarm list`. For your own, MODULE:NAME."),
 ]
-Team = Annotated[str, Option(help="The team that you join, such as prey.")]
 Policies = Annotated[
     list[str] | None,
     Option(
@@ -38,10 +40,11 @@ Seed = Annotated[int, Option(help="The same seed gives the same episodes.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 Resume = Annotated[bool, Option("--resume", help="Go on with the interrupted work in --out.")]
 Jobs = Annotated[int | None, Option(help="Worker processes. Default: one, using every core.")]
-Algo = Annotated[
+Algorithm = Annotated[
     str | None,
     Option(
-        help="The learning method: ppo (the usual default), mappo, sac, td3, dqn, recurrent_ppo or cma."
+        "--algo",
+        help="The learning method: ppo (the usual default), mappo, sac, td3, dqn, recurrent_ppo or cma.",
     ),
 ]
 Hyper = Annotated[
@@ -54,6 +57,38 @@ Cluster = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Run on several machines, through this Dask scheduler."),
 ]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="A new folder for the results. Default: in runs/.")
+]
+
+#: The flags of every experiment, as `{name: (type, default)}`.
+RUN = {"out": (Out, None), "seed": (Seed, 0), "resume": (Resume, False), "json": (Json, False)}
+#: Those of an experiment in an env, whose episodes workers can share.
+ENV_RUN = {
+    "sets": (Sets, None),
+    "config": (Config, None),
+    **RUN,
+    "jobs": (Jobs, None),
+    "cluster": (Cluster, None),
+}
+
+
+def with_flags(flags: Mapping[str, tuple[Any, Any]]) -> Callable[[Command], Command]:
+    """Give a command these flags in place of its `**_`. One that it declares itself is kept."""
+
+    def extend(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        shared = [
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind
+            )
+            for name, (kind, default) in flags.items()
+            if name not in command.__annotations__
+        ]
+        command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        return command
+
+    return extend
 
 
 def fresh_folder(command: str) -> Path:

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -22,16 +21,8 @@ _LOG_SECONDS = 60
 
 def print_json(result: Mapping[str, Any]) -> None:
     """Strict JSON: a number that is not defined is null."""
-    print(json.dumps(_plain(result), allow_nan=False, default=str))
-
-
-def _plain(value: Any) -> Any:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    loose = json.dumps(result, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+    print(json.dumps(json.loads(loose, parse_constant=lambda _: None)))
 
 
 def _console(stderr: bool = False) -> Console:

@@ -1,12 +1,17 @@
 """`swarm play`."""
 
+from typing import Annotated
+
+from typer import Option
+
 from swarm_train.cli import options
-from swarm_train.cli.options import Config, Env, Episodes, Policies, Seed, Sets, Team
+from swarm_train.cli.options import Config, Env, Episodes, Policies, Seed, Sets
+from swarm_train.cli.output import print_table, tell
 
 
 def play(
     env: Env,
-    team: Team,
+    team: Annotated[str, Option(help="The team that you join, such as prey.")],
     policy: Policies = None,
     episodes: Episodes = 1,
     sets: Sets = None,
@@ -18,7 +23,6 @@ def play(
     from swarm_agents.playing.matchup import Matchup
     from swarm_agents.recording.steering import steer
     from swarm_envs.engine.registry import find_model
-    from swarm_train.cli.output import print_table, tell
     from swarm_train.common.statistics import number
 
     model = find_model(env)

@@ -5,10 +5,13 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from swarm_train.cli import tracks
+from swarm_train.cli.options import with_flags
+from swarm_train.cli.output import tell
 from swarm_train.cli.run import VideoFile
+from swarm_train.cli.tracks import READING, reading
 
 
+@with_flags({name: flag for name, flag in READING.items() if name not in ("scale", "jump")})
 def replay(
     context: Context,
     file: Annotated[
@@ -18,25 +21,18 @@ def replay(
         str | None, Option(metavar="N", help="Which episode, counting from 0. Default: the first.")
     ] = None,
     video: VideoFile = None,
-    fps: tracks.Fps = None,
-    animals: tracks.Animals = None,
-    part: tracks.Part = None,
-    columns: tracks.Columns = None,
-    axes: tracks.Axes = None,
-    separator: tracks.Separator = None,
-    decimal: tracks.Decimal = None,
+    **_: Any,
 ) -> None:
     """Draw a recorded episode or real animals' tracks, in a window or as a video."""
     from swarm_agents.recording.recording import load_recording, writable
     from swarm_agents.recording.video import KINDS
     from swarm_agents.storage import user_path
     from swarm_envs.errors import UsageError
-    from swarm_train.cli.output import tell
     from swarm_train.tracks.reading.files import is_recording, read_tracks
 
     if video:
         writable("--video", video, KINDS)
-    given = tracks.reading(context)
+    given = reading(context)
     if given.keys() <= {"episode"} and is_recording(user_path(file)):
         recording = load_recording(file)
         number: Any = int(episode) if episode and episode.isdecimal() else episode or 0

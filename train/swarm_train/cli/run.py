@@ -7,6 +7,7 @@ from typer import Option
 
 from swarm_train.cli import options
 from swarm_train.cli.options import Config, Env, Episodes, Json, Policies, Seed, Sets
+from swarm_train.cli.output import print_json, print_table, progress_bar, tell
 
 if TYPE_CHECKING:
     from swarm_agents.playing.evaluation import Metrics
@@ -36,7 +37,6 @@ def run(
     from swarm_agents.playing.matchup import Matchup
     from swarm_envs.engine.registry import find_model
     from swarm_envs.errors import UsageError
-    from swarm_train.cli.output import progress_bar, tell
 
     if every != 1 and not record:
         raise UsageError("--every needs --record.")
@@ -63,14 +63,11 @@ def run(
 def _print_results(
     matchup: "Matchup", metrics: "Metrics", episodes: int, seed: int, json: bool
 ) -> None:
-    from swarm_train.cli.output import print_json, print_table
     from swarm_train.common import statistics
 
     model = matchup.model
-    means, intervals = (
-        statistics.means(metrics),
-        statistics.intervals(model, metrics, matchup.params),
-    )
+    means = statistics.means(metrics)
+    intervals = statistics.intervals(model, metrics, matchup.params)
     if json:
         rows = [dict(zip(metrics, row)) for row in zip(*metrics.values())]
         about = {"env": model.name, "version": model.version, "params": matchup.all_params}

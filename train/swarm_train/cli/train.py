@@ -1,44 +1,35 @@
 """`swarm train`."""
 
 import re
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
-from swarm_train.cli import options
-from swarm_train.cli.options import (
-    Algo,
-    Cluster,
-    Config,
-    Env,
-    Hyper,
-    Jobs,
-    Json,
-    Resume,
-    Seed,
-    Sets,
-)
+from swarm_train.cli.experiment import run_experiment
+from swarm_train.cli.options import ENV_RUN, Algorithm, Env, Hyper, pairs, with_flags
+from swarm_train.cli.output import tell
 
 _WEIGHTED = re.compile(r"(.+?)\s*\*\s*(-?\d*\.?\d+)")
 
 
+@with_flags(ENV_RUN)
 def train(
+    context: Context,
     env: Env,
-    out: Annotated[Path, Option(metavar="DIR", help="A new folder for the run.")],
     team: Annotated[
         str | None, Option(help="The team that learns, such as prey. Needed if the env has two.")
     ] = None,
-    algo: Algo = None,
+    algorithm: Algorithm = None,
     minutes: Annotated[
         float | None, Option(help="How long to train. Default: the team's own time.")
     ] = None,
     steps: Annotated[
         int | None, Option(help="Or train for this many decisions, counted over all agents.")
     ] = None,
-    policy: Annotated[
+    opponents: Annotated[
         list[str] | None,
         Option(
+            "--policy",
             metavar="TEAM=POLICY",
             help="The opponent. prey=scripted*3,random meets scripted in three episodes of four.",
         ),
@@ -63,50 +54,25 @@ def train(
             help="Start easy: pass through these values in the first half of training.",
         ),
     ] = None,
-    agents: Annotated[
-        int | None, Option(help="How many of the team learn; its --policy plays the rest.")
+    n_agents: Annotated[
+        int | None,
+        Option("--agents", help="How many of the team learn; its --policy plays the rest."),
     ] = None,
     seeds: Annotated[
         int, Option(help="Train this many networks, from --seed up, to see how much is luck.")
     ] = 1,
-    sets: Sets = None,
-    config: Config = None,
-    seed: Seed = 0,
-    resume: Resume = False,
-    jobs: Jobs = None,
-    cluster: Cluster = None,
-    json: Json = False,
+    **_: Any,
 ) -> None:
     """Train a neural network to play a team."""
-    import swarm_train
-    from swarm_train.cli.output import print_result, progress_bar, tell
-
-    opponents = options.pairs("--policy", policy)
-    with progress_bar(env) as progress:
-        result = swarm_train.train(
-            env,
-            team,
-            out=out,
-            minutes=minutes,
-            steps=steps,
-            settings=options.settings(sets, config),
-            opponents={name: _mixture(text) for name, text in opponents.items()},
-            start=start,
-            algorithm=algo,
-            hyper=options.pairs("--hyper", hyper),
-            vary=options.pairs("--vary", vary),
-            curriculum=options.pairs("--curriculum", curriculum),
-            n_agents=agents,
-            seed=seed,
-            seeds=seeds,
-            jobs=jobs,
-            cluster=cluster,
-            resume=resume,
-            progress=progress,
-        )
-    print_result(result, {"out": out, **result.as_json()} if json else None)
-    if not json:
-        tell(f"To play it, give the policy {team or 'TEAM'}={out}")
+    run_experiment(
+        context,
+        opponents={name: _mixture(text) for name, text in pairs("--policy", opponents).items()},
+        hyper=pairs("--hyper", hyper),
+        vary=pairs("--vary", vary),
+        curriculum=pairs("--curriculum", curriculum),
+    )
+    if not context.params["json"]:
+        tell(f"To play it, give the policy {team or 'TEAM'}={context.params['out']}")
 
 
 def _mixture(text: str) -> list[tuple[str, float]]:
