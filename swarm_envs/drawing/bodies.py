@@ -1,7 +1,5 @@
 """Draws the animals, their trails and their captures."""
 
-import itertools
-
 import numpy as np
 
 from swarm_envs.drawing.camera import Camera
@@ -65,9 +63,7 @@ def _with_copies(info: WorldInfo, frame: Frame, shown: Array) -> tuple[Array, Ar
     positions = frame.position[shown]
     if not (info.period and info.dim == 2 and frame.scenery.round_bodies):
         return shown, positions
-    copies = positions[:, None] + info.period * np.array(
-        list(itertools.product((-1, 0, 1), repeat=2))
-    )
+    copies = info.images(positions)
     reach = info.period / 2 + frame.scenery.body_radius
     rows, shifts = np.nonzero((np.abs(copies - info.period / 2) <= reach).all(-1))
     return shown[rows], copies[rows, shifts]

@@ -1,5 +1,6 @@
 """One moment of one world as plain data: all that the renderer reads, live or from a recording."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -59,6 +60,12 @@ class WorldInfo:
 
     def shortest(self, offsets: Array) -> Array:
         return offsets - self.period * np.round(offsets / self.period) if self.period else offsets
+
+    def images(self, positions: Array) -> Array:
+        """[body, image, dim]: each position, and in a plane that wraps, its eight copies around."""
+        wraps = self.period and self.dim == 2
+        shifts = list(itertools.product((-1, 0, 1) if wraps else (0,), repeat=self.dim))
+        return np.asarray(positions[:, None] + self.period * np.array(shifts))
 
 
 @dataclass(frozen=True)

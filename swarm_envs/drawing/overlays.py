@@ -27,13 +27,15 @@ class Overlays:
         """On glass."""
         info, frame = history.info, history.frame
         for team in info.teams:
-            colour, members = palette.group_colours(info)[team], self._members(info, frame, team)
+            colour = palette.group_colours(info)[team]
+            members = self._members(info, frame, team)
             few = frame.position[members[: _MOST_RINGS if len(members) <= _MOST_RINGS else 1]]
+            centres = info.images(few).reshape(-1, info.dim)  # a range reaches in over an edge
             if "range" in self.shown and team in info.sight:
-                draw_range(canvas, camera, _images(info, few), info.sight[team], (*colour, 190))
+                draw_range(canvas, camera, centres, info.sight[team], (*colour, 190))
             if "zones" in self.shown:
                 for radius in {**frame.scenery.zones, **self.zones}.get(team, ()):
-                    draw_range(canvas, camera, _images(info, few), radius, (*palette.TEXT, 150))
+                    draw_range(canvas, camera, centres, radius, (*palette.TEXT, 150))
             if "targets" in self.shown:
                 seekers = members[:_MOST_LINES]
                 starts = frame.position[seekers]
@@ -50,14 +52,6 @@ class Overlays:
         group = info.groups[team]
         living = group.start + np.flatnonzero(frame.alive[group])
         return np.asarray(living[np.argsort(living != self.focus, kind="stable")])
-
-
-def _images(info: WorldInfo, positions: Array) -> Array:
-    """In a plane that wraps, a range reaches in from the other sides too."""
-    if not (info.period and info.dim == 2):
-        return positions
-    shifts = info.period * (np.array(list(np.ndindex(3, 3))) - 1)
-    return np.asarray(positions[:, None] + shifts).reshape(-1, 2)
 
 
 def target_offsets(info: WorldInfo, frame: Frame, team: str, seekers: Array) -> Array:

@@ -1,8 +1,7 @@
 """Callbacks, which copy from games while they are played and change nothing in them."""
 
 import math
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -21,10 +20,8 @@ _SCENIC_EPISODES = 10
 _MOST_BODY_FRAMES = 12_000_000  # about 500 MB
 SMALLER = "Ask for fewer episodes, agents or ticks (max_cycles), or for --every N ticks."
 
-
-class Callback(Protocol):
-    def __call__(self, worlds: Worlds) -> int | None:
-        """Copy what is due now. Returns the ticks until it must be called again, if ever."""
+#: Copies what is due now, and returns the ticks until it must be called again, if ever.
+Callback = Callable[[Worlds], int | None]
 
 
 class CallbackGame(Game):

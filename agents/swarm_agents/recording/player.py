@@ -1,7 +1,6 @@
 """A window that plays episodes, with keys to pause, step, change speed and show overlays."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
 
 import numpy as np
 import pygame
@@ -29,20 +28,10 @@ def require_display(instead: str = "") -> None:
         raise UsageError(f"There is no display to open a window on. {instead}".strip())
 
 
-class Source(Protocol):
-    """What a player shows."""
-
-    stride: int  # ticks in a step
-
-    def frame(self) -> Frame: ...
-    def finished(self) -> bool: ...
-    def advance(self, steps: int) -> None: ...
-
-
 class Live:
     """The first world of a game."""
 
-    stride = 1
+    stride = 1  # ticks in a step
 
     def __init__(self, game: Game) -> None:
         self._game = game
@@ -89,7 +78,7 @@ class Player:
     def close(self) -> None:
         self.window.close()
 
-    def show(self, source: Source, label: str) -> None:
+    def show(self, source: Live | Replay, label: str) -> None:
         """Until the episode has ended and been held a moment, or the watcher leaves it."""
         self._owed, self._skipping = 0.0, False
         self.renderer.reset()
@@ -113,7 +102,7 @@ class Player:
             steps, self._owed = divmod(self._owed, 1)
             frame = self._advance(source, int(steps)) if steps else frame
 
-    def _advance(self, source: Source, steps: int) -> Frame:
+    def _advance(self, source: Live | Replay, steps: int) -> Frame:
         """The last step is taken alone, since actions are drawn from the frame before."""
         looks = min(steps - 1, TRAIL_FRAMES)
         for look in range(looks):

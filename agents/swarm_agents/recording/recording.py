@@ -14,9 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from swarm_agents.recording import csv_format, npz_format
-from swarm_agents.recording.callbacks import (
-    SMALLER,
-)
+from swarm_agents.recording.callbacks import SMALLER
 from swarm_agents.recording.player import Player, Replay, require_display
 from swarm_agents.recording.trajectories import MAX_CSV_ROWS, About, Trajectories
 from swarm_agents.recording.video import KINDS, encode_video, find_ffmpeg
