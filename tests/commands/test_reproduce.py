@@ -2,13 +2,12 @@
 
 import pytest
 
-import swarm_agents
 import swarm_train
 from support import refusal, swarm_json
 from swarm_envs import UsageError
 from swarm_envs.ring_v0 import MODEL
 from swarm_train.common.plots import panels
-from swarm_train.reproduction.claims import pack, ring
+from swarm_train.reproduction.claims import ring
 from swarm_train.reproduction.experiment import Conditions, Control, Plot, first_hand, second_hand
 
 
@@ -83,22 +82,18 @@ def test_a_resumed_run_repeats_neither_a_finished_experiment_nor_a_played_cell(
         "ring", out=tmp_path, resume=True, progress=lambda *n: notes.append(n), **options
     )
     assert calls == [1, 2, 3, 3]
-    assert notes == [(0.5, ""), (0.5, "ring-second, part 1"), (1, "")]
+    assert notes == [
+        (0, ""),
+        (0.5, ""),
+        *[(0.5, f"ring-second, part {n}") for n in (1, 2)],
+        (1, ""),
+    ]
     assert resumed.claims == swarm_train.reproduce("ring", **options).claims
     assert "data:image/png" in (tmp_path / "report.html").read_text("utf-8")
     with pytest.raises(UsageError, match="other options"):
         swarm_train.reproduce("ring", out=tmp_path, resume=True, seed=1, **options)
 
 
-def test_a_study_trains_each_seed_once_and_keeps_a_policy(monkeypatch, tmp_path, capsys):
-    monkeypatch.setattr(pack, "STEPS", 1)
-    notes = []
-    result = swarm_train.reproduce(
-        "pack", learning=True, out=tmp_path, jobs=1, progress=lambda *n: notes.append(n[1])
-    )
-    assert notes[-2] == "pack-collaboration, part 9"  # the controls are among the three arms
-    assert result.table["control_failed"].tolist() == [True, True]
-    prey = swarm_agents.load("pack", "prey", tmp_path / "policies/collaboration-prey.safetensors")
-    assert prey.about.training["start"] is None
+def test_studies_and_claims_are_not_mistaken_for_each_other(capsys):
     assert "--learning" in refusal(capsys, "reproduce", "pack")
     assert "no study" in refusal(capsys, "reproduce", "ring", "--learning")

@@ -3,11 +3,12 @@ import pytest
 
 import swarm_agents
 from models import chase_oracle as oracle
+from reproducing import verdicts
 from support import batch, in_world_axes, observed, place, random_actions, read, still
 from swarm_agents.playing.game import start_game
 from swarm_envs import UsageError, chase_v0
 from swarm_train.reproduction.claims import chase as claims
-from swarm_train.reproduction.experiment import Conditions, verdicts
+from swarm_train.reproduction.experiment import Conditions
 
 
 @pytest.mark.parametrize("dim", [2, 3])

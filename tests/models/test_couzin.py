@@ -3,11 +3,12 @@ import pytest
 
 import swarm_agents
 from models.couzin_oracle import order, social, turn
+from reproducing import verdicts
 from support import batch, frames, in_world_axes, place, random_actions, read, unit
 from swarm_agents.playing.evaluation import play
 from swarm_envs.couzin_v0 import MODEL
 from swarm_train.reproduction.claims import couzin as claims
-from swarm_train.reproduction.experiment import Conditions, verdicts
+from swarm_train.reproduction.experiment import Conditions
 
 EAST, WEST = [1, 0], [-1, 0]
 

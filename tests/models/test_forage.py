@@ -4,11 +4,12 @@ from numpy.testing import assert_allclose
 
 import swarm_agents
 from models import forage_oracle as oracle
+from reproducing import verdicts
 from support import batch, in_world_axes, place, random_actions, read, still
 from swarm_agents.playing.game import start_game
 from swarm_envs.forage_v0 import MODEL
 from swarm_train.reproduction.claims import forage as claims
-from swarm_train.reproduction.experiment import Conditions, verdicts
+from swarm_train.reproduction.experiment import Conditions
 
 POLICIES = [swarm_agents.load("forage", team) for team in ("predator", "prey")]
 

@@ -5,10 +5,11 @@ from scipy import stats
 
 import swarm_agents
 from models import hunt_oracle as oracle
+from reproducing import verdicts
 from support import batch, observed, place, read, still
 from swarm_envs.hunt_v0 import MODEL
 from swarm_train.reproduction.claims import hunt as claims
-from swarm_train.reproduction.experiment import Conditions, verdicts
+from swarm_train.reproduction.experiment import Conditions
 
 QUIET = {"predator_noise": 0, "prey_noise": 0}
 

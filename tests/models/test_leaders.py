@@ -3,12 +3,13 @@ import pytest
 
 import swarm_agents
 from models.leaders_oracle import social_terms, step
+from reproducing import verdicts
 from support import batch, in_world_axes, place, read
 from swarm_agents.playing.evaluation import play
 from swarm_envs import UsageError
 from swarm_envs.leaders_v0 import MODEL
 from swarm_train.reproduction.claims import leaders as claims
-from swarm_train.reproduction.experiment import Conditions, verdicts
+from swarm_train.reproduction.experiment import Conditions
 
 ENV = "leaders"
 PRESETS = ["school", "ants", "bees", "patches"]

@@ -3,12 +3,13 @@ import pytest
 
 import swarm_agents
 from models import moshpit_oracle as oracle
+from reproducing import verdicts
 from support import batch, in_world_axes, place, read
 from swarm_agents.playing.evaluation import play
 from swarm_envs.moshpit_v0 import MODEL
 from swarm_envs.moshpit_v0.params import MAX_FORCE
 from swarm_train.reproduction.claims import moshpit as claims
-from swarm_train.reproduction.experiment import Conditions, verdicts
+from swarm_train.reproduction.experiment import Conditions
 
 ENV = "moshpit"
 SMALL = {"n_dancers": 32, "n_passive": 168}

@@ -5,10 +5,11 @@ from scipy import stats
 
 import swarm_agents
 from models import ring_oracle as oracle
+from reproducing import verdicts
 from support import batch, place, read
 from swarm_envs.ring_v0 import MODEL
 from swarm_train.reproduction.claims import ring as claims
-from swarm_train.reproduction.experiment import Conditions, verdicts
+from swarm_train.reproduction.experiment import Conditions
 
 
 def placed(x, u, **params):

@@ -3,11 +3,12 @@ import pytest
 
 import swarm_agents
 from models.shepherd_oracle import dog_step, sheep_step
+from reproducing import verdicts
 from support import batch, frames, place, read, unit
 from swarm_envs import UsageError
 from swarm_envs.shepherd_v0 import MODEL
 from swarm_train.reproduction.claims import shepherd as claims
-from swarm_train.reproduction.experiment import Conditions, verdicts
+from swarm_train.reproduction.experiment import Conditions
 
 QUIET = {"sheep_noise": 0, "dog_noise": 0}
 

@@ -5,12 +5,13 @@ from scipy import stats
 
 import swarm_agents
 from models import vicsek_oracle as oracle
+from reproducing import verdicts
 from support import batch, in_world_axes, place, read, unit
 from swarm_envs.errors import UsageError
 from swarm_envs.vicsek_v0 import MODEL
 from swarm_envs.vicsek_v0.rewards import SAMPLE_INTERVAL
 from swarm_train.reproduction.claims import vicsek as claims
-from swarm_train.reproduction.experiment import Conditions, verdicts
+from swarm_train.reproduction.experiment import Conditions
 
 
 def placed(positions, headings=None, **params):

@@ -16,29 +16,35 @@ Run = Callable[..., Arrays]
 
 @dataclass
 class Archive:
-    """Results in memory, and in `folder` if there is one. `on_each()` is called as one is added.
+    """Results in memory, and in `folder` if there is one.
 
-    Missing ones are computed in so many `jobs`, or on a `cluster`.
+    Missing ones are computed in so many `jobs`, or on a `cluster`. `on_each(key)` is called as
+    each is known, whether it was kept or computed.
     """
 
     folder: Path | None = None
-    on_each: Callable[[], None] = lambda: None
+    on_each: Callable[[Any], None] = lambda _: None
     jobs: int | None = None
     cluster: str | None = None
     _known: dict[str, Arrays] = field(default_factory=dict, repr=False)
 
     def each(self, run: Run, work: Sequence[tuple[Any, tuple[Any, ...]]]) -> list[Arrays]:
         """`run(*arguments)` for each `(key, arguments)` of `work`. The key says what they mean."""
-        names = [_name(run, key) for key, _ in work]
-        missing = {name: given for name, (_, given) in zip(names, work) if not self._has(name)}
-        order, arguments = list(missing), list(missing.values())
-        done = parallel.run_jobs(run, arguments, self.jobs, self.cluster) if missing else ()
-        for index, arrays in done:
-            self._known[order[index]] = arrays
+        missing = {}
+        for key, arguments in work:
+            if self._has(name := _name(run, key)):
+                self.on_each(key)
+            else:
+                missing[name] = key, arguments
+        names, given = list(missing), [arguments for _, arguments in missing.values()]
+        for index, arrays in (
+            parallel.run_jobs(run, given, self.jobs, self.cluster) if given else ()
+        ):
+            self._known[names[index]] = arrays
             if self.folder:
-                folders.keep_arrays(self.folder / order[index], arrays)
-            self.on_each()
-        return [self._known[name] for name in names]
+                folders.keep_arrays(self.folder / names[index], arrays)
+            self.on_each(missing[names[index]][0])
+        return [self._known[_name(run, key)] for key, _ in work]
 
     def _has(self, name: str) -> bool:
         stored = self.folder and name not in self._known and folders.kept_arrays(self.folder / name)

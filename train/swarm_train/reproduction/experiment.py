@@ -1,26 +1,26 @@
 """What an experiment on a paper's claims works with, and what it yields."""
 
 import functools
+import itertools
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 from matplotlib.figure import Figure
+from pydantic import BaseModel, ConfigDict
 
 from swarm_agents.playing.evaluation import Metrics
 from swarm_agents.playing.game import Game
 from swarm_agents.playing.matchup import Matchup
 from swarm_envs.engine.model import Model
+from swarm_train.common.page import Picture
+from swarm_train.common.result import optional
 from swarm_train.reproduction.archive import Archive, Arrays, Run
 
 T = TypeVar("T")
 SEEDS = 3  # of training, in a study
-_COLUMNS = (
-    *("claim", "expected", "measured", "verdict", "note", "source"),
-    *("control", "control_failed", "control_measured"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +53,12 @@ class Claim:
         return "not reproduced" if not self.holds else "fitted" if self.fitted else "reproduced"
 
     def as_row(self) -> dict[str, Any]:
-        row = {name: getattr(self, name) for name in _COLUMNS}
-        return row | {"control": self.control.broken}
+        names = (
+            "claim expected measured verdict note source control control_failed control_measured"
+        )
+        return {name: getattr(self, name) for name in names.split()} | {
+            "control": self.control.broken
+        }
 
 
 first_hand = functools.partial(Claim, source="first-hand")
@@ -66,13 +70,8 @@ class Plot:
     caption: str  # names the source's figure that it redraws
     figure: Figure
 
-
-@dataclass(frozen=True)
-class Learned:
-    """A policy file that a study made, which a run keeps as `name`.safetensors."""
-
-    name: str
-    content: bytes
+    def drawn(self) -> list[Picture | str]:
+        return optional(lambda: [Picture.of(self.figure, self.caption)], "A figure")
 
 
 @dataclass(frozen=True)
@@ -114,6 +113,15 @@ class Conditions:
         """`{metric: [episode]}`. `settings` hold world parameters and `TEAM.KEY`s."""
         return self.once(Matchup.play, self.matchup(settings, **policies), episodes)
 
+    def grid(
+        self, episodes: int, settings: Mapping[str, Any], axes: Mapping[str, Any], **policies: Any
+    ) -> Metrics:
+        """`play` at every combination of the values of `axes`, as `{metric: [*axes, episode]}`."""
+        cells = (dict(zip(axes, values)) for values in itertools.product(*axes.values()))
+        runs = [self.play(episodes, {**settings, **cell}, **policies) for cell in cells]
+        shape = (*map(len, axes.values()), episodes)
+        return {name: np.reshape([run[name] for run in runs], shape) for name in runs[0]}
+
     def once(self, run: Run, matchup: Matchup, episodes: int) -> Arrays:
         """`run(matchup, episodes, seed)`, remembered: a control makes many cells of a sweep alike."""
         key = self.model.id, matchup.all_params, matchup.specs, episodes
@@ -135,7 +143,7 @@ class Conditions:
         return self.matchup(settings, **policies).start(range(episodes), self.seed)
 
 
-Findings = Iterator[Claim | Plot | Learned]
+Findings = Iterator[Claim | Plot | Arrays]  # the arrays are learned policy files, by name
 Experiment = Callable[[Conditions], Findings]
 
 
@@ -144,14 +152,29 @@ def _stacked(values: Sequence[Any]) -> Any:
     return values[0] if values[0].dtype == np.uint8 else np.stack(values)
 
 
-def listed(values: Iterable[float], decimals: int = 2) -> str:
-    return ", ".join(f"{value:.{decimals}f}" for value in values)
+class Found(BaseModel):
+    """An experiment's `claims`, `figures` or why one is missing, and learned policy `files`."""
+
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
+
+    claims: list[Claim] = []
+    figures: list[Picture | str] = []
+    files: dict[str, bytes] = {}
 
 
-def verdicts(experiment: Experiment, conditions: Conditions) -> dict[str, str]:
-    return {
-        found.claim: found.verdict for found in experiment(conditions) if isinstance(found, Claim)
-    }
+def perform(experiment: Experiment, conditions: Conditions, controls: bool) -> Arrays:
+    """What is `Found`, with the `controls` run if asked, as JSON for an archive."""
+    found = Found()
+    for one in experiment(conditions):
+        if isinstance(one, Claim):
+            found.claims.append(replace(one, holds=bool(one.holds)))
+        elif isinstance(one, Plot):
+            found.figures += one.drawn()
+        else:
+            found.files |= {name: content.tobytes() for name, content in one.items()}
+    if controls:
+        found.claims = controlled(found.claims, experiment, conditions)
+    return {"json": np.frombuffer(found.model_dump_json().encode(), np.uint8)}
 
 
 def controlled(

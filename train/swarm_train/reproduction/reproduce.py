@@ -2,7 +2,6 @@
 
 import importlib
 import importlib.util
-import itertools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,12 +18,11 @@ from swarm_envs.errors import UsageError, flag, whole_number
 from swarm_envs.jit.threads import thread_count
 from swarm_train.common import folders, parallel
 from swarm_train.common.arguments import MAX_SEED, Reporter, entries, named, reporter
-from swarm_train.common.page import Heading, Headline, Part, fragment
+from swarm_train.common.page import Heading, Headline, Part
 from swarm_train.common.result import Result
 from swarm_train.common.tables import text_table
 from swarm_train.reproduction.archive import Archive
-from swarm_train.reproduction.experiment import SEEDS, Claim, Conditions, Experiment
-from swarm_train.reproduction.findings import Found
+from swarm_train.reproduction.experiment import SEEDS, Claim, Conditions, Experiment, Found, perform
 
 VERDICTS = ["reproduced", "fitted", "not reproduced"]
 _OUTCOMES = {True: "fails", False: "PASSES, so this check shows nothing", None: "not run"}
@@ -80,9 +78,6 @@ class ReproduceResult(Result):
         for model, findings in self.findings.items():
             parts += [*self._section(model), *(f for f in findings if not isinstance(f, Claim))]
         return parts
-
-    def _repr_html_(self) -> str:
-        return fragment(self.report())
 
     def _section(self, model: Model) -> list[Part]:
         claims = self.table[self.table["env"] == model.name]
@@ -164,20 +159,26 @@ def reproduce(
     archive = Archive(out / "played" if out and (here or not cluster) else None)
     if learning:
         archive.jobs, archive.cluster = jobs, cluster
-    work = [
-        (experiment, Conditions(model, full, seed, settings, players[model], archive))
+    work = {
+        f"{model.name}-{experiment.__name__}": (experiment, conditions, controls)
         for model, experiments in models.items()
+        for conditions in [Conditions(model, full, seed, settings, players[model], archive)]
         for experiment in experiments
-    ]
+    }
+    tracker = _Tracker(list(work), len(work), progress)
+    findings = Archive(out and out / "found", tracker.finish)
+    if not here:
+        findings.jobs, findings.cluster = jobs, cluster
+    if here or (jobs == 1 and not cluster):
+        archive.on_each = tracker.add_part
     result = ReproduceResult({model: [] for model in models}, about, out)
     with folders.claim(out, "reproduce", config, resume):
-        where = (1, None) if here else (jobs, cluster)
-        for (_, conditions), found in zip(work, _perform(work, controls, out, *where, progress)):
+        progress(0, "")
+        for (_, conditions, _), kept in zip(work.values(), findings.each(perform, [*work.items()])):
+            found = Found.model_validate_json(kept["json"].tobytes())
             result.findings[conditions.model] += [*found.claims, *found.figures]
             if out:
-                files = {
-                    f"{name}.safetensors": partial(bytes, c) for name, c in found.files.items()
-                }
+                files = {f"{n}.safetensors": partial(bytes, c) for n, c in found.files.items()}
                 result.write(out / "policies", files)
         if out:
             claims = {"claims": result.claims}
@@ -186,36 +187,23 @@ def reproduce(
     return result
 
 
-def _perform(
-    work: Sequence[tuple[Experiment, Conditions]],
-    controls: bool,
-    out: Path | None,
-    jobs: int | None,
-    cluster: str | None,
-    progress: Reporter,
-) -> list[Found]:
-    """What each experiment finds, unless `out` has that already."""
-    names = [f"{conditions.model.name}-{experiment.__name__}" for experiment, conditions in work]
-    done = {name: found for name in names if out and (found := Found.kept(out, name))}
-    waiting = [name for name in names if name not in done]
-    parts = itertools.count(1)
+@dataclass
+class _Tracker:
+    """Reports the share of `total` experiments that are done, and the `parts` of the present one."""
 
-    def report(note: str = "") -> None:
-        progress(len(done) / len(names), note)
+    waiting: list[str]
+    total: int
+    progress: Reporter
+    parts: int = 0
 
-    def report_part() -> None:
-        report(f"{next(name for name in waiting if name not in done)}, part {next(parts)}")
+    def finish(self, name: str) -> None:
+        self.waiting.remove(name)
+        self.parts = 0
+        self.progress(1 - len(self.waiting) / self.total, "")
 
-    if jobs == 1 and not cluster:
-        work[0][1].archive.on_each = report_part
-    report()
-    arguments = [(*one, controls) for name, one in zip(names, work) if name in waiting]
-    for index, found in parallel.run_jobs(Found.by, arguments, jobs, cluster) if waiting else ():
-        done[waiting[index]], parts = found, itertools.count(1)
-        if out:
-            found.keep(out, waiting[index])
-        report()
-    return [done[name] for name in names]
+    def add_part(self, _: Any) -> None:
+        self.parts += 1
+        self.progress(1 - len(self.waiting) / self.total, f"{self.waiting[0]}, part {self.parts}")
 
 
 def _listed(model: Model, kind: str) -> list[Experiment]:

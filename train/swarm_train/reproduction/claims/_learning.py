@@ -15,6 +15,7 @@ from swarm_envs.engine.registry import find_model
 from swarm_train.common.plots import COLOURS
 from swarm_train.common.progress import Budget
 from swarm_train.reproduction.archive import Arrays
+from swarm_train.reproduction.claims._measures import listed
 from swarm_train.training import run_folder
 from swarm_train.training.train import train
 
@@ -57,7 +58,7 @@ def scored(env: str, contents: Files, episodes: int, settings: Mapping[str, Any]
 
 def seeds(values: Any, decimals: int = 2) -> str:
     """A mean, and each training seed's value."""
-    return f"{np.mean(values):.{decimals}f} ({', '.join(f'{v:.{decimals}f}' for v in values)})"
+    return f"{np.mean(values):.{decimals}f} ({listed(values, decimals)})"
 
 
 def beside_source(ax: Axes, arms: Mapping[str, tuple[Any, float]], label: str) -> None:

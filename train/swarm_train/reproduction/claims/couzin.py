@@ -2,11 +2,9 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 from scipy.stats import spearmanr
@@ -16,16 +14,8 @@ from swarm_agents.playing.matchup import Matchup
 from swarm_envs.engine.worlds import Worlds
 from swarm_train.common.plots import heatmap, line, panels
 from swarm_train.common.statistics import interval
-from swarm_train.reproduction.experiment import (
-    Conditions,
-    Control,
-    Findings,
-    Plot,
-    listed,
-    second_hand,
-)
-
-Array = NDArray[Any]
+from swarm_train.reproduction.claims._measures import Array, listed
+from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, second_hand
 
 UNHUNTED = {"n_predators": 0}
 ORDER = "polarisation", "milling"
@@ -145,29 +135,10 @@ def _tallies(worlds: Worlds) -> Array:
     return np.array([[memory[n][part].sum(axis=1) for n in ORDER] for part in ("sums", "counts")])
 
 
-@dataclass(frozen=True)
-class _Loop:
-    """[radius, order parameter, run] in each stage's second half, for the runs that stay whole."""
-
-    radii: Array
-    growing: Array
-    shrinking: Array
-    caption: str
-
-    def means(self) -> tuple[Array, Array]:
-        kept = self.growing.shape[-1] or np.nan
-        return self.growing.sum(axis=-1) / kept, self.shrinking.sum(axis=-1) / kept
-
-    def plot(self) -> Plot:
-        figure, axes = panels(2)
-        for number, (ax, name) in enumerate(zip(axes, ORDER, strict=True)):
-            line(ax, self.radii, list(self.growing[:, number]), "growing")
-            line(ax, self.radii, list(self.shrinking[:, number]), "shrinking", linestyle="--")
-            ax.set(xlabel="orientation radius", ylabel=name, ylim=(0, 1.02))
-        return Plot(self.caption, figure)
-
-
-def _loop(conditions: Conditions, runs: int, radii: Array, ticks: int, weighting: str) -> _Loop:
+def _loop(
+    conditions: Conditions, runs: int, radii: Array, ticks: int, weighting: str
+) -> tuple[Array, Array, Plot]:
+    """[radius, order parameter] going up and coming down, in the runs that stay whole, and drawn."""
     there_and_back = np.concatenate([radii, radii[-2::-1]])
     settings = {**UNHUNTED, "max_cycles": ticks * len(there_and_back), "prey.weighting": weighting}
     worlds, whole, stages = conditions.start(runs, settings).worlds, np.ones(runs, bool), []
@@ -181,29 +152,36 @@ def _loop(conditions: Conditions, runs: int, radii: Array, ticks: int, weighting
         stages.append(sums / counts)
         whole &= _whole(worlds.memory["bodies"]["position"], 14)
     kept = np.array(stages)[..., whole]
+    growing, shrinking = kept[: len(radii)], kept[len(radii) - 1 :][::-1]
+    figure, axes = panels(2)
+    for number, (ax, name) in enumerate(zip(axes, ORDER, strict=True)):
+        line(ax, radii, list(growing[:, number]), "growing")
+        line(ax, radii, list(shrinking[:, number]), "shrinking", linestyle="--")
+        ax.set(xlabel="orientation radius", ylabel=name, ylim=(0, 1.02))
     caption = (
         f"Couzin et al. (2002): hysteresis with prey.weighting={weighting}, an attraction "
         f"radius of 14 and {ticks} ticks a step, in the {whole.sum()} of {runs} groups that "
         "stayed whole."
     )
-    return _Loop(radii, kept[: len(radii)], kept[len(radii) - 1 :][::-1], caption)
+    count = whole.sum() or np.nan
+    return growing.sum(axis=-1) / count, shrinking.sum(axis=-1) / count, Plot(caption, figure)
 
 
 def collective_memory(conditions: Conditions) -> Findings:
     """The default rule, out to a radius of 6, since its torus outlasts the source's 4."""
     runs, step, ticks = conditions.size((24, 0.5, 1000), (60, 0.25, 2000))
-    loop = _loop(conditions, runs, np.arange(1, 6.01, step), ticks, "summed")
-    up, down = loop.means()
+    radii = np.arange(1, 6.01, step)
+    up, down, plot = _loop(conditions, runs, radii, ticks, "summed")
     gap = down[:, 0] - up[:, 0]
     yield second_hand(
         "The group's state depends on its history",
         "at some radius, polarisation is over 0.5 higher coming down than going up",
-        f"{gap.max():.2f} higher at a radius of {loop.radii[gap.argmax()]}",
+        f"{gap.max():.2f} higher at a radius of {radii[gap.argmax()]}",
         gap.max() > 0.5,
         UNALIGNED,
     )
-    first = loop.radii[up[:, 0] > HIGH].min(initial=np.inf)
-    last = loop.radii[down[:, 0] > HIGH].min(initial=np.inf)
+    first = radii[up[:, 0] > HIGH].min(initial=np.inf)
+    last = radii[down[:, 0] > HIGH].min(initial=np.inf)
     yield second_hand(
         "With the zones' sums added as they are, the loop spans orientation radii 1.5 to 3.25",
         f"polarisation over {HIGH} from 3.25 going up and until 1.5 coming down, within 0.5",
@@ -213,13 +191,12 @@ def collective_memory(conditions: Conditions) -> Findings:
         note="Counting an animal's own heading did not move the loop. Normalising each zone's sum "
         "does; the next four claims use that reading.",
     )
-    yield loop.plot()
+    yield plot
 
 
 def hysteresis(conditions: Conditions) -> Findings:
     radii = np.arange(1, 4.01, 0.25)
-    loop = _loop(conditions, 15, radii, 2000, "normalised")
-    up, down = loop.means()
+    up, down, plot = _loop(conditions, 15, radii, 2000, "normalised")
     claim = functools.partial(
         second_hand,
         fitted=True,
@@ -258,7 +235,7 @@ def hysteresis(conditions: Conditions) -> Findings:
         torus[band].any() and (down[:, 1] < 0.5).all(),
         UNALIGNED,
     )
-    yield loop.plot()
+    yield plot
 
 
 def _speed_against_lead(conditions: Conditions, runs: int, spread: float) -> Array:
@@ -318,12 +295,8 @@ def informed(conditions: Conditions) -> Findings:
     for size in sizes:
         fractions = np.array([n for n in (0, 1, 2, 3, 5, 8, 12, 20, 40) if n <= size]) / size
         world = {**UNHUNTED, **GUIDED, "n_prey": size, "max_cycles": ticks}
-        samples = [
-            conditions.play(
-                max(runs, 1200 // size), {**world, "informed_fraction": fraction}, prey="two_zones"
-            )["accuracy"]
-            for fraction in fractions
-        ]
+        episodes, axes = max(runs, 1200 // size), {"informed_fraction": fractions}
+        samples = list(conditions.grid(episodes, world, axes, prey="two_zones")["accuracy"])
         needed.append(_first_reaching(fractions, np.mean(samples, axis=1), 0.9))
         line(ax, fractions, samples, f"{size} animals")
     yield second_hand(

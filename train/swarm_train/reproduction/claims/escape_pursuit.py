@@ -10,15 +10,15 @@ from scipy import stats
 
 from swarm_agents.playing.matchup import Matchup
 from swarm_train.common.plots import COLOURS, line, panels
-from swarm_train.reproduction.claims._groups import Array, from_centre, largest_group, plane
-from swarm_train.reproduction.experiment import (
-    Conditions,
-    Control,
-    Findings,
-    Plot,
-    first_hand,
+from swarm_train.reproduction.claims._measures import (
+    Array,
+    film,
+    from_centre,
+    largest_group,
     listed,
+    plane,
 )
+from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, first_hand
 
 MODES = {
     "escape": {"particle.pursuit": 0},
@@ -86,13 +86,9 @@ def _run(conditions: Conditions, episodes: int, ticks: int, settings: dict[str, 
 
 
 def _sampled(matchup: Matchup, episodes: int, seed: int) -> dict[str, Array]:
-    game, ticks = matchup.start(range(episodes), seed), matchup.params.max_cycles
-    memory, samples = game.worlds.memory, []
-    game.advance(ticks // 2)
-    for _ in range(SAMPLES):
-        game.advance(ticks // 2 // SAMPLES)
-        samples.append((plane(memory, "position"), plane(memory, "velocity")))
-    return dict(zip(("position", "velocity"), map(np.array, zip(*samples))))
+    game, half = matchup.start(range(episodes), seed), matchup.params.max_cycles // 2
+    position, velocity = film(game, half // SAMPLES, "position", "velocity", after=half)
+    return {"position": position, "velocity": velocity}
 
 
 def _draw_particles(ax: Axes, position: Array, velocity: Array, size: float, title: str) -> None:
@@ -131,10 +127,10 @@ def lone_particle(conditions: Conditions) -> Findings:
 
 
 def _density_claims(runs: dict[str, dict[float, Run]]) -> Findings:
-    escape, both = ([r.migration.mean() for r in runs[m].values()] for m in ("escape", "both"))
+    escape, combined = ([r.migration.mean() for r in runs[m].values()] for m in ("escape", "both"))
     # The first density at which ⟨U⟩ passes half of its value at the highest.
-    escape_onset, both_onset = (
-        DENSITIES[np.argmax(u > u[-1] / 2)] for u in np.array([escape, both])
+    escape_onset, combined_onset = (
+        DENSITIES[np.argmax(u > u[-1] / 2)] for u in np.array([escape, combined])
     )
     yield first_hand(
         "Escape alone orders above a density of about 1.25",
@@ -169,8 +165,8 @@ def _density_claims(runs: dict[str, dict[float, Run]]) -> Findings:
     yield first_hand(
         "Adding pursuit moves the transition to lower density",
         "⟨U⟩ passes half of its value at 2.25 at a lower density than under escape alone",
-        f"by {both_onset} against {escape_onset}; ⟨U⟩ is {listed(both)}",
-        both_onset < escape_onset and both[-1] > 0.5,
+        f"by {combined_onset} against {escape_onset}; ⟨U⟩ is {listed(combined)}",
+        combined_onset < escape_onset and combined[-1] > 0.5,
         UNSOCIAL,
     )
     sparse, dense = (

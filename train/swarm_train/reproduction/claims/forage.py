@@ -1,19 +1,17 @@
 """Scott (2024), §4.3 and Fig. 7. The speed sweep was used for calibration; the heatmap was not."""
 
+import functools
+
 import numpy as np
 
 from swarm_agents.playing.evaluation import Metrics
 from swarm_train.common.plots import COLOURS, heatmap, line, panels
-from swarm_train.reproduction.experiment import (
-    Conditions,
-    Control,
-    Findings,
-    Plot,
-    first_hand,
-)
+from swarm_train.reproduction.claims._measures import Array, listed
+from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, first_hand
 
 RATIOS = [1, 1.025, 1.05, 1.062, 1.075, 1.1, 1.125, 3.5 / 3, 1.25, 4 / 3]
 SIZES = range(1, 6)
+FEWEST = 5  # wins for a mean time
 CALIBRATED = "The prey's range and fear, a_max, dt and the distances were chosen to make this hold."
 
 BLIND = Control("predators move at random", policies={"predator": "random"})
@@ -21,34 +19,25 @@ FEARLESS = Control("prey do not flee", {"prey.fear": 0})
 AIMLESS = Control("prey move at random", policies={"prey": "random"})
 
 
-def _times(run: Metrics, winner: str) -> np.ndarray:
-    return np.extract(run[winner], run["time"])
-
-
-def _mean_time(run: Metrics, winner: str, fewest: int = 5) -> float:
-    times = _times(run, winner)
-    return float(times.mean()) if len(times) >= fewest else np.nan
+def _mean_time(runs: Metrics, winner: str) -> Array:
+    """Of each cell's episodes that `winner` won; NaN if they are too few."""
+    wins = runs[winner].sum(axis=-1)
+    return (runs["time"] * runs[winner]).sum(axis=-1) / np.where(wins >= FEWEST, wins, np.nan)
 
 
 def speeds(conditions: Conditions) -> Findings:
     episodes = conditions.size(400, 2000)
-    runs = {ratio: conditions.play(episodes, {"predator_speed": 3 * ratio}) for ratio in RATIOS}
-    wins = {ratio: run["predator_win"].mean() for ratio, run in runs.items()}
+    runs = conditions.grid(episodes, {}, {"predator_speed": [3 * ratio for ratio in RATIOS]})
+    wins = dict(zip(RATIOS, runs["predator_win"].mean(axis=1)))
+    calibrated = functools.partial(first_hand, fitted=True, note=CALIBRATED)
     for claim, ratio, low, high, control in (
         ("At equal speed, predators never win", 1, 0, 0.05, FEARLESS),
         ("At a speed ratio of 1.075, predators win half", 1.075, 0.3, 0.7, BLIND),
         ("At a ratio of 3.5 / 3, predators nearly always win", 3.5 / 3, 0.8, 1, BLIND),
     ):
-        measured = f"{wins[ratio]:.0%}"
-        holds = low <= wins[ratio] <= high
-        yield first_hand(
-            claim,
-            f"{low:.0%} to {high:.0%}",
-            measured,
-            holds,
-            control,
-            fitted=True,
-            note=CALIBRATED,
+        share = wins[ratio]
+        yield calibrated(
+            claim, f"{low:.0%} to {high:.0%}", f"{share:.0%}", low <= share <= high, control
         )
     yield first_hand(
         "Predators begin to win at a ratio of 1.062",
@@ -59,19 +48,19 @@ def speeds(conditions: Conditions) -> Findings:
         fitted=True,
         note="It follows from the calibration at 1 and 1.075.",
     )
-    kills = [_mean_time(runs[ratio], "predator_win") for ratio in RATIOS[4:]]
+    kills = _mean_time(runs, "predator_win")[4:]
     yield first_hand(
         "The predators' wins get quicker with their speed",
         "at each step from 1.075 to 1.33",
-        ", ".join(f"{time:.0f}" for time in kills) + " s",
+        f"{listed(kills, 0)} s",
         (np.diff(kills) < 0).all(),
         BLIND,
     )
-    meals = [_mean_time(runs[ratio], "prey_win") for ratio in RATIOS[:5:2]]
+    meals = _mean_time(runs, "prey_win")[:5:2]
     yield first_hand(
         "The prey's wins get slower with the predators' speed",
         "from 1 to 1.05 to 1.075",
-        ", ".join(f"{time:.0f}" for time in meals) + " s",
+        f"{listed(meals, 0)} s",
         (np.diff(meals) > 0).all(),
         FEARLESS,
         note="Faster predators win the long games, which leaves the prey their quick ones. Of twelve "
@@ -80,9 +69,9 @@ def speeds(conditions: Conditions) -> Findings:
     )
     figure, (times, share) = panels(2)
     for winner, colour in (("prey_win", COLOURS[2]), ("predator_win", COLOURS[1])):
-        samples = [_times(run, winner) for run in runs.values()]
-        line(times, RATIOS, [s if len(s) >= 5 else [] for s in samples], winner, color=colour)
-    line(share, RATIOS, [run["predator_win"] for run in runs.values()], color=COLOURS[1])
+        samples = map(np.extract, runs[winner], runs["time"])
+        line(times, RATIOS, [s if len(s) >= FEWEST else [] for s in samples], winner, color=colour)
+    line(share, RATIOS, list(runs["predator_win"]), color=COLOURS[1])
     times.set(xlabel="predators' speed / prey's", ylabel="seconds", ylim=(0, None))
     share.set(xlabel="predators' speed / prey's", ylabel="share won by predators", ylim=(0, 1))
     yield Plot(f"Scott's Fig. 7b, and who wins: 3 against 5, over {episodes} episodes.", figure)
@@ -90,32 +79,26 @@ def speeds(conditions: Conditions) -> Findings:
 
 def populations(conditions: Conditions) -> Findings:
     episodes = conditions.size(400, 2000)
-    runs = [
-        [
-            conditions.play(
-                episodes, {"predator_speed": 3.5, "n_predators": hunters, "n_prey": prey}
-            )
-            for hunters in SIZES
-        ]
-        for prey in SIZES
-    ]
-    time = np.array([[_mean_time(run, "predator_win") for run in row] for row in runs])
+    runs = conditions.grid(
+        episodes, {"predator_speed": 3.5}, {"n_prey": SIZES, "n_predators": SIZES}
+    )
+    time = _mean_time(runs, "predator_win")
     # Each is [prey - 1, predators - 1], for the cell that the step leaves.
     more_predators, more_prey = np.diff(time, axis=1), np.diff(time, axis=0)
-    both = time[1:, 1:] - time[:-1, :-1]
-    prey, hunters = np.indices(both.shape)
+    one_of_each = time[1:, 1:] - time[:-1, :-1]
+    prey, hunters = np.indices(one_of_each.shape)
     for claim, where, rises in (
         ("Extinction comes sooner with more predators", "steps", -more_predators),
         ("Extinction comes later with more prey", "steps", more_prey),
         (
             "Adding one of each shortens it while predators are few",
             "diagonal steps from fewer predators than prey",
-            -both[hunters < prey],
+            -one_of_each[hunters < prey],
         ),
         (
             "Adding one of each lengthens it once predators outnumber the prey",
             "diagonal steps from more predators than prey",
-            both[hunters > prey],
+            one_of_each[hunters > prey],
         ),
     ):
         known = rises[~np.isnan(rises)]

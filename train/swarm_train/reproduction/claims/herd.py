@@ -13,14 +13,7 @@ from swarm_train.reproduction.claims._learning import (
     seeds,
     trained,
 )
-from swarm_train.reproduction.experiment import (
-    Conditions,
-    Control,
-    Findings,
-    Learned,
-    Plot,
-    first_hand,
-)
+from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, first_hand
 
 ROUNDS = 3
 STEPS = {"predator": 400_000, "prey": 12_000_000}  # in each round
@@ -79,8 +72,7 @@ def confusion(conditions: Conditions) -> Findings:
         arms = {"confusion": (confused[metric], first), "none": (clear[metric], second)}
         beside_source(ax, arms, label)
     yield Plot("Olson et al. (2013): prey after co-evolution with a predator.", figure)
-    for team in STEPS:
-        yield Learned(f"confusion-{team}", confused[team].tobytes())
+    yield {f"confusion-{team}": confused[team] for team in STEPS}
 
 
 def _selfish(settings: Mapping[str, Any], seed: int) -> Arrays:
@@ -113,7 +105,7 @@ def selfish_herd(conditions: Conditions) -> Findings:
     crowds = {"from outside": (outside["crowd"], 26.1), "at random": (anywhere["crowd"], 5.2)}
     beside_source(ax, crowds, "prey within 30")
     yield Plot("Olson, Knoester and Adami (2013): the selfish herd.", figure)
-    yield Learned("selfish-prey", outside["prey"].tobytes())
+    yield {"selfish-prey": outside["prey"]}
 
 
 STUDIES = [confusion, selfish_herd]

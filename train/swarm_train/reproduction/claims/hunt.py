@@ -3,23 +3,15 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from swarm_train.common.plots import line, panels
 from swarm_train.common.statistics import interval
-from swarm_train.reproduction.experiment import (
-    Conditions,
-    Control,
-    Findings,
-    Plot,
-    first_hand,
-    listed,
-)
+from swarm_train.reproduction.claims._measures import Array, listed
+from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, first_hand
 
 EPISODES = 100  # the source has 50, which leaves its small effects within the noise
 POINTS = 20
 MOMENTUM = {"turning_speed": 0.5}
-Values = NDArray[np.float64]
 
 BLIND = Control("the predator moves at random", policies={"predator": "random"})
 SPARSE = Control("so few prey that often none is near", {"n_prey": 3})
@@ -30,14 +22,12 @@ FEARLESS = Control("prey do not flee", {"prey.flight": 0})
 UNSEEING = Control("prey sense nobody", {"prey_range": 1e-6})
 
 
-def _sweep(conditions: Conditions, name: str, values: Values, **policies: Any) -> Values:
+def _sweep(conditions: Conditions, name: str, values: Array, **policies: Any) -> Array:
     """Prey eaten, as [value, episode]."""
-    return np.array(
-        [conditions.play(EPISODES, {name: value}, **policies)["eaten"] for value in values]
-    )
+    return conditions.grid(EPISODES, {}, {name: values}, **policies)["eaten"]
 
 
-def _plot(number: int, label: str, values: Values, eaten: Values) -> Plot:
+def _plot(number: int, label: str, values: Array, eaten: Array) -> Plot:
     figure, (ax,) = panels()
     line(ax, values, list(eaten))
     ax.set(xlabel=label, ylabel="prey eaten", ylim=(0, None))
@@ -45,7 +35,7 @@ def _plot(number: int, label: str, values: Values, eaten: Values) -> Plot:
     return Plot(caption, figure)
 
 
-def _spread(means: Values) -> float:
+def _spread(means: Array) -> float:
     """The largest departure from their mean, as a share of it."""
     return float(np.abs(means - means.mean()).max() / max(means.mean(), 1e-9))
 
@@ -99,10 +89,8 @@ def predator_speed(conditions: Conditions) -> Findings:
 
 def noise(conditions: Conditions) -> Findings:
     etas = np.linspace(0, 1, POINTS)
-    by_prey, by_predator = (
-        _sweep(conditions, "prey_noise", etas),
-        _sweep(conditions, "predator_noise", etas),
-    )
+    by_prey = _sweep(conditions, "prey_noise", etas)
+    by_predator = _sweep(conditions, "predator_noise", etas)
     # Means over quarters of the range, so that one noisy point decides nothing.
     prey, predator = (eaten.reshape(4, -1).mean(axis=1) for eaten in (by_prey, by_predator))
     yield first_hand(

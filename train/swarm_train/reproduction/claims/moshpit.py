@@ -4,14 +4,8 @@ import numpy as np
 from scipy import stats
 
 from swarm_train.common.plots import COLOURS, heatmap, line, panels
-from swarm_train.reproduction.claims._groups import Array, from_centre, plane
-from swarm_train.reproduction.experiment import (
-    Conditions,
-    Control,
-    Findings,
-    Plot,
-    second_hand,
-)
+from swarm_train.reproduction.claims._measures import Array, film, from_centre, plane
+from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, second_hand
 
 GAS = {"dancer.flocking": 0.2, "noise": 0.6, "propulsion": 0.3}
 CIRCLE = {"dancer.flocking": 0.15, "noise": 0.1}  # read from the map
@@ -32,12 +26,10 @@ def _maxwell(speeds: Array) -> tuple[Array, float]:
 def _speeds(conditions: Conditions, settings: dict[str, object]) -> tuple[Array, float]:
     """Dancers' speeds over the second half of each run, and their milling."""
     ticks = conditions.size(3000, 10_000)
-    game, samples = conditions.start(conditions.size(3, 10), {**settings, "max_cycles": ticks}), []
-    game.advance(ticks // 2)
-    for _ in range(50):
-        game.advance(ticks // 100)
-        samples.append(plane(game.worlds.memory, "velocity")[:, game.worlds.teams["dancer"]])
-    return np.linalg.norm(samples, axis=-1), game.worlds.metrics()["milling"].mean()
+    game = conditions.start(conditions.size(3, 10), {**settings, "max_cycles": ticks})
+    (velocity,) = film(game, ticks // 100, "velocity", after=ticks // 2)
+    speeds = np.linalg.norm(velocity[:, :, game.worlds.teams["dancer"]], axis=-1)
+    return speeds, game.worlds.metrics()["milling"].mean()
 
 
 def gas(conditions: Conditions) -> Findings:
@@ -68,19 +60,10 @@ def gas(conditions: Conditions) -> Findings:
 
 def phases(conditions: Conditions) -> Findings:
     episodes, ticks = conditions.size((2, 3000), (10, 10_000))
-    runs = [
-        [
-            conditions.play(
-                episodes, {"dancer.flocking": flocking, "noise": noise, "max_cycles": ticks}
-            )
-            for flocking in FLOCKINGS
-        ]
-        for noise in NOISES
-    ]
-    milling, momentum = (
-        np.array([[run[name].mean() for run in row] for row in runs])
-        for name in ("milling", "angular_momentum")
+    runs = conditions.grid(
+        episodes, {"max_cycles": ticks}, {"noise": NOISES, "dancer.flocking": FLOCKINGS}
     )
+    milling, momentum = (runs[name].mean(axis=-1) for name in ("milling", "angular_momentum"))
     best = milling[0].argmax()
     yield second_hand(
         "Strong flocking and weak noise give a vortex",

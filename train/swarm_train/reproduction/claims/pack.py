@@ -6,14 +6,7 @@ from typing import Any
 from swarm_train.common.plots import panels
 from swarm_train.reproduction.archive import Arrays
 from swarm_train.reproduction.claims._learning import beside_source, scored, seeds, self_played
-from swarm_train.reproduction.experiment import (
-    Conditions,
-    Control,
-    Findings,
-    Learned,
-    Plot,
-    first_hand,
-)
+from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, first_hand
 
 STEPS = 2_000_000  # of each animal
 
@@ -51,8 +44,7 @@ def collaboration(conditions: Conditions) -> Findings:
     shown = {"alone": (alone, 0.152), "pair": (selfish, 0.273), "pair, sharing": (sharing, 0.642)}
     beside_source(ax, shown, "share of hunts that succeed")
     yield Plot("Tsutsui et al. (2024): a prey that leaves the square counts as caught.", figure)
-    for team in ("predator", "prey"):
-        yield Learned(f"collaboration-{team}", found[2][team].tobytes())
+    yield {f"collaboration-{team}": found[2][team] for team in ("predator", "prey")}
 
 
 STUDIES = [collaboration]

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
 
 from swarm_agents.playing.game import Game
 from swarm_envs.ring_v0.world import ORDERED
 from swarm_train.common.plots import panels
+from swarm_train.reproduction.claims._measures import Array, film
 from swarm_train.reproduction.experiment import (
     Conditions,
     Control,
@@ -20,29 +20,24 @@ from swarm_train.reproduction.experiment import (
 
 AGGREGATE = {"n_particles": 50, "size": 200, "radius": 12, "noise": 0.5, "inertia": 0.5}
 LOCUSTS = {"size": 20, "max_cycles": 3000}
-Series = NDArray[np.float64]
 
 NO_INERTIA = Control("walkers have no inertia", {"inertia": 0})
 UNSOCIAL = Control("particles ignore each other", policies={"particle": "walk"})
 NEVER_ALONE = Control("every locust sees all the others", {"radius": 10})
 
 
-def _history(game: Game, field: str, every: int = 1) -> Series:
-    """A field of the bodies as [frame, episode, particle], from the first tick to the last."""
-    frames = []
-    for _ in range(game.worlds.params.max_cycles // every + 1):
-        frames.append(game.worlds.memory["bodies"][field][..., 0].astype(float))
-        game.advance(every)
-    return np.array(frames)
+def _history(game: Game, field: str, every: int = 1) -> Array:
+    """A field of the bodies along the ring, as [frame, episode, particle]."""
+    return film(game, every, field)[0, ..., 0]
 
 
-def _space_time(ax: Axes, positions: Series, title: str, **style: Any) -> None:
+def _space_time(ax: Axes, positions: Array, title: str, **style: Any) -> None:
     ticks = np.broadcast_to(np.arange(len(positions))[:, None], positions.shape)
     ax.scatter(positions, ticks, s=1, linewidths=0, rasterized=True, **style)
     ax.set(title=title, xlabel="position", ylabel="tick")
 
 
-def walkers_variance(ticks: int, inertia: float, noise: float) -> Series:
+def walkers_variance(ticks: int, inertia: float, noise: float) -> Array:
     """Of the distance moved by each tick from 0, at v₀ = 1 with u starting uniform on ±1.
 
     A kick to u that is m ticks old has moved the walker by (1 - aᵐ) / (1 - a) times its size.
@@ -83,7 +78,7 @@ def walk(conditions: Conditions) -> Findings:
     yield Plot(f"The spread of {walkers:,} walkers at η = 1 (dots), and its formula.", figure)
 
 
-def _close_pairs(positions: Series, size: float) -> float:
+def _close_pairs(positions: Array, size: float) -> float:
     """The share of pairs within a hundredth of the ring, over that share at random."""
     first, second = np.triu_indices(positions.shape[1], 1)
     gaps = np.abs(positions[:, first] - positions[:, second]) / size

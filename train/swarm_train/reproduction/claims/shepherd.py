@@ -1,24 +1,15 @@
 """Strömbom et al. (2014). Every claim is second-hand."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from swarm_agents.playing.game import Game
 from swarm_envs.shepherd_v0.params import Params
 from swarm_train.common.plots import COLOURS, band, panels
 from swarm_train.common.statistics import proportion_interval
-from swarm_train.reproduction.experiment import (
-    Conditions,
-    Control,
-    Findings,
-    Plot,
-    second_hand,
-)
-
-Array = NDArray[Any]
+from swarm_train.reproduction.claims._measures import Array, listed
+from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, second_hand
 
 HALTED, COLLECTING, DRIVING = range(3)
 
@@ -36,10 +27,8 @@ def _upper(size: int) -> float:
 
 
 def whole_flock(conditions: Conditions) -> Findings:
-    episodes, sizes = (
-        conditions.size(30, 50),
-        conditions.size([2, 5, 10, 20, 50, 100, 150], list(range(2, 151))),
-    )
+    episodes = conditions.size(30, 50)
+    sizes = conditions.size([2, 5, 10, 20, 50, 100, 150], list(range(2, 151)))
     runs = [conditions.play(episodes, {"n_sheep": n, "sheep.neighbours": n - 1}) for n in sizes]
     success = np.array([run["success"] for run in runs])
     yield second_hand(
@@ -52,26 +41,24 @@ def whole_flock(conditions: Conditions) -> Findings:
 
 
 def _counts(size: int, full: bool) -> list[int]:
-    """Values of n: a small one, the two lines, two between them, and one well above."""
+    """Array of n: a small one, the two lines, two between them, and one well above."""
     low, high = math.floor(_lower(size)), math.ceil(_upper(size))
     between = np.linspace(low, high, 4).round().astype(int).tolist()
     return list(range(1, size)) if full else [low // 3, *between, (high + size) // 2]
 
 
 def neighbours(conditions: Conditions) -> Findings:
-    episodes, sizes = (
-        conditions.size(12, 50),
-        conditions.size([50, 75, 100], [50, 75, 100, 125, 150]),
-    )
+    episodes = conditions.size(12, 50)
+    sizes = conditions.size([50, 75, 100], [50, 75, 100, 125, 150])
     figure, (curves, plane) = panels(2)
     below, split, above, halfway = [], [], [], []
     for size in sizes:
         counts = np.array(_counts(size, conditions.full))
-        runs = [conditions.play(episodes, {"n_sheep": size, "sheep.neighbours": n}) for n in counts]
-        success = np.array([run["success"] for run in runs])
+        runs = conditions.grid(episodes, {"n_sheep": size}, {"sheep.neighbours": counts})
+        success = runs["success"]
         rates, small = success.mean(axis=1), counts <= _lower(size)
         below.append(rates[small].mean())
-        split.append(np.array([run["scattered"] for run in runs])[small].mean())
+        split.append(runs["scattered"][small].mean())
         above.append(rates[counts >= _upper(size)].mean())
         halfway.append(np.interp(0.5, np.maximum.accumulate(rates), counts, np.nan, np.nan))
         band(curves, counts, rates, [proportion_interval(row) for row in success], f"N = {size}")
@@ -87,7 +74,7 @@ def neighbours(conditions: Conditions) -> Findings:
     yield second_hand(
         "The transition lies between n = 3 log₂N and 0.53 N",
         f"success passes a half between them, and is at least 90% from 0.53 N, for {flocks}",
-        f"a half at n = {', '.join(f'{n:.0f}' for n in halfway)}; at least {min(above):.0%} above",
+        f"a half at n = {listed(halfway, 0)}; at least {min(above):.0%} above",
         all(_lower(size) < n < _upper(size) for size, n in zip(sizes, halfway, strict=True))
         and min(above) >= 0.9,
         ONE_FLOCK,
@@ -139,13 +126,13 @@ def alternation(conditions: Conditions) -> Findings:
     game = conditions.start(episodes, {"n_sheep": 100, "sheep.neighbours": 53})
     jobs, places, centres = _watch(game)
     returns = np.array([_returns(episode) for episode in jobs.T])
-    both = ((jobs == COLLECTING).any(axis=0) & (jobs == DRIVING).any(axis=0)).mean()
+    alternating = ((jobs == COLLECTING).any(axis=0) & (jobs == DRIVING).any(axis=0)).mean()
     yield second_hand(
         "The dog alternates between driving and collecting",
         "at N = 100 and n = 53, it does both in 90% of episodes, and returns to collecting in most",
-        f"both in {both:.0%}; it returns in {(returns > 0).mean():.0%}, "
+        f"both in {alternating:.0%}; it returns in {(returns > 0).mean():.0%}, "
         f"a median of {np.median(returns):.0f} times",
-        both >= 0.9 and (returns > 0).mean() > 0.5,
+        alternating >= 0.9 and (returns > 0).mean() > 0.5,
         DRIVES_ONLY,
         fitted=True,
         note="n was chosen at the edge of the transition. At n = N - 1 the dog does both jobs too, "

@@ -12,14 +12,7 @@ from swarm_train.reproduction.claims._learning import (
     self_played,
     trained,
 )
-from swarm_train.reproduction.experiment import (
-    Conditions,
-    Control,
-    Findings,
-    Learned,
-    Plot,
-    second_hand,
-)
+from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, second_hand
 
 STEPS = 2_600_000  # the source's 2,000 episodes of 13 animals
 
@@ -57,9 +50,7 @@ def survival_pressure(conditions: Conditions) -> Findings:
     arms = {"predators": (hunted["alignment"], 0.82), "none": (safe["alignment"], 0.65)}
     beside_source(ax, arms, "degree of alignment, DoA")
     yield Plot("Li et al. (2023): prey after training.", figure)
-    for team in ("predator", "prey"):
-        if team in hunted:
-            yield Learned(f"survival-{team}", hunted[team].tobytes())
+    yield {f"survival-{team}": hunted[team] for team in ("predator", "prey") if team in hunted}
 
 
 STUDIES = [survival_pressure]

@@ -4,20 +4,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from swarm_envs.vicsek_v0.params import PRESETS, Params
 from swarm_train.common.plots import line, panels
 from swarm_train.reproduction.archive import Arrays
 from swarm_train.reproduction.claims._learning import policies, scored, seeds, trained
+from swarm_train.reproduction.claims._measures import Array, film, listed
 from swarm_train.reproduction.experiment import (
     Conditions,
     Control,
     Findings,
-    Learned,
     Plot,
     first_hand,
-    listed,
     second_hand,
 )
 
@@ -106,26 +104,24 @@ def density(conditions: Conditions) -> Findings:
     yield Plot(f"Order against density, at η = 2 and L = {size}.", figure)
 
 
-def _course(conditions: Conditions, ticks: int, radius: float, eta: float) -> NDArray[np.float64]:
+def _course(conditions: Conditions, ticks: int, radius: float, eta: float) -> Array:
     """Polarisation as [frame, episode]. The source gives no L; this one makes the density 4."""
     settings = {"n_particles": 500, "size": 11.2, "radius": radius, "noise": eta}
-    game, frames = conditions.start(conditions.size(6, 40), {**settings, "max_cycles": ticks}), []
-    for _ in range(ticks // _FRAME + 1):
-        headings = game.worlds.memory["bodies"]["facing"]
-        frames.append(np.linalg.norm(headings.mean(axis=1, dtype=float), axis=-1))
-        game.advance(_FRAME)
-    return np.array(frames)
+    game = conditions.start(conditions.size(6, 40), {**settings, "max_cycles": ticks})
+    (headings,) = film(game, _FRAME, "facing")
+    return np.asarray(np.linalg.norm(headings.mean(axis=2), axis=-1))
+
+
+def _ticks_to_order(course: Array) -> float:
+    """The median over episodes; infinite if most never get there."""
+    ordered = course > ORDERED
+    return float(np.median(np.where(ordered.any(axis=0), ordered.argmax(axis=0) * _FRAME, np.inf)))
 
 
 def ordering(conditions: Conditions) -> Findings:
     ticks, cases = conditions.size(2000, 5000), [(1, 0.5), (0.3, 0.5), (1, 4)]
     base, short, noisy = courses = [_course(conditions, ticks, *case) for case in cases]
-    quick, slow = (
-        np.median(
-            np.where((c > ORDERED).any(axis=0), (c > ORDERED).argmax(axis=0) * _FRAME, np.inf)
-        )
-        for c in (base, short)
-    )
+    quick, slow = _ticks_to_order(base), _ticks_to_order(short)
     yield first_hand(
         "A radius of 0.3 orders more slowly than a radius of 1",
         f"both reach φ = {ORDERED}, and the median time is at least twice as long",
@@ -163,6 +159,7 @@ EXPERIMENTS = [noise, density, ordering]
 
 
 # Durve, Peruani and Celani (2020), second-hand.
+STEPS = 2_000_000
 ANGLES = np.linspace(-np.pi, np.pi, 97)
 DURVE = {"gamma": 0.7, "net_arch": [32, 32], "n_steps": 16, "n_epochs": 2, "learning_rate": 3e-3}
 DURVE |= {"log_std_init": -1.5, "normalise_observations": False}
@@ -170,7 +167,7 @@ NO_LOSS = Control("everyone is a neighbour, so that none can be lost", {"radius"
 
 
 def _flockers(settings: Mapping[str, Any], seed: int) -> Arrays:
-    learner = {"start": "none", "steps": 2_000_000, "hyper": DURVE, "seed": seed}
+    learner = {"start": "none", "steps": STEPS, "hyper": DURVE, "seed": seed}
     contents = {"particle": trained("vicsek", "particle", settings=settings, **learner)}
     actions, _ = policies("vicsek", contents)["particle"].predict(ANGLES[:, None] / np.pi)
     most = Params.parse(settings).max_turn
@@ -205,7 +202,7 @@ def learning_to_flock(conditions: Conditions) -> Findings:
     ax.set(xlabel="angle to the neighbours' mean heading (rad)", ylabel="turn (rad)")
     ax.legend(frameon=False, fontsize="small", loc="lower right")
     yield Plot("Durve et al. (2020): the learned turn, beside the rule's.", figure)
-    yield Learned("durve-particle", found["particle"].tobytes())
+    yield {"durve-particle": found["particle"]}
 
 
 STUDIES = [learning_to_flock]

@@ -1,5 +1,6 @@
-"""Groups in one frame of a periodic plane. Positions and velocities are [body, 2]."""
+"""What several experiments measure. A position is [body, 2], in a plane that wraps at `size`."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,26 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from swarm_agents.playing.game import Game
+
 Array = NDArray[Any]
+
+
+def listed(values: Iterable[float], decimals: int = 2) -> str:
+    return ", ".join(f"{value:.{decimals}f}" for value in values)
+
+
+def film(game: Game, every: int, *fields: str, after: int = -1) -> Array:
+    """Vector `fields` of the bodies at `every` so many ticks, as [field, frame, episode, body, 2].
+
+    It plays `game` to its end, and keeps the frames `after` a tick: by default all.
+    """
+    ticks = [tick for tick in range(0, game.worlds.params.max_cycles + 1, every) if tick > after]
+    frames = []
+    for stride in np.diff([0, *ticks]).tolist():
+        game.advance(stride)
+        frames.append([plane(game.worlds.memory, field) for field in fields])
+    return np.swapaxes(frames, 0, 1)
 
 
 def plane(memory: Array, field: str) -> Array:
