@@ -48,7 +48,7 @@ def test_controls_can_be_left_out(toy, tmp_path, capsys):
 
 
 def test_a_control_breaks_the_sources_rule_even_if_the_user_chose_another():
-    chosen = Conditions(MODEL, settings={"noise": 1}, policies={"particle": "random"})
+    chosen = Conditions(MODEL, params={"noise": 1}, policies={"particle": "random"})
     matchup = chosen.under(Control("no gain", {"particle.gain": 0})).matchup({"size": 9})
     assert matchup.specs == {"particle": "scripted"}
     assert [matchup.all_params[key] for key in ("particle.gain", "noise", "size")] == [0, 1, 9]

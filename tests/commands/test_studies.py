@@ -28,7 +28,7 @@ def judged(study, arms):
     """The verdicts of a `study` whose three seeds come within 2% of the values of its `arms`."""
 
     class Given(experiment.Conditions):
-        def trained(self, run, *settings):
+        def trained(self, run, *params):
             spread = [0.98, 1, 1.02]
             return [
                 FILES | {name: np.multiply.outer(spread, value) for name, value in arm.items()}
@@ -66,7 +66,7 @@ def barely_trained(monkeypatch):
     ],
 )
 def test_a_study_starts_from_nothing_and_keeps_its_policies(env, kept, barely_trained, tmp_path):
-    options = {"controls": False, "settings": {"max_cycles": 20}, "jobs": 1}
+    options = {"controls": False, "params": {"max_cycles": 20}, "jobs": 1}
     result = swarm_train.reproduce(env, learning=True, out=tmp_path, **options)
     assert result.claims[0]["verdict"] == "not reproduced"
     paths = sorted((tmp_path / "policies").iterdir())

@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict
 from swarm_agents.playing.evaluation import Metrics
 from swarm_agents.playing.game import Game
 from swarm_agents.playing.matchup import Matchup
+from swarm_envs.aliases import old_spellings
 from swarm_envs.engine.model import Model
 from swarm_train.common.page import Picture
 from swarm_train.common.result import optional
@@ -25,10 +26,10 @@ SEEDS = 3  # of training, in a study
 
 @dataclass(frozen=True, eq=False)
 class Control:
-    """Breaks the mechanism behind a claim with `settings` or `policies`. `broken` says how."""
+    """Breaks the mechanism behind a claim with `params` or `policies`. `broken` says how."""
 
     broken: str
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    params: Mapping[str, Any] = field(default_factory=dict)
     policies: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -74,34 +75,35 @@ class Plot:
         return optional(lambda: [Picture.of(self.figure, self.caption)], "A figure")
 
 
+@old_spellings
 @dataclass(frozen=True)
 class Conditions:
-    """Plays one model. `settings` and `policies` overrule an experiment's, to break it on purpose."""
+    """Plays one model. `params` and `policies` overrule an experiment's, to break it on purpose."""
 
     model: Model
     full: bool = False
     seed: int = 0
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    params: Mapping[str, Any] = field(default_factory=dict)
     policies: Mapping[str, Any] = field(default_factory=dict)
     archive: Archive = field(default_factory=Archive)
 
     def under(self, control: Control) -> "Conditions":
         """These, broken by `control`. A team that it touches goes back to the source's rule."""
-        touched = {*control.policies, *(key.partition(".")[0] for key in control.settings)}
-        settings, policies = (
+        touched = {*control.policies, *(key.partition(".")[0] for key in control.params)}
+        params, policies = (
             {key: value for key, value in given.items() if key.partition(".")[0] not in touched}
-            for given in (self.settings, self.policies)
+            for given in (self.params, self.policies)
         )
         return replace(
-            self, settings=settings | {**control.settings}, policies=policies | {**control.policies}
+            self, params=params | {**control.params}, policies=policies | {**control.policies}
         )
 
     def size(self, quick: T, full: T) -> T:
         """`full` is the source's own size."""
         return full if self.full else quick
 
-    def matchup(self, settings: Mapping[str, Any], **policies: Any) -> Matchup:
-        merged = {**settings, **self.settings}
+    def matchup(self, params: Mapping[str, Any], **policies: Any) -> Matchup:
+        merged = {**params, **self.params}
         kept = {
             key: value
             for key, value in merged.items()
@@ -109,16 +111,16 @@ class Conditions:
         }
         return Matchup.of(self.model, kept, {**policies, **self.policies})
 
-    def play(self, episodes: int, settings: Mapping[str, Any], **policies: Any) -> Metrics:
-        """`{metric: [episode]}`. `settings` hold world parameters and `TEAM.KEY`s."""
-        return self.once(Matchup.play, self.matchup(settings, **policies), episodes)
+    def play(self, episodes: int, params: Mapping[str, Any], **policies: Any) -> Metrics:
+        """`{metric: [episode]}`. `params` hold world parameters and `TEAM.KEY`s."""
+        return self.once(Matchup.play, self.matchup(params, **policies), episodes)
 
     def grid(
-        self, episodes: int, settings: Mapping[str, Any], axes: Mapping[str, Any], **policies: Any
+        self, episodes: int, params: Mapping[str, Any], axes: Mapping[str, Any], **policies: Any
     ) -> Metrics:
         """`play` at every combination of the values of `axes`, as `{metric: [*axes, episode]}`."""
         cells = (dict(zip(axes, values)) for values in itertools.product(*axes.values()))
-        runs = [self.play(episodes, {**settings, **cell}, **policies) for cell in cells]
+        runs = [self.play(episodes, {**params, **cell}, **policies) for cell in cells]
         shape = (*map(len, axes.values()), episodes)
         return {name: np.reshape([run[name] for run in runs], shape) for name in runs[0]}
 
@@ -128,19 +130,19 @@ class Conditions:
         return self.archive.each(run, [(key, (matchup, episodes, self.seed))])[0]
 
     def trained(self, run: Run, *arms: Mapping[str, Any]) -> list[Arrays]:
-        """For the world settings of each arm, `run(settings, seed)` as `{name: [training seed, ...]}`."""
+        """For the world params of each arm, `run(params, seed)` as `{name: [training seed, ...]}`."""
         work = []
         for arm in arms:
-            settings = {**arm, **self.settings}
-            meaning = self.model.params.parse(settings).model_dump()
-            work += [((meaning, n), (settings, self.seed + n)) for n in range(SEEDS)]
+            params = {**arm, **self.params}
+            meaning = self.model.params.parse(params).model_dump()
+            work += [((meaning, n), (params, self.seed + n)) for n in range(SEEDS)]
         found = self.archive.each(run, work)
         by_arm = (found[first : first + SEEDS] for first in range(0, len(found), SEEDS))
         return [{name: _stacked([one[name] for one in arm]) for name in arm[0]} for arm in by_arm]
 
-    def start(self, episodes: int, settings: Mapping[str, Any], **policies: Any) -> Game:
+    def start(self, episodes: int, params: Mapping[str, Any], **policies: Any) -> Game:
         """For time series: call `advance(ticks)` and read `worlds.memory`."""
-        return self.matchup(settings, **policies).start(range(episodes), self.seed)
+        return self.matchup(params, **policies).start(range(episodes), self.seed)
 
 
 Findings = Iterator[Claim | Plot | Arrays]  # the arrays are learned policy files, by name

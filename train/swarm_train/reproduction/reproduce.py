@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from swarm_agents.playing.matchup import Matchup, described
+from swarm_envs.aliases import old_spellings
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import BUILT_IN, find_model
 from swarm_envs.errors import UsageError, flag, whole_number
@@ -105,6 +106,7 @@ class ReproduceResult(Result):
         return text_table(counts.reset_index(), title=self.conditions)
 
 
+@old_spellings
 def reproduce(
     envs: str | Model | Sequence[str | Model] | None = None,
     policies: Mapping[str, Any] | None = None,
@@ -112,7 +114,7 @@ def reproduce(
     full: bool = False,
     learning: bool = False,
     controls: bool = True,
-    settings: Mapping[str, Any] | None = None,
+    params: Mapping[str, Any] | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
@@ -122,7 +124,7 @@ def reproduce(
 ) -> ReproduceResult:
     """Check what the sources of `envs` claim, and redraw their figures. Default: every env.
 
-    - `policies`, one for a team, and `settings` overrule the sources' own, to see a check fail.
+    - `policies`, one for a team, and `params` overrule the sources' own, to see a check fail.
     - `full`: use the sources' own sizes. This takes hours.
     - `learning`: check the studies of learning and evolution instead, each over three trainings.
     - `controls`: also run each check with its mechanism broken. Without, it takes about half as long.
@@ -136,13 +138,13 @@ def reproduce(
     full, seed = flag("full", full), whole_number("seed", seed, 0, MAX_SEED)
     controls, learning = flag("controls", controls), flag("learning", learning)
     out, progress = folders.destination(out, resume), reporter(progress)
-    settings = named("settings", settings)
-    if learning and (full or policies or any("." in key for key in settings)):
+    params = named("params", params)
+    if learning and (full or policies or any("." in key for key in params)):
         raise UsageError("The studies of learning have one size, and play no rule or given policy.")
     models = _models(envs, "STUDIES" if learning else "EXPERIMENTS")
-    players = {model: _players(model, policies, settings) for model in models}
+    players = {model: _players(model, policies, params) for model in models}
     parallel.check(jobs, cluster)
-    overruled = {team: p.spec for own in players.values() for team, p in own.items()} | settings
+    overruled = {team: p.spec for own in players.values() for team, p in own.items()} | params
     about = f"Seed {seed}, at {'the full' if full else 'the default'} sizes."
     about = f"Training seeds {seed} to {seed + SEEDS - 1}." if learning else about
     if changes := ", ".join(f"{key}={value}" for key, value in overruled.items()):
@@ -162,7 +164,7 @@ def reproduce(
     work = {
         f"{model.name}-{experiment.__name__}": (experiment, conditions, controls)
         for model, experiments in models.items()
-        for conditions in [Conditions(model, full, seed, settings, players[model], archive)]
+        for conditions in [Conditions(model, full, seed, params, players[model], archive)]
         for experiment in experiments
     }
     tracker = _Tracker(list(work), len(work), progress)
@@ -228,11 +230,11 @@ def _models(envs: Any, kind: str) -> dict[Model, list[Experiment]]:
     return {model: experiments for model, experiments in models.items() if experiments}
 
 
-def _players(model: Model, policies: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Loaded, with their settings, since a worker may not have their files."""
+def _players(model: Model, policies: Any, params: Mapping[str, Any]) -> dict[str, Any]:
+    """Loaded, with their params, since a worker may not have their files."""
     listed = entries(model, policies)
     for team, own in listed.items():
         if len(own) > 1:
             raise UsageError(f"A claim is checked with one policy for {team}, not {len(own)}.")
-    loaded = Matchup.of(model, settings, {team: own[0].spec for team, own in listed.items()})
+    loaded = Matchup.of(model, params, {team: own[0].spec for team, own in listed.items()})
     return {team: loaded.policies[team] for team in listed}

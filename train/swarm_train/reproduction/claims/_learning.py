@@ -34,23 +34,23 @@ def trained(env: str, team: str, **arguments: Any) -> bytes:
         return run_folder.checkpoint_path(Path(folder), steps).read_bytes()
 
 
-def self_played(env: str, settings: Mapping[str, Any], seed: int, steps: int) -> Files:
+def self_played(env: str, params: Mapping[str, Any], seed: int, steps: int) -> Files:
     """Both teams learn at once, from `steps` decisions between them."""
     from swarm_train.coevolution.league import League
     from swarm_train.coevolution.responses import Trainer
     from swarm_train.coevolution.selfplay import SelfPlay  # it imports torch
 
-    league = League(find_model(env), settings, {}, "latest")
+    league = League(find_model(env), params, {}, "latest")
     hyper = {"clone_samples": 1000, "normalise_observations": False}
-    breeder = SelfPlay(Trainer(league, settings, None, hyper, seed, 1, None), anchor=0, past=0)
+    breeder = SelfPlay(Trainer(league, params, None, hyper, seed, 1, None), anchor=0, past=0)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         breeder.breed(Path(folder), Budget(steps=steps), 1, lambda _: None)
         return {t: Path(folder, league.name(t, 1), files.BEST).read_bytes() for t in league.teams}
 
 
-def scored(env: str, contents: Files, episodes: int, settings: Mapping[str, Any]) -> Arrays:
+def scored(env: str, contents: Files, episodes: int, params: Mapping[str, Any]) -> Arrays:
     """Each metric's mean over unseen episodes, and each team's file."""
-    metrics = play(env, policies(env, contents), episodes, 0, settings)
+    metrics = play(env, policies(env, contents), episodes, 0, params)
     return {name: np.asarray(values.mean()) for name, values in metrics.items()} | {
         team: np.frombuffer(content, np.uint8) for team, content in contents.items()
     }

@@ -24,9 +24,9 @@ BLIND = Control("chasers move at random", policies={"predator": "random"})
 
 
 def lone_chaser(conditions: Conditions) -> Findings:
-    episodes, settings = conditions.size(50, 200), {**LIMIT, "n_predators": 1}
-    caught = conditions.play(episodes, settings)["all_caught"].mean()
-    printed = conditions.play(episodes, settings, prey="printed")["all_caught"].mean()
+    episodes, params = conditions.size(50, 200), {**LIMIT, "n_predators": 1}
+    caught = conditions.play(episodes, params)["all_caught"].mean()
+    printed = conditions.play(episodes, params, prey="printed")["all_caught"].mean()
     yield first_hand(
         "One chaser never catches an escaper",
         "caught in at most 2% of episodes",
@@ -56,10 +56,10 @@ def group_sizes(conditions: Conditions) -> Findings:
     few, episodes = conditions.size((20, 300), (200, 2000))
     runs = {}
     for c, e in itertools.product(SIZES, SIZES):
-        settings = {**LIMIT, "n_predators": c, "n_prey": e}
-        runs[c, e] = conditions.play(few, settings)
+        params = {**LIMIT, "n_predators": c, "n_prey": e}
+        runs[c, e] = conditions.play(few, params)
         if c > 2 and runs[c, e]["all_caught"].any():
-            runs[c, e] = conditions.play(episodes, settings)
+            runs[c, e] = conditions.play(episodes, params)
     time = np.array([[runs[c, e]["time"].mean() / 5000 for c in SIZES] for e in SIZES])  # [e, c]
     two = np.mean([runs[2, e]["all_caught"] for e in SIZES])
     yield first_hand(

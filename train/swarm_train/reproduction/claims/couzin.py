@@ -42,9 +42,9 @@ def _ending(matchup: Matchup, runs: int, seed: int) -> dict[str, Array]:
     return game.worlds.metrics() | {n: bodies[n].copy() for n in ("position", "velocity", "speed")}
 
 
-def _played(conditions: Conditions, runs: int, settings: Mapping[str, Any]) -> dict[str, Array]:
+def _played(conditions: Conditions, runs: int, params: Mapping[str, Any]) -> dict[str, Array]:
     """The metrics, and the bodies at the end."""
-    return conditions.once(_ending, conditions.matchup({**UNHUNTED, **settings}), runs)
+    return conditions.once(_ending, conditions.matchup({**UNHUNTED, **params}), runs)
 
 
 def _order(
@@ -140,10 +140,10 @@ def _loop(
 ) -> tuple[Array, Array, Plot]:
     """[radius, order parameter] going up and coming down, in the runs that stay whole, and drawn."""
     there_and_back = np.concatenate([radii, radii[-2::-1]])
-    settings = {**UNHUNTED, "max_cycles": ticks * len(there_and_back), "prey.weighting": weighting}
-    worlds, whole, stages = conditions.start(runs, settings).worlds, np.ones(runs, bool), []
+    params = {**UNHUNTED, "max_cycles": ticks * len(there_and_back), "prey.weighting": weighting}
+    worlds, whole, stages = conditions.start(runs, params).worlds, np.ones(runs, bool), []
     for radius in there_and_back:
-        policies = conditions.matchup({**settings, **_zones(radius - 1, 14 - radius)}).policies
+        policies = conditions.matchup({**params, **_zones(radius - 1, 14 - radius)}).policies
         game = Game.between(worlds, policies)
         game.advance(ticks // 2)
         before = _tallies(worlds)

@@ -80,8 +80,8 @@ class Run:
         return share, speed
 
 
-def _run(conditions: Conditions, episodes: int, ticks: int, settings: dict[str, Any]) -> Run:
-    matchup = conditions.matchup({**settings, "max_cycles": ticks})
+def _run(conditions: Conditions, episodes: int, ticks: int, params: dict[str, Any]) -> Run:
+    matchup = conditions.matchup({**params, "max_cycles": ticks})
     return Run(matchup.params.space().size, **conditions.once(_sampled, matchup, episodes))
 
 
@@ -214,7 +214,7 @@ def densities(conditions: Conditions) -> Findings:
 def _pair(
     conditions: Conditions, friction: float, noise: float, strength: float, exponent: float
 ) -> Array:
-    settings = {
+    params = {
         "n_particles": 2,
         "sense_range": 200,  # as wide as the box: Eq. 4 is for a pair that never loses touch
         "density": 2,
@@ -225,7 +225,7 @@ def _pair(
         "particle.pursuit": strength,
         "max_cycles": 30_000,
     }
-    return conditions.play(conditions.size(8, 64), settings)["migration_speed"]
+    return conditions.play(conditions.size(8, 64), params)["migration_speed"]
 
 
 def pairs(conditions: Conditions) -> Findings:

@@ -22,7 +22,8 @@ AIMLESS = Control("prey move at random", policies={"prey": "random"})
 def _mean_time(runs: Metrics, winner: str) -> Array:
     """Of each cell's episodes that `winner` won; NaN if they are too few."""
     wins = runs[winner].sum(axis=-1)
-    return (runs["time"] * runs[winner]).sum(axis=-1) / np.where(wins >= FEWEST, wins, np.nan)
+    total: Array = (runs["time"] * runs[winner]).sum(axis=-1)
+    return total / np.where(wins >= FEWEST, wins, np.nan)
 
 
 def speeds(conditions: Conditions) -> Findings:

@@ -25,7 +25,7 @@ CONFUSED = Control("the predator is always confused", {"confusion": True})
 ANYWHERE = Control("every attack is at a random place", {"raids": "random"})
 
 
-def _coevolved(settings: Mapping[str, Any], seed: int) -> Arrays:
+def _coevolved(params: Mapping[str, Any], seed: int) -> Arrays:
     """The teams evolve in turn. As in the source, the predator has a start on the prey."""
     contents: Files = {}
     for turn in range(ROUNDS):
@@ -34,13 +34,13 @@ def _coevolved(settings: Mapping[str, Any], seed: int) -> Arrays:
             contents[team] = trained(
                 "herd",
                 team,
-                settings=settings,
+                params=params,
                 opponents={rival: known.get(rival, "random")},
                 start=known.get(team, "none"),
                 steps=STEPS[team],
                 seed=ROUNDS * seed + turn,
             )
-    return scored("herd", contents, 32, settings)
+    return scored("herd", contents, 32, params)
 
 
 def confusion(conditions: Conditions) -> Findings:
@@ -75,18 +75,18 @@ def confusion(conditions: Conditions) -> Findings:
     yield {f"confusion-{team}": confused[team] for team in STEPS}
 
 
-def _selfish(settings: Mapping[str, Any], seed: int) -> Arrays:
+def _selfish(params: Mapping[str, Any], seed: int) -> Arrays:
     """One network plays every prey, but each learns only from its own death."""
     content = trained(
         "herd",
         "prey",
-        settings=settings,
+        params=params,
         algorithm="ppo",
         hyper=SELFISH,
         steps=SELFISH_STEPS,
         seed=seed,
     )
-    return scored("herd", {"prey": content}, 16, settings)
+    return scored("herd", {"prey": content}, 16, params)
 
 
 def selfish_herd(conditions: Conditions) -> Findings:

@@ -41,8 +41,8 @@ def _measure(world: Array, reach: float) -> dict[str, float]:
 def _pattern(conditions: Conditions, preset: str, form: str) -> tuple[Pattern, Array]:
     """The pattern, and the bodies at the end of the first run."""
     episodes, ticks = conditions.size((6, 3000), (30, 6000))
-    settings = {"preset": preset, "particle.form": form, "max_cycles": ticks}
-    game, samples = conditions.start(episodes, settings), []
+    params = {"preset": preset, "particle.form": form, "max_cycles": ticks}
+    game, samples = conditions.start(episodes, params), []
     reach = game.worlds.params.sight("particle")
     game.advance(ticks // 2)
     for _ in range(ticks // 2 // SAMPLE_EVERY):

@@ -23,10 +23,10 @@ def _maxwell(speeds: Array) -> tuple[Array, float]:
     return scaled, float(stats.kstest(scaled, stats.rayleigh.cdf).statistic)
 
 
-def _speeds(conditions: Conditions, settings: dict[str, object]) -> tuple[Array, float]:
+def _speeds(conditions: Conditions, params: dict[str, object]) -> tuple[Array, float]:
     """Dancers' speeds over the second half of each run, and their milling."""
     ticks = conditions.size(3000, 10_000)
-    game = conditions.start(conditions.size(3, 10), {**settings, "max_cycles": ticks})
+    game = conditions.start(conditions.size(3, 10), {**params, "max_cycles": ticks})
     (velocity,) = film(game, ticks // 100, "velocity", after=ticks // 2)
     speeds = np.linalg.norm(velocity[:, :, game.worlds.teams["dancer"]], axis=-1)
     return speeds, game.worlds.metrics()["milling"].mean()
@@ -109,8 +109,8 @@ def mixed_start(conditions: Conditions) -> Findings:
     episodes, ticks = conditions.size((4, 10_000), (20, 30_000))
     figure, (ax,) = panels()
     ends = []
-    for label, settings in (("α 0.15", CIRCLE), ("α 0.9", {})):
-        game = conditions.start(episodes, {**settings, "start": "mixed", "max_cycles": ticks})
+    for label, params in (("α 0.15", CIRCLE), ("α 0.9", {})):
+        game = conditions.start(episodes, {**params, "start": "mixed", "max_cycles": ticks})
         times, history = [1, *range(ticks // 10, ticks + 1, ticks // 10)], []
         for stride in np.diff([0, *times]):
             game.advance(int(stride))

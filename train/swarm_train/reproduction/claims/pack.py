@@ -14,9 +14,9 @@ ALONE = Control("a predator always hunts alone", {"n_predators": 1, "shared_rewa
 UNSHARED = Control("only the captor is ever paid", {"shared_reward": False})
 
 
-def _hunters(settings: Mapping[str, Any], seed: int) -> Arrays:
-    contents = self_played("pack", settings, seed, STEPS * (int(settings["n_predators"]) + 1))
-    return scored("pack", contents, 1000, settings)
+def _hunters(params: Mapping[str, Any], seed: int) -> Arrays:
+    contents = self_played("pack", params, seed, STEPS * (int(params["n_predators"]) + 1))
+    return scored("pack", contents, 1000, params)
 
 
 def collaboration(conditions: Conditions) -> Findings:

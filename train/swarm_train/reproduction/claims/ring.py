@@ -48,12 +48,12 @@ def walkers_variance(ticks: int, inertia: float, noise: float) -> Array:
 
 def walk(conditions: Conditions) -> Findings:
     walkers, ticks, every, noise, size = conditions.size(40_000, 200_000), 400, 20, 1.0, 1000
-    settings = {"n_particles": 1000, "size": size, "noise": noise, "max_cycles": ticks}
+    params = {"n_particles": 1000, "size": size, "noise": noise, "max_cycles": ticks}
     time, late = np.arange(0, ticks + 1, every), slice(100 // every, None)
     figure, (ax,) = panels()
     errors, rate_errors = [], []
     for inertia in (0.0, 0.5, 0.9):
-        game = conditions.start(walkers // 1000, {**settings, "inertia": inertia}, particle="walk")
+        game = conditions.start(walkers // 1000, {**params, "inertia": inertia}, particle="walk")
         path = np.unwrap(_history(game, "position", every), period=size, axis=0)
         spread = ((path - path[0]) ** 2).mean(axis=(1, 2))
         formula = walkers_variance(ticks, inertia, noise)[::every]
@@ -86,12 +86,12 @@ def _close_pairs(positions: Array, size: float) -> float:
 
 
 def clusters(conditions: Conditions) -> Findings:
-    episodes, settings = conditions.size(40, 200), {**AGGREGATE, "max_cycles": 300}
+    episodes, params = conditions.size(40, 200), {**AGGREGATE, "max_cycles": 300}
     games = {
-        "walk": conditions.start(episodes, settings, particle="walk"),
-        "aggregate": conditions.start(episodes, settings, particle="aggregate"),
+        "walk": conditions.start(episodes, params, particle="walk"),
+        "aggregate": conditions.start(episodes, params, particle="aggregate"),
         "aggregate, as printed": conditions.start(
-            episodes, {**settings, "particle.sign": "printed"}, particle="aggregate"
+            episodes, {**params, "particle.sign": "printed"}, particle="aggregate"
         ),
     }
     figure, axes = panels(3, size=(3.4, 3.4))

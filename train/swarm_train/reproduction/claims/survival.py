@@ -20,14 +20,14 @@ SAFE = Control("there are never predators", {"n_predators": 0})
 HUNTED = Control("there are always predators", {"n_predators": 3})
 
 
-def _survivors(settings: Mapping[str, Any], seed: int) -> Arrays:
+def _survivors(params: Mapping[str, Any], seed: int) -> Arrays:
     """As in the source, 10 prey train and 50 are measured."""
-    if int(settings["n_predators"]):
-        contents = self_played("survival", settings, seed, STEPS)
+    if int(params["n_predators"]):
+        contents = self_played("survival", params, seed, STEPS)
     else:
         steps = STEPS * 10 // 13
-        contents = {"prey": trained("survival", "prey", settings=settings, steps=steps, seed=seed)}
-    return scored("survival", contents, 50, {**settings, "n_prey": 50})
+        contents = {"prey": trained("survival", "prey", params=params, steps=steps, seed=seed)}
+    return scored("survival", contents, 50, {**params, "n_prey": 50})
 
 
 def survival_pressure(conditions: Conditions) -> Findings:

@@ -35,14 +35,14 @@ def noise(conditions: Conditions) -> Findings:
         small = n <= 400
         episodes = conditions.size(4000 // n, 100) if small else 1
         noises = [eta / 2 for eta in range(11)] if conditions.full else NOISES
-        settings = {
+        params = {
             "n_particles": n,
             "size": size,
             "start": "random" if small or conditions.full else "aligned",
             "max_cycles": conditions.size(1000, round(400 * size)),
         }
         runs = {
-            e: conditions.play(episodes, {**settings, "noise": e})["polarisation"] for e in noises
+            e: conditions.play(episodes, {**params, "noise": e})["polarisation"] for e in noises
         }
         line(ax, noises, list(runs.values()), f"N = {n}, L = {size:g}")
         order[n] = np.array([runs[eta].mean() for eta in NOISES])
@@ -83,10 +83,10 @@ def noise(conditions: Conditions) -> Findings:
 
 def density(conditions: Conditions) -> Findings:
     size, densities = conditions.size(10, 20), [0.25, 0.5, 1, 2, 4, 8]
-    settings = {"size": size, "noise": 2, "max_cycles": conditions.size(1500, 6000)}
+    params = {"size": size, "noise": 2, "max_cycles": conditions.size(1500, 6000)}
     runs = [
         conditions.play(
-            conditions.size(round(16 / rho), 20), {**settings, "n_particles": rho * size**2}
+            conditions.size(round(16 / rho), 20), {**params, "n_particles": rho * size**2}
         )
         for rho in densities
     ]
@@ -106,8 +106,8 @@ def density(conditions: Conditions) -> Findings:
 
 def _course(conditions: Conditions, ticks: int, radius: float, eta: float) -> Array:
     """Polarisation as [frame, episode]. The source gives no L; this one makes the density 4."""
-    settings = {"n_particles": 500, "size": 11.2, "radius": radius, "noise": eta}
-    game = conditions.start(conditions.size(6, 40), {**settings, "max_cycles": ticks})
+    params = {"n_particles": 500, "size": 11.2, "radius": radius, "noise": eta}
+    game = conditions.start(conditions.size(6, 40), {**params, "max_cycles": ticks})
     (headings,) = film(game, _FRAME, "facing")
     return np.asarray(np.linalg.norm(headings.mean(axis=2), axis=-1))
 
@@ -166,13 +166,13 @@ DURVE |= {"log_std_init": -1.5, "normalise_observations": False}
 NO_LOSS = Control("everyone is a neighbour, so that none can be lost", {"radius": 100})
 
 
-def _flockers(settings: Mapping[str, Any], seed: int) -> Arrays:
+def _flockers(params: Mapping[str, Any], seed: int) -> Arrays:
     learner = {"start": "none", "steps": STEPS, "hyper": DURVE, "seed": seed}
-    contents = {"particle": trained("vicsek", "particle", settings=settings, **learner)}
+    contents = {"particle": trained("vicsek", "particle", params=params, **learner)}
     actions, _ = policies("vicsek", contents)["particle"].predict(ANGLES[:, None] / np.pi)
-    most = Params.parse(settings).max_turn
+    most = Params.parse(params).max_turn
     turns = np.arctan2(actions[:, 1], actions[:, 0]).clip(-most, most)
-    return scored("vicsek", contents, 8, settings) | {"turn": turns}
+    return scored("vicsek", contents, 8, params) | {"turn": turns}
 
 
 def learning_to_flock(conditions: Conditions) -> Findings:
