@@ -26,11 +26,11 @@ def policies(env: str, contents: Files) -> dict[str, LearnedPolicy]:
     return {team: LearnedPolicy(find_model(env), team, team, c) for team, c in contents.items()}
 
 
-def trained(env: str, team: str, **arguments: Any) -> bytes:
+def trained(env: str, team: str, params: Mapping[str, Any], **arguments: Any) -> bytes:
     """The policy that `train` ends with. As in the sources, no checkpoint is picked over it."""
     hyper = {"validations": 1, "validation_episodes": 1, **arguments.pop("hyper", {})}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        steps = train(env, team, out=folder, hyper=hyper, **arguments).steps
+        steps = train(env, team, settings=params, out=folder, hyper=hyper, **arguments).steps
         return run_folder.checkpoint_path(Path(folder), steps).read_bytes()
 
 
