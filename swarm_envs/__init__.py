@@ -13,6 +13,7 @@ from swarm_envs.engine.bodies import Bodies
 from swarm_envs.engine.registry import register
 from swarm_envs.engine.variant import variant
 from swarm_envs.errors import UsageError
+from swarm_envs.version import __version__ as __version__
 from swarm_envs.views.pettingzoo_env import aec_env, parallel_env
 
 __all__ = ["Bodies", "UsageError", "aec_env", "make_batch", "parallel_env", "register", "variant"]

@@ -14,7 +14,7 @@ from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.scenery import Scenery
 from swarm_envs.errors import unknown
 from swarm_envs.jit import Vec
-from swarm_envs.jit.fingerprint import fingerprint
+from swarm_envs.jit.fingerprint import fingerprint, own_methods
 from swarm_envs.jit.structs import Memory
 from swarm_envs.jit.structs import fields as struct_fields
 from swarm_envs.parts.metrics import late_mean
@@ -24,6 +24,7 @@ from swarm_envs.parts.senses import Field, Observation
 from swarm_envs.parts.world import World
 
 Bounds = tuple[float, float]
+_NOT_PLAYED = "summary", "scenery", "metrics"  # what a model only shows, and its metrics' wording
 _FARTHEST = 1e9  # a squared distance must fit in float32
 
 
@@ -155,9 +156,9 @@ class Model:
         """A digest of the user's code in it, if any, by which a run folder notices an edit."""
         if importlib.util.find_spec(f"swarm_envs.{self.id}"):
             return None
-        kernels = self.start, self.move, self.settle, self.face, self.reward, self.potential
-        senses = [role.observe for role in self.teams.values()]
-        return fingerprint((self.world, kernels, senses, [m.read for m in self.metrics]))
+        parts = [value for name, value in vars(self).items() if name not in _NOT_PLAYED]
+        metrics = [(metric.name, metric.read) for metric in self.metrics]
+        return fingerprint((parts, metrics, own_methods(self.params)))
 
     def fields(self, team: str, params: WorldParams) -> Sequence[Field]:
         """What a member of `team` observes in a world with these `params`, in order."""

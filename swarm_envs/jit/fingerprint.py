@@ -1,14 +1,17 @@
 """Tells code apart by what it does: its bytecode, and every value and function that it reaches."""
 
+import contextlib
 import dis
 import enum
 import functools
 import hashlib
+import importlib.util
 import itertools
 import operator
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from importlib import metadata
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
@@ -36,10 +39,18 @@ _FLAG_BITS = {
 def fingerprint(value: Any) -> str:
     """A digest of any `value`, such as a function, with the code and data that it reaches just now.
 
-    It is the same in any process of one Python version, whatever file the code is in. Installed
-    functions and classes count by their names, unless they are for kernels.
+    It is the same in any process of one Python version, whatever file the code is in and whatever
+    its comments say. What was installed from an index counts by name, unless it is for kernels.
     """
     return Reach(value).digest
+
+
+def own_methods(kind: type) -> list[tuple[str, Any]]:
+    """The methods that a user wrote for the class `kind`. A struct's digest has only its fields."""
+    owners = [k for k in kind.__mro__ if not (is_built_in(k.__module__) or _installed_name(k))]
+    kinds = FunctionType, property, classmethod, staticmethod
+    members = (member for owner in owners for member in vars(owner).items())
+    return [(name, m) for name, m in members if isinstance(m, kinds) and not name.startswith("__")]
 
 
 class Reach:
@@ -91,7 +102,7 @@ class Reach:
         if isinstance(value, CodeType):
             arguments = value.co_varnames[: value.co_argcount + value.co_kwonlyargcount]
             names = value.co_name, arguments, value.co_names
-            return *names, value.co_code, value.co_exceptiontable, value.co_consts
+            return *names, value.co_code, value.co_exceptiontable, _without_docstring(value)
         if isinstance(value, Vec):
             return value.x, value.y, value.z
         if isinstance(value, np.generic):
@@ -104,7 +115,7 @@ class Reach:
             return value.__name__, getattr(value, "__final__", False), *declared(value).items()
         if isinstance(value, type) and "_fields" in vars(value) and issubclass(value, tuple):
             return _named_tuple(value)
-        if isinstance(value, ModuleType) and _is_library(value.__name__):
+        if isinstance(value, ModuleType) and _is_installed(value.__name__):
             return [value.__name__]
         if isinstance(value, TypeVar):
             return [value.__name__]
@@ -143,6 +154,18 @@ class Reach:
             while attributes and isinstance(value, ModuleType) and not _is_library(value.__name__):
                 value = self._read(getattr, value, attributes.pop(0))
             yield value
+        for level, name, taken in _imports(code):
+            yield from self._imported(function.__globals__, level, name, taken)
+
+    def _imported(self, names: Any, level: int, name: str, taken: Any) -> Iterator[Any]:
+        """What an import within a function gives, if it is of the user's own code."""
+        package = (names.get("__package__") or "" if level else name).partition(".")[0]
+        spec = importlib.util.find_spec(package) if package and package not in sys.modules else None
+        if not (is_built_in(package) or _is_installed(package, spec.origin if spec else None)):
+            self._mutable = True
+            with contextlib.suppress(ImportError):  # the function may do without
+                module = __import__(name, names, None, taken, level)
+                yield from (getattr(module, one, _UNBOUND) for one in taken) if taken else [module]
 
 
 def _is_subscripted(value: Any) -> bool:
@@ -213,9 +236,27 @@ def _installed_name(value: Any) -> str | None:
     if module.startswith(_JIT):
         return f"{module}.{name}"
     home = sys.modules.get(module)
-    installed = _is_library(module) or "-packages" in str(getattr(home, "__file__", ""))
     importable = functools.reduce(lambda owner, n: getattr(owner, n, None), name.split("."), home)
-    return f"{module}.{name}" if installed and importable is value else None
+    return f"{module}.{name}" if _is_installed(module) and importable is value else None
+
+
+def _is_installed(module: str, file: str | None = None) -> bool:
+    """Whether a `module` came from an index, as against a user's own folder or repository."""
+    package = module.partition(".")[0]
+    file = file or str(getattr(sys.modules.get(module), "__file__", ""))
+    if "-packages" not in file:
+        return _is_library(module)
+    site = file.rpartition("-packages")[0] + "-packages"
+    return _is_library(module) or is_built_in(module) or package not in _users_packages(site)
+
+
+@functools.cache
+def _users_packages(site: str) -> set[str]:
+    """The packages in the folder `site` that were installed from a path or a repository (PEP 610)."""
+    records = (path.parent for path in Path(site).glob("*.dist-info/direct_url.json"))
+    found = map(metadata.Distribution.at, records)
+    own = (one for one in found if "conda" not in (one.read_text("INSTALLER") or ""))
+    return {file.parts[0].removesuffix(".py") for one in own for file in one.files or ()}
 
 
 def _is_library(module: str | None) -> bool:
@@ -225,6 +266,30 @@ def _is_library(module: str | None) -> bool:
         file = getattr(sys.modules.get(package), "__file__", None)
         return file is None or file.startswith(_STANDARD_LIBRARY)
     return package in ("numba", "numpy", "scipy", "torch")
+
+
+def _without_docstring(code: CodeType) -> tuple[Any, ...]:
+    """Its constants. A docstring is a first one that is never loaded."""
+    constants = code.co_consts
+    if constants and isinstance(constants[0], str):
+        used = zip(code.co_code[::2], code.co_code[1::2])
+        if not any(opcode in dis.hasconst and index == 0 for opcode, index in used):
+            return None, *constants[1:]
+    return constants
+
+
+@functools.cache
+def _imports(code: CodeType) -> list[tuple[int, str, Any]]:
+    """The level, module and list of names of each import statement in `code`."""
+    found = [
+        each for inner in code.co_consts if isinstance(inner, CodeType) for each in _imports(inner)
+    ]
+    if dis.opmap["IMPORT_NAME"] in code.co_code[::2]:
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for level, taken, step in zip(steps, steps[1:], steps[2:]):
+            if step.opname == "IMPORT_NAME":
+                found.append((level.argval, step.argval, taken.argval))
+    return found
 
 
 @functools.cache

@@ -98,7 +98,7 @@ for steps in (50_000, 150_000):
 assert "torch" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
-    state = run_folder.load(tmp_path)[0]
+    state = tiny.stored(tmp_path)[0]
     scores = [
         swarm_agents.play("hunt", {"predator": spec}, 200, 0, {"max_cycles": 20})["eaten"].mean()
         for spec in (run_folder.checkpoint_path(tmp_path, 0), tmp_path)
@@ -110,9 +110,9 @@ assert "torch" not in sys.modules
 def test_cma_resumes_where_it_was_and_starts_only_from_its_own_kind(shared, tmp_path):
     env, hyper = steering([1, 1]), {"shared": shared, "net_arch": [3]}
     first = learn(env, "cma", 1000, hyper, out=tmp_path / "a")
-    before = run_folder.load(tmp_path / "a")[1]
+    before = tiny.stored(tmp_path / "a")[1]
     learn(env, "cma", first.steps, hyper, out=tmp_path / "a", resume=True)
-    for name, values in run_folder.load(tmp_path / "a")[1].items():
+    for name, values in tiny.stored(tmp_path / "a")[1].items():
         np.testing.assert_allclose(values, before[name], rtol=1e-3)
     second = learn(env, "cma", 0, hyper, out=tmp_path / "b", start=first)
     assert tiny.same_weights(first.policy, second.policy)

@@ -103,7 +103,7 @@ def test_a_second_thread_changes_no_weight(tmp_path, monkeypatch):
         tiny.train(
             tmp_path / threads, team="prey", hyper={"rows": 200, "net_arch": [64]}, steps=4800
         )
-    one, two = (run_folder.load(tmp_path / threads)[1] for threads in "12")
+    one, two = (tiny.stored(tmp_path / threads)[1] for threads in "12")
     assert all(np.array_equal(one[name], two[name]) for name in one)
 
 

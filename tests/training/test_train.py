@@ -75,9 +75,9 @@ def test_whatever_dead_rows_hold_changes_nothing(algorithm, tmp_path, monkeypatc
 def test_a_resume_restores_everything_and_replays_no_episode(algorithm, tmp_path, episodes):
     with pytest.raises(Killed):
         tiny.train(tmp_path, algorithm=algorithm, steps=1152, progress=kill_at(0.9))
-    (past, before), first = run_folder.load(tmp_path), set(episodes)
+    (past, before), first = tiny.stored(tmp_path), set(episodes)
     tiny.train(tmp_path, algorithm=algorithm, steps=past.steps, resume=True)
-    after = run_folder.load(tmp_path)[1]
+    after = tiny.stored(tmp_path)[1]
     assert past.steps and any("exp_avg" in name for name in before)
     assert before.keys() == after.keys() and all(np.array_equal(before[n], after[n]) for n in after)
 
@@ -122,7 +122,7 @@ def test_sigkill_and_resume_from_the_command_line(tmp_path, capsys):
                 tiny.train(tmp_path, resume=True)
         finally:
             run.kill()
-    steps = run_folder.load(tmp_path)[0].steps + 96
+    steps = tiny.stored(tmp_path)[0].steps + 96
     with pytest.raises(SystemExit, match="0"):
         main([*arguments, "--resume", f"--steps={steps}"])
     result = json.loads(capsys.readouterr().out)
@@ -182,7 +182,7 @@ def test_a_budget_of_minutes_is_kept_across_a_resume(tmp_path, monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: clock[0])
     with pytest.raises(Killed):
         tiny.train(tmp_path, steps=None, minutes=0.2, progress=kill_at(0.6))
-    used, clock[0] = run_folder.load(tmp_path)[0].seconds, 1000
+    used, clock[0] = tiny.stored(tmp_path)[0].seconds, 1000
     result = tiny.train(tmp_path, steps=None, resume=True)
     assert used > 5 and 10 < result.seconds <= 12
     assert result.seconds == pytest.approx(used + clock[0] - 1000)
@@ -223,9 +223,9 @@ def test_sac_trains_with_state_dependent_exploration(tmp_path):
 def test_a_network_for_each_member_is_cloned_resumed_and_copied(tmp_path):
     options = {"team": "prey", "hyper": {"shared": False}}
     first = tiny.train(tmp_path / "a", steps=192, **options)
-    before = run_folder.load(tmp_path / "a")[1]
+    before = tiny.stored(tmp_path / "a")[1]
     tiny.train(tmp_path / "a", steps=100, resume=True, **options)
-    after = run_folder.load(tmp_path / "a")[1]
+    after = tiny.stored(tmp_path / "a")[1]
     assert any("3.optimizer" in name for name in before)
     assert before.keys() == after.keys() and all(np.array_equal(before[n], after[n]) for n in after)
     last = tiny.last_checkpoint(tmp_path / "a")

@@ -6,7 +6,9 @@ import swarm_train
 from swarm_agents.policies import files
 from swarm_agents.policies.network import Network
 from swarm_envs.engine.registry import find_model
+from swarm_train.common import run
 from swarm_train.training.plan import encode
+from swarm_train.training.run_folder import TrainingState
 
 ALGORITHMS = ["ppo", "mappo", "sac", "td3", "dqn", "recurrent_ppo"]
 HYPER = {
@@ -46,6 +48,11 @@ def command(out, *more):
     hyper = [f"--hyper={key}={value}" for key, value in {**HYPER, **OWN["ppo"]}.items()]
     world = [f"--set={key}={value}" for key, value in DEADLY.items()]
     return ["train", "chase", "--team", "predator", "--out", str(out), *hyper, *world, *more]
+
+
+def stored(folder):
+    """The state and tensors that a resume would start from."""
+    return run.load(folder, TrainingState)
 
 
 def weights(path):

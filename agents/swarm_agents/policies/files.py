@@ -16,6 +16,7 @@ from swarm_envs.engine.actions import ActionLayout
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError
+from swarm_envs.version import __version__
 
 FORMAT = 2  # the newest that can be read; a file states the oldest that can hold it
 MAX_BYTES = 64_000_000
@@ -28,15 +29,17 @@ class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
     format: int = 1
+    release: str | None = None  # of swarm-envs, that wrote it
     env: str  # with its version, as in chase_v0
     base: str | None = None  # if `env` is a variant, the env that it changes
     team: str
 
     def text(self, indent: int | None = None) -> str:
         """As JSON, without the optional keys that it does not use."""
-        unused = {name for name, value in self if value is None}
         newer = any(getattr(self, name, None) for name in ("members", "mixture", "module"))
-        stored = self.model_copy(update={"format": 2}) if newer else self
+        written = {"format": 2 if newer else self.format, "release": self.release or __version__}
+        stored = self.model_copy(update=written)
+        unused = {name for name, value in stored if value is None}
         return stored.model_dump_json(indent=indent, exclude=unused)
 
     def require_for(self, spec: str, model: Model, team: str) -> None:

@@ -1,6 +1,5 @@
 """`swarm_train.coevolve`: checks its arguments, and runs a method in a folder."""
 
-import contextlib
 import copy
 import numbers
 import os
@@ -21,7 +20,8 @@ from swarm_train.coevolution.league import League
 from swarm_train.coevolution.metagame import SOLVERS
 from swarm_train.common import folders, parallel
 from swarm_train.common.arguments import MAX_SEED, Entry, Reporter, entries, named, reporter
-from swarm_train.common.progress import Budget
+from swarm_train.common.clock import Budget
+from swarm_train.common.run import open_run
 from swarm_train.common.scoring import MAX_EPISODES, affordable_episodes
 
 METHODS = "psro", "selfplay"
@@ -71,9 +71,9 @@ def coevolve(
     """
     began, model, progress = time.monotonic(), find_model(env), reporter(progress)
     # Importing torch takes seconds, which count against the budget.
+    from swarm_train.coevolution.generations import MAX_GENERATIONS, Generations, State
     from swarm_train.coevolution.psro import PSRO
     from swarm_train.coevolution.responses import Trainer
-    from swarm_train.coevolution.run import MAX_GENERATIONS, Run, State
     from swarm_train.coevolution.selfplay import SelfPlay
 
     out, budget = folders.destination(out, resume), Budget.of(minutes, generations, MAX_GENERATIONS)
@@ -110,11 +110,13 @@ def coevolve(
         "episodes": episodes,
         "seed": seed,
     }
-    with folders.claim(out, "coevolve", config, resume), contextlib.ExitStack() as stack:
-        folder = out or Path(stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)))
+    fresh = State(budget=DEFAULT_BUDGET)
+    with (
+        open_run(out, "coevolve", config, resume, fresh, budget, progress, began) as run,
+        TemporaryDirectory(ignore_cleanup_errors=True) as temporary,
+    ):
         progress(0, "")
-        state = State.open(folder, budget, DEFAULT_BUDGET, began)
-        found = Run(trainer, breeder, steps, episodes, folder, state).run(progress)
+        found = Generations(trainer, breeder, steps, episodes, out or Path(temporary), run).evolve()
         result = CoevolveResult(league, method, found, episodes, seed, out)
         if out:
             result.write_files(out)

@@ -14,10 +14,11 @@ from swarm_envs.engine.model import Model
 from swarm_envs.errors import UsageError
 from swarm_train.coevolution import metagame
 from swarm_train.coevolution.metagame import Solver, Weights
+from swarm_train.common.run import Score
 from swarm_train.common.scoring import sign
 
 Mixture = list[tuple[Policy, float]]
-Scores = dict[str, dict[str, float]]  # each metric's mean, under "row,column"
+Scores = dict[str, dict[str, Score]]  # each metric's mean, under "row,column"
 
 
 class League:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from swarm_train.coevolution.league import blend
 from swarm_train.coevolution.responses import Response, Trainer
-from swarm_train.common.progress import Budget
+from swarm_train.common.clock import Budget
+from swarm_train.training.loop import rehearse
 from swarm_train.training.plan import Plan
-from swarm_train.training.run import rehearse
 
 
 class PSRO:

@@ -11,7 +11,7 @@ import numpy as np
 from swarm_agents.policies.policy import Policy
 from swarm_agents.specs import load
 from swarm_train.coevolution.league import League, Mixture
-from swarm_train.common.progress import Budget
+from swarm_train.common.clock import Budget
 from swarm_train.training.plan import Plan, make_plan
 from swarm_train.training.seeds import run_many
 

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import math
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from swarm_envs.errors import UsageError
 from swarm_train.coevolution.joint_env import JointEnv
 from swarm_train.coevolution.league import Mixture, blend
 from swarm_train.coevolution.responses import Response, Trainer
-from swarm_train.common.progress import Budget
+from swarm_train.common.clock import Budget, Clock
 from swarm_train.training.plan import Plan, first_episode
 from swarm_train.training.sb3_learner import SB3Learner
 from swarm_train.training.vec_env import Transition
@@ -51,13 +50,14 @@ class SelfPlay:
 
     def breed(self, out: Path, budget: Budget, goal: int, report: Callable[[float], None]) -> None:
         """Write the next of `goal` generations in `out` within `budget`. `report` its progress."""
-        league, began = self._league, time.monotonic()
-        seconds, generation = 60 * (budget.minutes or math.inf), league.generations + 1
+        league = self._league
+        clock = Clock(budget)
+        generation = league.generations + 1
         with self._learners() as (learners, joint):
             for team, learner in learners.items():
                 if generation == 1:
                     learner.begin(generation, 0, {})
-                    learner.warm_start(seconds / 2, lambda: None)
+                    learner.warm_start(clock.seconds_left() / 2, lambda: None)
                 else:
                     _go_on(learner, generation, out / league.name(team, generation - 1) / LEARNER)
             rounds, done = _learn(learners, joint), 0.0
@@ -68,7 +68,7 @@ class SelfPlay:
                     steps = next(rounds)
                 except FloatingPointError:
                     raise UsageError("Training diverged. Try a lower learning_rate.") from None
-                done = max(steps / (budget.steps or math.inf), (time.monotonic() - began) / seconds)
+                done = clock.fraction(steps)
             for team, learner in learners.items():
                 _save(learner, out / league.name(team, generation))
 

@@ -30,7 +30,15 @@ def strategy(first: Any, step: float, rng: np.random.Generator, options: Mapping
     return cma.CMAEvolutionStrategy(first, step, {**contained, **options})
 
 
+def tell(search: Any, points: Sequence[Any], losses: Sequence[float]) -> None:
+    """Give a `strategy` the `losses` of the `points` that it was asked for."""
+    with warnings.catch_warnings(action="ignore"):  # about equal losses, which are ordinary here
+        search.tell([np.asarray(point) for point in points], list(losses))
+
+
 class Search:
+    """A search from `start` within `bounds`, by name. The names in `whole` are whole numbers."""
+
     def __init__(
         self,
         bounds: Mapping[str, tuple[float, float]],
@@ -38,7 +46,8 @@ class Search:
         start: Mapping[str, float],
         seed: int,
     ) -> None:
-        self._bounds, self._whole, rng = bounds, whole, np.random.default_rng(seed)
+        self._bounds = bounds
+        self._whole = whole
         first = [(start[name] - low) / (high - low) for name, (low, high) in bounds.items()]
         least = [
             max(_LEAST_STEP, _LEAST_WHOLE_STEP / (high - low) * (name in whole))
@@ -48,15 +57,13 @@ class Search:
             first, least = [*first, 0.5], [*least, _LEAST_STEP]
         popsize = max(_LEAST_POPULATION, 4 + int(3 * math.log(len(first))))
         options = {"bounds": [0, 1], "minstd": np.array(least), "popsize": popsize}
-        self._strategy = strategy(first, _FIRST_STEP, rng, options)
+        self._strategy = strategy(first, _FIRST_STEP, np.random.default_rng(seed), options)
 
     def ask(self) -> list[Point]:
         return [point.tolist() for point in self._strategy.ask()]
 
     def tell(self, points: Sequence[Point], losses: Sequence[float]) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about equal losses, which are ordinary here
-            self._strategy.tell([np.array(point) for point in points], list(losses))
+        tell(self._strategy, points, losses)
 
     def centre(self) -> Point:
         return [float(x) for x in self._strategy.to_phenotype(self._strategy.mean)]

@@ -19,14 +19,16 @@ from numpy.typing import NDArray
 
 from swarm_agents.storage import PARTIAL, user_path, write_atomically
 from swarm_envs.errors import UsageError, flag
+from swarm_envs.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 CONFIG = "config.json"
+_EDITED = "has been edited"
 _LOCK = ".lock"
 _LOCK_SECONDS = 2  # a killed process may take a moment to let go
 _NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP  # on clusters' disks
 _CLUTTER = _LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"  # looking at a folder may leave these
-_PACKAGES = "swarm-envs", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"
+_PACKAGES = "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"
 
 
 def as_json(value: Any) -> str:
@@ -47,17 +49,24 @@ def read_json(path: Path) -> dict[str, Any]:
     return found
 
 
+@contextlib.contextmanager
+def for_resuming() -> Iterator[None]:
+    """Around a write that only a resume needs. A failure warns, since the work can go on without."""
+    try:
+        yield
+    except OSError as error:
+        warnings.warn(f"Nothing is being kept for --resume: {error.strerror}.", stacklevel=1)
+
+
 def keep_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
-    """For a resume. A failure only warns, since the run can go on without."""
+    """Write `arrays` for a resume, which reads them with `kept_arrays`."""
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:  # np.savez would choke on a metric called "file"
         for name, values in arrays.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.save(member, values)
-    try:
+    with for_resuming():
         write_atomically(path, file.getvalue())
-    except OSError as error:
-        warnings.warn(f"Nothing is being kept for --resume: {error.strerror}.", stacklevel=1)
 
 
 def kept_arrays(path: Path) -> dict[str, NDArray[Any]]:
@@ -79,15 +88,15 @@ def destination(out: str | os.PathLike[str] | None, resume: bool) -> Path | None
 @contextlib.contextmanager
 def claim(
     folder: Path | None, command: str, config: Mapping[str, Any], resume: bool
-) -> Iterator[bool]:
-    """Hold `folder` for one run of `command`. Gives whether that run had already begun.
+) -> Iterator[None]:
+    """Hold `folder` for one run of `command`.
 
     A new or empty folder is taken. One in use is refused, and so is any other unless `resume` is
     set and it was begun with the same `config`. The stored config is only ever compared, so
     nothing that a folder names is loaded or run. With no folder, nothing is written.
     """
     if (folder := destination(folder, resume)) is None:
-        yield False
+        yield
         return
     config = json.loads(json.dumps(config))
     if folder.exists() and not folder.is_dir():
@@ -98,7 +107,7 @@ def claim(
         _require_same(folder, command, config, resume)
     folder.mkdir(parents=True, exist_ok=True)
     with _locked(folder):
-        if begun := _occupied(folder):
+        if _occupied(folder):
             _require_same(folder, command, config, resume)
         else:
             record = {"format": FORMAT, "command": command, "config": config}
@@ -106,7 +115,7 @@ def claim(
         for leftover in folder.rglob(f".*{PARTIAL}"):
             with contextlib.suppress(OSError):
                 leftover.unlink()
-        yield begun
+        yield
 
 
 @contextlib.contextmanager
@@ -131,7 +140,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 def versions() -> dict[str, str]:
     """Of Python, and of the installed packages that can change a result."""
-    found = {"python": platform.python_version()}
+    found = {"python": platform.python_version(), "swarm-envs": __version__}
     for package in _PACKAGES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
@@ -158,27 +167,49 @@ def _require_same(folder: Path, command: str, config: dict[str, Any], resume: bo
         raise UsageError(f"{folder} holds something other than a run of swarm {command}.")
     if not resume:
         raise UsageError(f"{folder} already holds a run. Add --resume, or choose another --out.")
-    if stored.get("format") != FORMAT:
+    if stored.get("format") not in range(1, FORMAT + 1):
         raise UsageError(f"{folder} was written by another release of swarm-envs. Upgrade.")
-    if changes := list(_changes(stored["config"], config, "")):
+    changes = list(_changes(stored["config"], config, ""))
+    edits = [change for change in changes if change.endswith(_EDITED)]
+    if edits == changes and edits and _bytecode(stored.get("versions")) != _bytecode(versions()):
+        warnings.warn(
+            f"{folder} was begun with another release of swarm-envs or Python, so your code cannot "
+            "be compared with what it was then. If you have edited it, choose another --out.",
+            stacklevel=1,
+        )
+    elif changes:
         raise UsageError(
             f"{folder} was begun with other options: {'; '.join(changes[:5])}. "
             "Repeat the first command with --resume, or choose another --out."
         )
 
 
+def _bytecode(of_versions: Any) -> tuple[str, str]:
+    """The releases that a digest of code depends on, besides the code itself."""
+    known = of_versions if isinstance(of_versions, dict) else {}
+    return str(known.get("swarm-envs")), str(known.get("python")).rpartition(".")[0]
+
+
 def _changes(old: Any, new: Any, name: str) -> Iterator[str]:
+    """Each way in which two configs differ. A key `code` holds a digest, or a digest by name."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in {**old, **new}:
             if key != "code":
                 yield from _changes(old.get(key), new.get(key), f"{name}.{key}" if name else key)
-            elif key in old and old[key] != new.get(key):  # release 0.1 stored none
-                yield f"the code of {name or 'the env or rule'} has been edited"
+            elif (was := old.get(key)) != (now := new.get(key)):
+                yield f"the code of {_edited(was, now) or name or 'the env or rule'} {_EDITED}"
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for place, pair in enumerate(zip(old, new)):
             yield from _changes(*pair, f"{name}[{place}]")
     elif not _alike(old, new):
         yield f"{name} was {old!r:.200} and is now {new!r:.200}"
+
+
+def _edited(old: Any, new: Any) -> str:
+    """The names whose digests differ, if the digests have names."""
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return ""
+    return ", ".join(name for name in old | new if old.get(name) != new.get(name))
 
 
 def _alike(old: Any, new: Any) -> bool:

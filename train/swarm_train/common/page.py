@@ -4,12 +4,13 @@ import base64
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import metadata
 from typing import TYPE_CHECKING
 
 import jinja2
 import pandas as pd
 from PIL import Image
+
+from swarm_envs.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,7 +66,7 @@ Part = str | Heading | pd.DataFrame | Picture
 
 def page(title: str, parts: Sequence[Part]) -> bytes:
     """A whole file. Among `parts`, a string is a paragraph. All text is escaped."""
-    return _render(parts, title=title, version=metadata.version("swarm-envs")).encode()
+    return _render(parts, title=title, version=__version__).encode()
 
 
 def fragment(parts: Sequence[Part]) -> str:

@@ -1,5 +1,6 @@
 """Plays many matchups on the same episodes."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,11 @@ MAX_EPISODES = 100_000
 def sign(role: Role) -> int:
     """Times its metric, this is what the team wants more of."""
     return 1 if role.wants == "more" else -1
+
+
+def loss(role: Role, score: float) -> float:
+    """A `score` in the role's metric, as something to minimise. An undefined one is the worst."""
+    return math.inf if math.isnan(score) else -sign(role) * score
 
 
 def affordable_episodes(params: WorldParams, body_ticks: float, fewest: int, most: int) -> int:

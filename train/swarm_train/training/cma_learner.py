@@ -3,9 +3,7 @@
 import contextlib
 import itertools
 import math
-import warnings
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,9 +14,10 @@ from swarm_envs.engine.actions import Floats, moves
 from swarm_envs.engine.layout import require_memory
 from swarm_envs.engine.step import Flags
 from swarm_envs.errors import UsageError
-from swarm_train.common.cma_search import strategy
+from swarm_train.common.cma_search import strategy, tell
+from swarm_train.common.run import Tensors
+from swarm_train.common.scoring import loss
 from swarm_train.training.plan import Plan, first_episode
-from swarm_train.training.run_folder import Tensors
 from swarm_train.training.validation import play_out
 
 MAX_WEIGHTS, MAX_POPSIZE = 100_000, 10_000
@@ -52,16 +51,21 @@ class CMALearner:
     def begin(
         self, start: int, steps: int, state: Tensors, stage: int = 0, most_steps: int | None = None
     ) -> None:
-        rng, size = np.random.default_rng([self.plan.seed, start]), self._ends[-1]
-        self._steps, self._episode = steps, first_episode(start)
-        mean, deviations = rng.normal(0, 0.5, size), np.full(size, self._hyper["sigma"])
+        self._rng = np.random.default_rng([self.plan.seed, start])
+        self._steps = steps
+        self._episode = first_episode(start)
+        mean = self._rng.normal(0, 0.5, self._ends[-1])
+        deviations = np.full_like(mean, self._hyper["sigma"])
         if state:
             mean[:], deviations[:] = state["mean"], state["deviations"]
         elif self.plan.start:
             mean = self._weights_of(self.plan.start)
-        options = {"CMA_diagonal": True, "CMA_stds": deviations, "popsize": self._hyper["popsize"]}
-        self._strategy = strategy(mean, 1, rng, options)
+        self._search_from(mean, deviations)
         self._build(stage)
+
+    def _search_from(self, mean: Any, deviations: Any) -> None:
+        options = {"CMA_diagonal": True, "CMA_stds": deviations, "popsize": self._hyper["popsize"]}
+        self._strategy = strategy(mean, 1, self._rng, options)
 
     def warm_start(self, seconds: float, on_progress: Callable[[], None]) -> str | None:
         return "copied" if self.plan.start else None
@@ -69,7 +73,9 @@ class CMALearner:
     def learn(self, stage: int, critic_only: bool, out_of_time: Callable[[], bool]) -> int:
         if stage != self._stage:
             self._build(stage)
-        points, role, scores = self._strategy.ask(), self.plan.role, []
+        points = self._strategy.ask()
+        role = self.plan.role
+        scores, losses = [], []
         layers = self._layers(np.array(points))
 
         def choose(observations: Floats, alive: Flags) -> Floats:
@@ -85,18 +91,16 @@ class CMALearner:
                 self._episode += count
                 found = play_out(team_env, episodes, choose)[role.metric]
                 scores.append(found.reshape(len(points), count).mean(1))
-            losses = np.mean(scores, 0) * (-1 if role.wants == "more" else 1)
-            if np.ptp(losses):  # a tie would only shrink the search at random
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
-                    self._strategy.tell(points, losses.tolist())
+            losses = [loss(role, score) for score in np.mean(scores, 0)]
+        if len(set(losses)) > 1:
+            tell(self._strategy, points, losses)
+        else:  # a tie would only shrink the search at random, and cma allows no ask without a tell
+            self._search_from(**self.state())
         return self._steps
 
-    def log_to(self, folder: Path) -> None:
-        """TensorBoard's logs need torch, so there are none."""
-
-    def log(self, means: Mapping[str, float]) -> None:
-        """Likewise."""
+    def statistics(self) -> dict[str, float]:
+        """The mean deviation of the candidates' weights, for the run's log."""
+        return {"train/std": float(np.mean(self._strategy.stds))}
 
     def network(self) -> Network:
         layers = self._layers(self._strategy.mean)

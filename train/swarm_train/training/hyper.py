@@ -10,6 +10,7 @@ from typing import Any, get_args, get_origin
 
 from swarm_agents.policies.network import ACTIVATIONS
 from swarm_envs.errors import UsageError, unknown, whole_number
+from swarm_envs.jit.fingerprint import fingerprint
 from swarm_train.common.arguments import named
 from swarm_train.training import require_libraries
 from swarm_train.training.recipe import Options
@@ -36,9 +37,14 @@ class Hyper:
     policy: dict[str, Any]
 
     def described(self, options: Options) -> dict[str, Any]:
-        """As JSON, with those of our `options`. A class or a schedule goes by its name."""
+        """As JSON, with those of our `options`. A class or a schedule has a name and a digest."""
         values = options.model_dump(include=set(self.ours)) | self.algorithm | self.policy
-        return {key: _plain(value) for key, value in values.items()}
+        plain = {key: _plain(value) for key, value in values.items()}
+        named_alone = (
+            key for key in values if key != "activation_fn" or plain[key] not in ACTIVATIONS
+        )
+        code = {key: fingerprint(values[key]) for key in named_alone if plain[key] != values[key]}
+        return plain | ({"code": code} if code else {})
 
 
 def parse_hyper(

@@ -21,8 +21,8 @@ from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.worlds import Worlds
 from swarm_envs.errors import UsageError, whole_number
 from swarm_train.common import folders
+from swarm_train.common.clock import Budget
 from swarm_train.common.grid import cells, values_of
-from swarm_train.common.progress import Budget
 from swarm_train.common.worlds import MAX_VARIANTS, require_one_layout, variants
 from swarm_train.training.hyper import Hyper, parse_hyper
 from swarm_train.training.recipe import Options, recipe

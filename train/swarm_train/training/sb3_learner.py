@@ -8,12 +8,11 @@ import random
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import set_random_seed
 
@@ -25,13 +24,13 @@ from swarm_agents.specs import load
 from swarm_envs.engine.batch import Batch
 from swarm_envs.engine.layout import require_memory
 from swarm_envs.errors import UsageError
+from swarm_train.common.run import Tensors
 from swarm_train.training import cloning, layers
 from swarm_train.training.algorithms import CLASSES
 from swarm_train.training.mappo import StateTeamEnv
 from swarm_train.training.masking import MaskedVecNormalize
 from swarm_train.training.plan import Plan, first_episode
 from swarm_train.training.ppo import PPO
-from swarm_train.training.run_folder import Tensors
 from swarm_train.training.separate_ppo import SeparatePPO
 from swarm_train.training.vec_env import SwarmVecEnv
 
@@ -56,6 +55,15 @@ def isolated_globals(threads: int) -> Iterator[None]:
         distributions.set_default_validate_args(checking)
 
 
+class _Kept(KVWriter):
+    """The `values` that SB3 last logged."""
+
+    values: dict[str, float]
+
+    def write(self, key_values: Any, key_excluded: Any, step: int = 0) -> None:
+        self.values = {key: float(value) for key, value in key_values.items()}
+
+
 class SB3Learner:
     """An SB3 `model` on the worlds of `plan`. `spent()` is the fraction of the budget that is used.
 
@@ -64,6 +72,8 @@ class SB3Learner:
 
     def __init__(self, plan: Plan, spent: Callable[[], float]) -> None:
         self.plan, self._spent, self._logger = plan, spent, Logger(None, [])
+        self._kept = _Kept()
+        self._logger.output_formats.append(self._kept)
         self._most_steps: int | None = None
         for stage in range(len(plan.stages)):
             self._build(stage, TRAINING_EPISODES, 0)
@@ -74,11 +84,9 @@ class SB3Learner:
     @classmethod
     @contextlib.contextmanager
     def open(cls, plan: Plan, spent: Callable[[], float]) -> Iterator["SB3Learner"]:
-        """A learner that leaves no trace on global state, and no file open."""
+        """A learner that leaves no trace on global state."""
         with isolated_globals(plan.options.threads):
-            learner = cls(plan, spent)
-            with contextlib.closing(learner._logger):
-                yield learner
+            yield cls(plan, spent)
 
     def begin(
         self, start: int, steps: int, state: Tensors, stage: int = 0, most_steps: int | None = None
@@ -151,15 +159,9 @@ class SB3Learner:
         model.dump_logs()
         return int(model.num_timesteps)
 
-    def log_to(self, folder: Path) -> None:
-        """From now on, write TensorBoard's logs in this run folder."""
-        self._logger.output_formats.append(TensorBoardOutputFormat(str(folder / "tensorboard")))
-
-    def log(self, means: Mapping[str, float]) -> None:
-        """Add a validation's mean of each metric to the logs."""
-        for name, mean in means.items():
-            self._logger.record(f"validation/{name}", mean)
-        self._logger.dump(self.model.num_timesteps)
+    def statistics(self) -> dict[str, float]:
+        """Of the last round, under SB3's names, for the run's log."""
+        return self._kept.values
 
     def network(self) -> Network:
         """The actor as it is now, with its normalisation."""

@@ -9,11 +9,15 @@ from pathlib import Path
 
 from swarm_agents.policies import files
 from swarm_agents.storage import write_atomically
+from swarm_envs.errors import UsageError
 from swarm_train.common import folders, parallel
-from swarm_train.common.progress import Budget
+from swarm_train.common.arguments import Reporter
+from swarm_train.common.clock import Budget
+from swarm_train.common.run import STATE, Progress, load, open_run
+from swarm_train.common.scoring import loss
 from swarm_train.training import run_folder
+from swarm_train.training.loop import rehearse, train_seed
 from swarm_train.training.plan import Plan
-from swarm_train.training.run import Progress, rehearse, run
 from swarm_train.training.train_result import Trained
 
 # A Dask worker's threads share the generators that SB3 draws from.
@@ -25,7 +29,7 @@ def run_seeds(
     budget: Budget | None,
     folder: Path,
     resume: bool,
-    progress: Progress,
+    report: Reporter,
     count: int,
     jobs: int | None,
     cluster: str | None,
@@ -33,26 +37,29 @@ def run_seeds(
     """All are validated on the same episodes, and the folder stands for the best of them."""
     rehearse(plan)
     plans = [dataclasses.replace(plan, seed=plan.seed + n) for n in range(count)]
-    places, role = [folder / f"seed-{p.seed}" for p in plans], plan.role
-    with folders.claim(folder, "train", {**plan.config(), "seeds": count}, resume):
-        note = folder / "budget.json"  # for the seeds that a resume has yet to begin
-        if not budget and note.exists():
-            stored = folders.read_json(note)
-            budget = Budget.of(stored.get("minutes"), steps=stored.get("steps"))
-        folders.write_json(
-            note, (budget or plan.default_budget).model_dump(exclude={"generations"})
-        )
-        progress(0, f"0 of {count} seeds")
-        for done, _ in enumerate(run_many(list(zip(plans, places)), budget, jobs, cluster), 1):
-            progress(done / count, f"{done} of {count} seeds")
-        runs = tuple(
-            Trained.of(place, run_folder.load(place)[0], p) for p, place in zip(plans, places)
-        )
-        best = (max if role.wants == "more" else min)(runs, key=lambda one: one.score)
+    places = [folder / f"seed-{one.seed}" for one in plans]
+    config = {**plan.config(), "seeds": count}
+    fresh = Progress(budget=plan.default_budget)
+    with open_run(folder, "train", config, resume, fresh, budget, report, time.monotonic()) as run:
+        report(0, f"0 of {count} seeds")
+        for done, _ in enumerate(run_many(list(zip(plans, places)), run.budget, jobs, cluster), 1):
+            report(done / count, f"{done} of {count} seeds")
+        runs = tuple(map(_finished, plans, places))
         curves = [{"seed": one.seed, **row} for one in runs for row in one.curve]
         run_folder.write_curve(folder, curves)
+        best = min(runs, key=lambda one: loss(plan.role, one.score))
+        earlier = run_folder.training_record(folder / files.BEST).get("validation", {}).get("score")
+        if earlier is not None and loss(plan.role, earlier) < loss(plan.role, best.score):
+            run.set_aside(folder / files.BEST, "is better than any that the seeds now hold")
         write_atomically(folder / files.BEST, files.read(places[runs.index(best)] / files.BEST))
     return dataclasses.replace(best, policy=folder / files.BEST, seeds=runs)
+
+
+def _finished(plan: Plan, folder: Path) -> Trained:
+    stored = load(folder, run_folder.TrainingState)
+    if not (stored and stored[0].finished):
+        raise UsageError(f"The end of {folder} could not be saved. Make room, and add --resume.")
+    return Trained.of(folder, stored[0], plan)
 
 
 def run_many(
@@ -66,14 +73,15 @@ def run_many(
         tasks = [(plan, budget, folder.absolute()) for plan, folder in runs]
         results = parallel.run_jobs(_in_place, tasks, jobs, None)
     for index, contents in results:
-        # The config first and the state last, so that a kill here leaves a run to resume.
-        for name in sorted(contents, key=lambda n: (n != folders.CONFIG, n == run_folder.STATE)):
+        # Each file after those that it names, so that a kill here leaves a run to resume.
+        order = {folders.CONFIG: -1, STATE: 1, files.BEST: 2}
+        for name in sorted(contents, key=lambda name: order.get(name, 0)):
             write_atomically(runs[index][1] / name, contents[name])
         yield index
 
 
 def _in_place(plan: Plan, budget: Budget | None, folder: Path) -> dict[str, bytes]:
-    run(plan, budget, folder, True, lambda *_: None, time.monotonic())
+    train_seed(plan, budget, folder, True, lambda *_: None, time.monotonic())
     return {}
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,12 @@ from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import whole_number
 from swarm_train.common import folders
-from swarm_train.common.arguments import named, reporter
+from swarm_train.common.arguments import Reporter, named, reporter
+from swarm_train.common.clock import Budget
 from swarm_train.common.parallel import MAX_JOBS
-from swarm_train.common.progress import Budget
 from swarm_train.common.worlds import team_of
+from swarm_train.training.loop import train_seed
 from swarm_train.training.plan import Plan, make_plan
-from swarm_train.training.run import run
 from swarm_train.training.seeds import run_seeds
 from swarm_train.training.train_result import Trained
 
@@ -45,7 +45,7 @@ def train(
     jobs: int | None = None,
     cluster: str | None = None,
     resume: bool = False,
-    progress: Callable[[float, str], None] | None = None,
+    progress: Reporter | None = None,
 ) -> Trained:
     """Train one policy for a `team` of `env`, with that team's default settings unless you give others.
 
@@ -63,9 +63,12 @@ def train(
     - `resume`: go on with the run in `out`, if there is one, given the same arguments.
     - `progress(fraction, note)` is called after each round of learning.
     """
-    began, model = time.monotonic(), find_model(env)
-    team, seeds = team_of(model, team), whole_number("seeds", seeds, 1, MAX_SEEDS)
-    budget, folder = Budget.of(minutes, steps=steps), folders.destination(out, resume)
+    began = time.monotonic()
+    model = find_model(env)
+    team = team_of(model, team)
+    seeds = whole_number("seeds", seeds, 1, MAX_SEEDS)
+    budget = Budget.of(minutes, steps=steps)
+    folder = folders.destination(out, resume)
     plan = make_plan(
         model,
         team,
@@ -85,7 +88,7 @@ def train(
 
     def train_in(folder: Path) -> Trained:
         if seeds == 1 and not cluster:
-            return run(plan, budget, folder, resume, reporter(progress), began)
+            return train_seed(plan, budget, folder, resume, reporter(progress), began)
         return run_seeds(plan, budget, folder, resume, reporter(progress), seeds, jobs, cluster)
 
     if folder:

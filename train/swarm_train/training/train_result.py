@@ -16,7 +16,7 @@ from swarm_train.common.result import Result
 from swarm_train.common.statistics import number
 from swarm_train.common.tables import text_table
 from swarm_train.training.plan import Plan
-from swarm_train.training.run_folder import Curve, RunState
+from swarm_train.training.run_folder import Curve, TrainingState
 
 
 @dataclass(repr=False)
@@ -43,16 +43,24 @@ class Trained(Result):
     _label: str = ""  # of the metric, for a plot
 
     @classmethod
-    def of(cls, folder: Path, state: RunState, plan: Plan) -> "Trained":
+    def of(cls, folder: Path, state: TrainingState, plan: Plan) -> "Trained":
         """The run of `plan` with this `state` in `folder`."""
         metric, score = plan.role.metric, state.curve[state.best]["score"]
         first, best = (quantity(plan.model, metric, s) for s in (state.curve[0]["score"], score))
         headline = f"Training takes {mean_of(plan.model, metric)} from {first} to {best}."
         if not state.best:
             headline = f"Training did not improve {mean_of(plan.model, metric)}, which is {first}."
-        run = state.curve, state.steps, state.seconds, plan.seed, ()
-        words = headline, axis_label(plan.model, metric)
-        return cls(folder / files.BEST, metric, score, *run, *words)
+        return cls(
+            policy=folder / files.BEST,
+            metric=metric,
+            score=score,
+            curve=state.curve,
+            steps=state.steps,
+            seconds=state.seconds,
+            seed=plan.seed,
+            _headline=headline,
+            _label=axis_label(plan.model, metric),
+        )
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:

@@ -1,10 +1,9 @@
 """`swarm_train.tune`: evolves the parameters of one team's rule against fixed opponents."""
 
+import functools
 import os
 import time
-import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,11 @@ from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import UsageError, whole_number
 from swarm_train.common import folders, parallel
 from swarm_train.common.arguments import Reporter, entries, reporter
+from swarm_train.common.clock import Budget
 from swarm_train.common.cma_search import Point, Search
 from swarm_train.common.grid import set_and_varied
-from swarm_train.common.progress import Budget, Progress
-from swarm_train.common.scoring import sign
+from swarm_train.common.run import Progress, Run, Score, open_run
+from swarm_train.common.scoring import loss
 from swarm_train.common.worlds import team_of
 from swarm_train.tuning.objective import Objective, Values
 from swarm_train.tuning.tune_result import TuneResult
@@ -34,8 +34,10 @@ _SAVE_SECONDS = 1
 
 
 class _Generation(BaseModel):
+    model_config = Progress.model_config
+
     points: list[Point]
-    scores: list[float]
+    scores: list[Score]
 
 
 class _Progress(Progress):
@@ -73,9 +75,12 @@ def tune(
     - `jobs`, `cluster`: a number of worker processes, or a Dask scheduler's address.
     - `progress(fraction, note)` is called at the start and after each generation.
     """
-    began, model, progress = time.monotonic(), find_model(env), reporter(progress)
-    out, budget = folders.destination(out, resume), Budget.of(minutes, generations, MAX_GENERATIONS)
-    team, seed = team_of(model, team), whole_number("seed", seed, 0)
+    began = time.monotonic()
+    model = find_model(env)
+    out = folders.destination(out, resume)
+    budget = Budget.of(minutes, generations, MAX_GENERATIONS)
+    team = team_of(model, team)
+    seed = whole_number("seed", seed, 0)
     specs = {t: [entry.spec for entry in listed] for t, listed in entries(model, policies).items()}
     settings, vary = set_and_varied(model, settings, vary)
     objective = Objective(model, team, specs, settings, vary, episodes, seed, jobs, cluster)
@@ -83,72 +88,68 @@ def tune(
     config = {"env": model.id, "team": team, "rule": objective.policy.rule.name}
     if code := " ".join(filter(None, [model.code, objective.policy.code])):
         config["code"] = code
-    with folders.claim(out, "tune", config | objective.config(), resume):
-        state = _Progress.open(out, budget, DEFAULT_BUDGET, began)
-        centres, best = _evolve(objective, state, out, progress)
-        history = _history(objective, state, centres)
-        if out and state.finished and (stored := out / files.TUNED).exists():
+    config |= objective.config()
+    fresh = _Progress(budget=DEFAULT_BUDGET)
+    with open_run(out, "tune", config, resume, fresh, budget, reporter(progress), began) as run:
+        centres, best = _evolve(objective, run)
+        history = _history(objective, run.state, centres)
+        # The start comes first, so it wins a tie.
+        finalists = [objective.start, centres[-1], centres[(len(centres) - 1) // 2], best]
+        if out and (stored := out / files.TUNED).exists():
             tuned = files.decode_tuned(files.read(stored), stored)
-            return TuneResult(objective.with_values(tuned.params), history, tuned, out)
-        values, tuning = _choose(objective, centres, best)
+            if run.state.finished:
+                return TuneResult(objective.with_values(tuned.params), history, tuned, out)
+            finalists.append({key: tuned.params[key] for key in objective.bounds})
+        values, tuning = _choose(objective, finalists, len(centres))
         policy = objective.with_values(values)
         result = TuneResult(policy, history, policy.as_tuned(tuning), out)
         if out:
-            state.finished = result.write(out, result.files())
-            _keep(state, out)
+            run.state.finished = result.write(out, result.files())
+            run.save()
     return result
 
 
-def _keep(state: _Progress, out: Path | None) -> None:
-    try:
-        state.save(out)
-    except OSError as error:
-        warnings.warn(f"Nothing is being kept for --resume: {error.strerror}.", stacklevel=1)
+def _evolve(objective: Objective, run: Run[_Progress]) -> tuple[list[Values], Values]:
+    """The search's centre after each generation, and the best candidate of the last.
 
-
-def _evolve(
-    objective: Objective, state: _Progress, out: Path | None, progress: Reporter
-) -> tuple[list[Values], Values]:
-    """The search's centre after each generation, and the best candidate of the last."""
+    A resumed search is first told the generations that are stored.
+    """
     whole = [key for key, value in objective.start.items() if isinstance(value, int)]
     search = Search(objective.bounds, whole, objective.start, objective.seed)
-    past, episodes, needed = state.generations, objective.episodes, 0.0
-    most = 0 if state.finished else state.budget.generations or MAX_GENERATIONS
+    past = run.state.generations
+    most = 0 if run.state.finished else run.budget.generations or MAX_GENERATIONS
+    reserve = 0.0  # seconds, for one more generation and for the finalists
     centres: list[Values] = []
-    state.save(out)
-    progress(state.fraction(len(past)), "")
-    while len(centres) < max(1, len(past)) or (len(past) < most and state.seconds_left() > needed):
+    run.report(run.fraction(len(past)), "")
+    while len(centres) < max(1, len(past)) or (len(past) < most and run.seconds_left() > reserve):
         points = search.ask()
         if len(centres) == len(past):
-            first, clock = TRAINING_EPISODES + len(past) * episodes, time.monotonic()
-            scores = objective.scores([search.values(point) for point in points], first, episodes)
+            began = run.elapsed()
+            first = TRAINING_EPISODES + len(past) * objective.episodes
+            scores = objective.scores(list(map(search.values, points)), first, objective.episodes)
             past.append(_Generation(points=points, scores=scores))
-            # Time for one more generation and for the finalists.
-            needed = (time.monotonic() - clock) * (
-                1 + _FINALISTS * _VALIDATION_FACTOR / len(points)
-            )
-            if state.elapsed() - state.seconds > _SAVE_SECONDS:
-                _keep(state, out)
-            progress(state.fraction(len(past)), f"generation {len(past)}")
+            reserve = (run.elapsed() - began) * (1 + _FINALISTS * _VALIDATION_FACTOR / len(points))
+            if run.unsaved_seconds() > _SAVE_SECONDS:
+                run.save()
+            run.report(run.fraction(len(past)), f"generation {len(past)}")
         told = past[len(centres)]
         if np.shape(told.points) != np.shape(points) or len(told.scores) != len(points):
-            raise UsageError(f"The progress in {out} is not of this run.")
-        losses = [-sign(objective.role) * score for score in told.scores]
+            raise UsageError(f"The progress in {run.folder} is not of this run.")
+        losses = [loss(objective.role, score) for score in told.scores]
         search.tell(told.points, losses)
         centres.append(search.values(search.centre()))
-    _keep(state, out)
+    run.save()
     return centres, search.values(told.points[int(np.argmin(losses))])
 
 
 def _choose(
-    objective: Objective, centres: Sequence[Values], best: Values
+    objective: Objective, finalists: Sequence[Values], generations: int
 ) -> tuple[Values, dict[str, Any]]:
-    """The finalist that does best on validation episodes, and how it was found."""
-    # The start comes first, so it wins a tie.
-    finalists = [objective.start, centres[-1], centres[(len(centres) - 1) // 2], best]
-    role, count = objective.role, _VALIDATION_FACTOR * objective.episodes
+    """The first of the `finalists` that do best on validation episodes, and how it was found."""
+    role = objective.role
+    count = _VALIDATION_FACTOR * objective.episodes
     scores = objective.scores(finalists, VALIDATION_EPISODES, count)
-    winner = int(np.argmax(sign(role) * np.array(scores)))
+    winner = int(np.argmin([loss(role, score) for score in scores]))
     return finalists[winner], {
         "metric": role.metric,
         "wants": role.wants,
@@ -156,14 +157,14 @@ def _choose(
         "start": objective.start,
         "start_score": scores[0],
         "validation_episodes": count,
-        "generations": len(centres),
+        "generations": generations,
         **objective.config(),
         "versions": folders.versions(),
     }
 
 
 def _history(objective: Objective, state: _Progress, centres: Sequence[Values]) -> pd.DataFrame:
-    best = max if objective.role.wants == "more" else min
+    best = functools.partial(min, key=functools.partial(loss, objective.role))
     rows = [
         [number, float(np.mean(past.scores)), best(past.scores), *centre.values()]
         for number, (past, centre) in enumerate(zip(state.generations, centres), 1)

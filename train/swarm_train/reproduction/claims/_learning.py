@@ -12,8 +12,8 @@ from swarm_agents.playing.evaluation import play
 from swarm_agents.policies import files
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_envs.engine.registry import find_model
+from swarm_train.common.clock import Budget
 from swarm_train.common.plots import COLOURS
-from swarm_train.common.progress import Budget
 from swarm_train.reproduction.archive import Arrays
 from swarm_train.reproduction.claims._measures import listed
 from swarm_train.training import run_folder

@@ -2,16 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import linalg, special
 
 from swarm_agents.policies.network import Network
-from swarm_train.tracks.fitting.clock import Pace
 from swarm_train.tracks.measures import Array
 
 Examples = tuple[Array, Array]  # observations[row, feature] and actions[row, xy]
+#: A search tells it the fraction done, and goes by its answer, which is greater if time is short.
+Pace = Callable[[float], float]
 
 GAUSSIANS = 8
 _HIDDEN = 64, 64, 64  # a wider one learns the training stretches by heart

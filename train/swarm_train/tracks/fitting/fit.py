@@ -3,7 +3,8 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,11 @@ from swarm_agents.policies.policy import Policy
 from swarm_envs.errors import UsageError, unknown, whole_number
 from swarm_train.common import folders
 from swarm_train.common.arguments import MAX_SEED, Reporter, reporter
+from swarm_train.common.clock import Budget, Clock
+from swarm_train.common.run import Progress, Run, open_run
 from swarm_train.common.tables import as_csv
 from swarm_train.tracks.extras import require_extra
-from swarm_train.tracks.fitting.clock import Clock, Pace
+from swarm_train.tracks.fitting.cloning import Pace
 from swarm_train.tracks.fitting.fit_result import ABOUT, CONFIG, REAL, FitResult
 from swarm_train.tracks.fitting.judge import Judge
 from swarm_train.tracks.fitting.search import NETWORK, RULES, Fitter, file_name, policy_from
@@ -58,7 +61,9 @@ def fit(
         progress: Is called with the fraction done, and a note.
         reading: The arguments of `read_tracks`, such as `fps`.
     """
-    report, folder = reporter(progress), folders.destination(out, resume)
+    began = time.monotonic()
+    report = reporter(progress)
+    folder = folders.destination(out, resume)
     chosen = _rules(RULES if rules is None else rules)
     require_positive("minutes", minutes)
     seed = whole_number("seed", seed, 0, MAX_SEED)
@@ -73,7 +78,8 @@ def fit(
     tank = Tank.around(np.concatenate([training, validation]), real.period, arena)
     digest = hashlib.sha256(np.ascontiguousarray(film).data).hexdigest()
     config = {"tracks": digest, "rules": chosen, "arena": tank.params.arena, "seed": seed}
-    with folders.claim(folder, "fit", config, resume):
+    fresh = Progress(budget=Budget(minutes=minutes))
+    with open_run(folder, "fit", config, resume, fresh, fresh.budget, report, began) as run:
         fitter = Fitter(tank, training, validation, stretches.clip, seed)
         judge = Judge(real, film, stretches, tank, seed)
         notes = _notes(real, stretches)
@@ -81,17 +87,35 @@ def fit(
         report(0, "compiling")
         for rule in set(chosen) - {NETWORK}:  # or the first search would spend its time on that
             tank.simulate(rule, range(1), 1, seed)
-        clock = Clock(60 * minutes * _SEARCHING, {rule: _EFFORT[rule] for rule in chosen}, report)
-        for rule in chosen:
-            policy = _policy(rule, fitter, clock.begin(rule), result)
-            result.fits[rule] = judge.judged(rule, policy)
-            if rule in clock.hurried:
-                notes.append(f"The search for {rule} was cut short. --minutes gives it longer.")
+        for rule, pace in _paces(run, chosen, minutes * _SEARCHING):
+            result.fits[rule] = judge.judged(rule, _policy(rule, fitter, pace, result))
+        notes += run.state.warnings
         report(1, "controls")
         result.controls = judge.controls()
         if folder:
             _write(result, folder, cleaned)
     return result
+
+
+def _paces(run: Run[Progress], rules: list[str], minutes: float) -> Iterator[tuple[str, Pace]]:
+    """Share `minutes` among the searches for `rules`, in turn. Each gets some of what is left over."""
+    searching = Clock(Budget(minutes=minutes))
+    total = left = sum(_EFFORT[rule] for rule in rules)
+
+    def pace(done: float) -> float:
+        # Only the second half of the time counts, so that a timely search is left as it is.
+        late = 2 * clock.fraction() - 1
+        if late > done:
+            run.warn(f"The search for {rule} was cut short. --minutes gives it longer.")
+        done = max(done, late)
+        run.report(1 - (left - done * _EFFORT[rule]) / total, rule)
+        return done
+
+    for rule in rules:
+        seconds = max(searching.seconds_left() * _EFFORT[rule] / left, 1e-9)
+        clock = Clock(Budget(minutes=seconds / 60))
+        yield rule, pace
+        left -= _EFFORT[rule]
 
 
 def _policy(rule: str, fitter: Fitter, pace: Pace, result: FitResult) -> Policy:

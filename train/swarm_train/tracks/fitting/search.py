@@ -18,7 +18,7 @@ from swarm_envs.errors import UsageError
 from swarm_envs.tank_v0 import MODEL
 from swarm_train.common.cma_search import Search
 from swarm_train.tracks.fitting import clips, cloning
-from swarm_train.tracks.fitting.clock import Pace
+from swarm_train.tracks.fitting.cloning import Pace
 from swarm_train.tracks.fitting.tank import TEAM, Tank, rounded, with_mirror_images
 from swarm_train.tracks.measures import Array
 

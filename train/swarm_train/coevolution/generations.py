@@ -15,8 +15,8 @@ from swarm_train.coevolution.league import Scores
 from swarm_train.coevolution.psro import PSRO
 from swarm_train.coevolution.responses import Response, Trainer
 from swarm_train.coevolution.selfplay import SelfPlay
-from swarm_train.common.arguments import Reporter
-from swarm_train.common.progress import Budget, Progress
+from swarm_train.common.clock import Budget
+from swarm_train.common.run import Progress, Run
 from swarm_train.common.scoring import play_each
 from swarm_train.common.statistics import means
 
@@ -34,8 +34,8 @@ class State(Progress):
 
 
 @dataclass(frozen=True)
-class Run:
-    """`breeder` trains each policy for `steps`, or else for its share of the budget in `state`.
+class Generations:
+    """`breeder` trains each policy for `steps`, or else for its share of the `run`'s budget.
 
     Each pairing plays so many `episodes`. Everything is kept in `folder`.
     """
@@ -45,13 +45,12 @@ class Run:
     steps: int | None
     episodes: int
     folder: Path
-    state: State
+    run: Run[State]
 
-    def run(self, progress: Reporter) -> dict[str, Finding]:
+    def evolve(self) -> dict[str, Finding]:
         """Grow the league, and give each team's exploitability."""
-        league, state = self.trainer.league, self.state
+        league, state, progress = self.trainer.league, self.run.state, self.run.report
         league.scores = state.scores
-        state.save(self.folder)
         # Longer runs get both more generations and longer ones.
         by_time = self.breeder.generations_in_a_minute * math.sqrt(state.budget.minutes or 0)
         goal = state.budget.generations or min(round(by_time), MAX_GENERATIONS)
@@ -69,14 +68,14 @@ class Run:
         progress(goal / parts, "exploitability")
         found = self._assess(self._budget(2, parts))
         state.finished = True
-        state.save(self.folder)
+        self.run.save()
         return found
 
     def _budget(self, wanted: int, parts: int) -> Budget:
         """For the next `wanted` of the run's `parts`, each of which trains two policies."""
-        if not (minutes := self.state.budget.minutes) or self.steps:
+        if not (minutes := self.run.budget.minutes) or self.steps:
             return Budget(steps=2 * wanted * (self.steps or _DEFAULT_STEPS))
-        left = self.state.seconds_left() / 60 - _REPORT_SHARE * minutes
+        left = self.run.seconds_left() / 60 - _REPORT_SHARE * minutes
         share = wanted / (parts - self.trainer.league.generations)
         return Budget(minutes=max(_TRAINING_SHARE * left * share, 0.02 * wanted))
 
@@ -88,8 +87,8 @@ class Run:
         waiting = league.unplayed()
         played = self._play(list(waiting.values()), VALIDATION_EPISODES)
         league.scores.update(zip(waiting, map(means, played)))
-        self.state.generations = max(self.state.generations, generation)
-        self.state.save(self.folder)
+        self.run.state.generations = max(self.run.state.generations, generation)
+        self.run.save()
 
     def _assess(self, budget: Budget) -> dict[str, Finding]:
         league = self.trainer.league
@@ -98,9 +97,7 @@ class Run:
             for team in league.teams
             for name, mixture in exploitability.targets(league, team).items()
         }
-        policies = self.trainer.train(
-            list(responses.values()), budget, self.folder, lambda: self.state.save(self.folder)
-        )
+        policies = self.trainer.train(list(responses.values()), budget, self.folder, self.run.save)
         trained = dict(zip(responses, policies))
         return {
             team: exploitability.assess(
