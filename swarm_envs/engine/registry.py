@@ -17,7 +17,7 @@ from swarm_envs.engine.model import Model
 from swarm_envs.errors import UsageError, unknown
 
 _ID = re.compile(r"([a-z][a-z0-9_]*)_v(\d+)")
-_PLUMBING = re.compile(r"swarm_envs\.engine\.|swarm_agents\.policies\.|dataclasses$")
+_PLUMBING = re.compile(r"swarm_envs\.(engine\.|aliases)|swarm_agents\.policies\.|dataclasses$")
 _PACKAGES = pkgutil.iter_modules([str(Path(__file__).parents[1])])
 BUILT_IN = sorted(package.name for package in _PACKAGES if _ID.fullmatch(package.name))
 _registered: dict[str, Model] = {}
