@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 OLDEST ?= .venv-oldest
-RELEASE ?= 5178b63
+RELEASE ?= 0893ee2
 PYTEST_FLAGS ?= --numprocesses auto --dist loadgroup
 
 .PHONY: setup test test-oldest lint demo docs pictures site benchmark

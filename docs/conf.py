@@ -2,10 +2,11 @@
 
 import re
 import shutil
-from importlib import metadata
 from pathlib import Path
 
 from sphinx.ext.napoleon import GoogleDocstring
+
+import swarm_envs
 
 ROOT = Path(__file__).parents[1]
 CONTENTS = {
@@ -25,7 +26,7 @@ CONTENTS = {
 }
 
 project = html_title = "swarm-envs"
-release = metadata.version(project)
+release = swarm_envs.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc"]
 root_doc = "README"
 include_patterns = ["*.md", "docs/**", "notebooks/*"]
