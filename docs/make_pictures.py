@@ -5,6 +5,8 @@ opening animation, of those chasers beside the published rule.
 """
 
 import argparse
+import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -15,27 +17,10 @@ from swarm_agents.recording.callbacks import CallbackGame, VideoCallback
 from swarm_agents.recording.video import encode_video, matchup_video
 from swarm_envs.drawing.frame import Frame, WorldInfo
 from swarm_envs.drawing.renderer import Renderer
-from swarm_envs.engine.registry import find_model
+from swarm_envs.engine.registry import BUILT_IN, find_model
 
 FOLDER = Path(__file__).parent / "pictures"
-# A stretch that shows each model's point: its settings, and its first and last ticks.
-SCENES = {
-    "chase": ({}, 0, 3000),
-    "vicsek": ({"n_particles": 150, "size": 6, "noise": 0.8}, 0, 140),
-    "hunt": ({"n_predators": 2}, 0, 60),
-    "forage": ({}, 0, 400),
-    "couzin": ({"n_predators": 0, "prey.orientation_width": 2.5}, 780, 900),
-    "leaders": ({}, 1000, 1200),
-    "escape_pursuit": ({"n_particles": 100, "max_cycles": 20_000}, 18_500, 20_000),
-    "ring": ({"n_particles": 100, "size": 60}, 0, 300),
-    "shepherd": ({}, 0, 8000),
-    "moshpit": ({"dancer.flocking": 0.2}, 1050, 1200),
-    "tank": ({"n_prey": 12}, 0, 160),
-    "herd": ({}, 0, 900),
-    "pack": ({}, 0, 90),
-    "survival": ({"n_prey": 50}, 0, 100),
-}
-LEARNED = "herd", "pack", "survival"  # their sources have no rule to show
+ENVS = [model_id.rpartition("_v")[0] for model_id in BUILT_IN]
 AMONG_OBSTACLES = [
     ("chase", {"n_predators": 4, "n_prey": 2}, 330),
     ("hunt", {"n_predators": 2}, 60),
@@ -44,9 +29,12 @@ AMONG_OBSTACLES = [
 
 
 def animation(env):
-    settings, first, last = SCENES[env]
-    policies = dict.fromkeys(find_model(env).teams, "pretrained" if env in LEARNED else "scripted")
-    game = Matchup.of(find_model(env), settings, policies).start([0], 0)
+    """Of the `ticks`, `params` and `policy` that a comment on the env's page gives."""
+    page = (FOLDER.parent / "envs" / f"{env}.md").read_text("utf-8")
+    scene = json.loads(re.search(r"<!-- animation: (.*) -->", page)[1])
+    first, last = scene["ticks"]
+    policies = dict.fromkeys(find_model(env).teams, scene.get("policy", "scripted"))
+    game = Matchup.of(find_model(env), scene.get("params"), policies).start([0], 0)
     game.advance(first)
     frames = VideoCallback(game.worlds, 600)
     CallbackGame(game, [frames]).advance(last - first)
@@ -76,7 +64,7 @@ def obstacles(env, settings, tick):
 def gallery(columns=5):
     """A moment from each env's animation."""
     tiles = []
-    for env in SCENES:
+    for env in ENVS:
         with Image.open(FOLDER / f"{env}.webp") as film:
             film.seek(film.n_frames * 2 // 3)
             tiles.append(np.array(film.convert("RGB")))
@@ -96,7 +84,7 @@ if __name__ == "__main__":
     given = parser.parse_args()
     if given.chasers:
         (FOLDER / "chasers.webp").write_bytes(opening(given.chasers))
-    for name in given.names or ([] if given.chasers else [*SCENES, "obstacles", "gallery"]):
+    for name in given.names or ([] if given.chasers else [*ENVS, "obstacles", "gallery"]):
         if name == "gallery":
             save(gallery(), name)
         elif name == "obstacles":

@@ -41,6 +41,13 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def by_name(argument: str, given: Any) -> dict[str, Any]:
+    """What was `given` for an `argument` that takes a dict with text for keys, or None."""
+    if not isinstance(given, Mapping | None) or not all(isinstance(k, str) for k in given or ()):
+        raise UsageError(f"{argument} must be a dict by name, not {given!r:.60}.")
+    return dict(given or {})
+
+
 def call_users(what: str, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
     """Call a user's `function`. If it raises, the error says `what` it is, and where."""
     try:

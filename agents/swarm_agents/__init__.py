@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 from gymnasium.envs.registration import WrapperSpec
 
-from swarm_agents.playing.evaluation import play
+from swarm_agents.playing.matchup import play
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.numpy_rule import numpy_rule
 from swarm_agents.policies.policy import Policy
@@ -24,16 +24,6 @@ __all__ = ["Policy", "Rule", "RuleState", "load", "numpy_rule", "play", "registe
 __all__ += ["Recording", "load_recording", "record"]
 export_old_names(globals())
 
-# Known here so that registering them with Gymnasium need not import every env, which is slow.
-_TEAMS = {
-    **dict.fromkeys(
-        ("chase_v0", "couzin_v0", "forage_v0", "hunt_v0", "tank_v0"), ("predator", "prey")
-    ),
-    **dict.fromkeys(("herd_v0", "pack_v0", "survival_v0"), ("predator", "prey")),
-    **dict.fromkeys(("escape_pursuit_v0", "leaders_v0", "ring_v0", "vicsek_v0"), ("particle",)),
-    "moshpit_v0": ("dancer",),
-    "shepherd_v0": ("dog", "sheep"),
-}
 _LATE = {"Recording": "recording", "load_recording": "recording", "record": "run"}
 
 
@@ -47,7 +37,7 @@ def __getattr__(name: str) -> Any:
 def _register_with_gymnasium(model_id: str) -> None:
     name, version = model_id.rsplit("_v", 1)
     home = "swarm_agents.playing.gymnasium_env"
-    for team in _TEAMS.get(model_id) or registry.find_model(model_id).teams:
+    for team in registry.team_names(model_id):
         gymnasium.registry.pop(f"swarm/{name}-{team}-v{version}", None)  # a cell may be run again
         gymnasium.register(
             f"swarm/{name}-{team}-v{version}",

@@ -7,11 +7,9 @@ import numpy as np
 from swarm_envs.chase_v0 import senses, world
 from swarm_envs.chase_v0.params import Params
 from swarm_envs.engine.arena import Arena
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Disc, Scenery
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _scenery(memory: Any, p: Params) -> Scenery:
@@ -46,30 +44,12 @@ MODEL = Model(
         "prey": Role(senses.fields, senses.observe, metric="time", wants="more"),
     },
     metrics=[
-        Metric(
-            "time",
-            "seconds to the last capture, else the limit",
-            lambda m, p: m["tick"] * p.dt,
-            unit="s",
-            bounds=lambda p: (0, p.max_cycles * p.dt),
-            cut_off="caught",
-        ),
-        Metric(
-            "caught",
-            "prey caught",
-            lambda m, p: m["caught"],
-            unit="prey",
-            bounds=lambda p: (0, p.n_prey),
-        ),
+        Metric.duration("seconds to the last capture, else the limit", "caught", lambda p: p.dt),
+        Metric.counted("caught", "prey caught", lambda p: p.n_prey, "prey"),
         Metric("all_caught", "1 if no prey is left", lambda m, p: m["terminated"], yes_or_no=True),
     ],
     scenery=_scenery,
-    start=world.start,
-    move=world.move,
-    settle=world.settle,
-    face=world.face,
-    potential=world.potential,
-    at_wall=world.at_wall,
     arena=_arena,
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

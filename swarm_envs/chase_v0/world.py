@@ -7,6 +7,7 @@ from swarm_envs.jit import ZERO, Vec, dot, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, nearest
 from swarm_envs.parts.noise import direction, gaussian, in_ball
 from swarm_envs.parts.obstacles import ObstacleWorld, in_obstacle, past_obstacles
+from swarm_envs.parts.opponents import advantage
 from swarm_envs.parts.space import closest_approach
 from swarm_envs.parts.steering import accelerated, capped, unit_or
 from swarm_envs.parts.world import Body, kill, members
@@ -138,23 +139,14 @@ def settle(world: Chase, scratch: Neighbours) -> None:
 
 
 @inlined
-def _nearest_opponent(world: Chase, me: Body, scratch: Neighbours) -> Neighbours:
-    return nearest(world, me, 1 - me.team, 1, sight(world.params, me.team), scratch)
-
-
-@inlined
 def face(world: Chase, me: Body, scratch: Neighbours) -> Vec:
     """Forward is toward the nearest opponent in sight, so that a held action keeps its meaning."""
-    for opponent in _nearest_opponent(world, me, scratch):
+    for opponent in nearest(world, me, 1 - me.team, 1, sight(world.params, me.team), scratch):
         return unit_or(opponent.offset, me.facing)
     return unit_or(me.velocity, me.facing)
 
 
 @inlined
 def potential(world: Chase, me: Body, scratch: Neighbours) -> float:
-    """Predators like to be near the nearest prey, and prey far from the nearest predator."""
     p = world.params
-    gap = 0.0 if me.team == PREDATOR else p.prey_range
-    for opponent in _nearest_opponent(world, me, scratch):
-        gap = math.sqrt(opponent.distance_squared)
-    return (-gap if me.team == PREDATOR else gap) / p.arena_radius
+    return advantage(world, me, sight(p, me.team), scratch) / p.arena_radius

@@ -6,11 +6,9 @@ import numpy as np
 
 from swarm_envs.couzin_v0 import senses, world
 from swarm_envs.couzin_v0.params import Params
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Arrow, Scenery, Tint
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _scenery(memory: Any, p: Params) -> Scenery:
@@ -50,13 +48,7 @@ MODEL = Model(
         "prey": Role(senses.prey_fields, senses.observe_as_prey, metric="eaten", wants="less"),
     },
     metrics=[
-        Metric(
-            "eaten",
-            "prey eaten",
-            lambda m, p: m["eaten"],
-            unit="prey",
-            bounds=lambda p: (0, p.n_prey),
-        ),
+        Metric.counted("eaten", "prey eaten", lambda p: p.n_prey, "prey"),
         Metric.averaged("polarisation", "length of the prey's mean heading", (0, 1)),
         Metric.averaged(
             "milling", "length of the mean of (unit offset from the centroid) × heading", (0, 1)
@@ -66,12 +58,6 @@ MODEL = Model(
         ),
     ],
     scenery=_scenery,
-    start=world.start,
-    placed=world.placed,
-    move=world.move,
-    settle=world.settle,
-    face=world.face,
-    potential=world.potential,
     state=lambda m, p: np.hstack(
         [
             m["goal"][:, : p.dim],
@@ -79,5 +65,6 @@ MODEL = Model(
             * p.dt,
         ]
     ),
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

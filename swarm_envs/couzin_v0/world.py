@@ -5,8 +5,9 @@ import math
 from swarm_envs.couzin_v0.params import Params
 from swarm_envs.jit import ZERO, Span, Vec, dot, inlined, norm, unit
 from swarm_envs.parts.metrics import Average, milling, polarisation, record
-from swarm_envs.parts.neighbours import Neighbours, nearest, within
+from swarm_envs.parts.neighbours import Neighbours, within
 from swarm_envs.parts.noise import between, direction, gaussian, in_ball
+from swarm_envs.parts.opponents import advantage, to_opponent
 from swarm_envs.parts.space import closest_approach
 from swarm_envs.parts.steering import deflected, turned, unit_or
 from swarm_envs.parts.world import Body, World, kill
@@ -153,16 +154,11 @@ def settle(world: Couzin, scratch: Neighbours) -> None:
 def face(world: Couzin, me: Animal, scratch: Neighbours) -> Vec:
     """A predator's forward is toward the nearest prey, so that a held action keeps its meaning."""
     if me.team == PREDATOR:
-        for prey in nearest(world, me, PREY, 1, math.inf, scratch):
-            return unit_or(prey.offset, me.heading)
+        return unit_or(to_opponent(world, me, math.inf, scratch), me.heading)
     return me.heading
 
 
 @inlined
 def potential(world: Couzin, me: Animal, scratch: Neighbours) -> float:
-    """Predators like to be near the nearest prey, and prey far from the nearest predator."""
-    p, hunting = world.params, me.team == PREDATOR
-    gap = 0.0 if hunting else p.prey_range
-    for other in nearest(world, me, 1 - me.team, 1, math.inf if hunting else gap, scratch):
-        gap = math.sqrt(other.distance_squared)
-    return (-gap if hunting else gap) / p.prey_range
+    reach = world.params.prey_range
+    return advantage(world, me, reach if me.team == PREY else math.inf, scratch) / reach

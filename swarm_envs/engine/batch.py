@@ -16,7 +16,7 @@ from swarm_envs.engine.program import Indices, Program, Stage
 from swarm_envs.engine.registry import find_model
 from swarm_envs.engine.step import Outcome, Step
 from swarm_envs.engine.worlds import Worlds
-from swarm_envs.errors import UsageError, flag, unknown
+from swarm_envs.errors import Named, UsageError, flag, unknown
 from swarm_envs.jit.structs import as_bytes
 
 _WORTH_TAILORING = 2048  # worlds
@@ -55,27 +55,19 @@ class Batch(Worlds):
     ) -> None:
         super().__init__(model, params, n_worlds, seed)
         self.continuous_actions = flag("continuous_actions", continuous_actions)
-
-    @functools.cached_property
-    def _spaces(self) -> dict[str, tuple[spaces.Box, spaces.Space[Any]]]:
-        """A space holds its own random numbers, so each is made once."""
-        return {
-            team: (
-                spaces.Box(-1, 1, (size,), np.float32),
-                self.actions[team].space(self.continuous_actions),
-            )
-            for team, size in self.sizes.items()
-        }
+        # A space holds its own random numbers, so each is made once.
+        seen = {team: spaces.Box(-1, 1, (size,), np.float32) for team, size in self.sizes.items()}
+        chosen = {team: own.space(self.continuous_actions) for team, own in self.actions.items()}
+        self._observation_spaces = Named(f"{model.name} team", seen)
+        self._action_spaces = Named(f"{model.name} team", chosen)
 
     def observation_space(self, team: str) -> spaces.Box:
         """Of one agent of `team`."""
-        self.model.team_index(team)
-        return self._spaces[team][0]
+        return self._observation_spaces[team]
 
     def action_space(self, team: str) -> spaces.Space[Any]:
         """Of one agent of `team`."""
-        self.model.team_index(team)
-        return self._spaces[team][1]
+        return self._action_spaces[team]
 
     @functools.cached_property
     def state_space(self) -> spaces.Box:

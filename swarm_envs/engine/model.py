@@ -4,6 +4,7 @@ import importlib.util
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any, Literal
 
 from numpy.typing import NDArray
@@ -71,6 +72,27 @@ class Metric:
         """
         doc = f"{doc} (second half)"
         return cls(name, doc, lambda memory, _: late_mean(memory, name), unit=unit, bounds=bounds)
+
+    @classmethod
+    def counted(cls, name: str, doc: str, most: Callable[[Any], int], unit: str = "") -> "Metric":
+        """The world's tally of this `name`, up to `most(params)`, with a `doc` and a `unit`."""
+        return cls(name, doc, lambda m, _: m[name], unit=unit, bounds=lambda p: (0, most(p)))
+
+    @classmethod
+    def duration(cls, doc: str, cut_off: str, dt: Callable[[Any], float] | None = None) -> "Metric":
+        """`time`: how long the episode lasted, with its `doc` and the word for its `cut_off`.
+
+        It is in ticks, unless `dt(params)` gives the seconds in one.
+        """
+        tick = dt or (lambda _: 1)
+        return cls(
+            "time",
+            doc,
+            lambda memory, params: memory["tick"] * tick(params),
+            unit="s" if dt else "ticks",
+            bounds=lambda params: (0, params.max_cycles * tick(params)),
+            cut_off=cut_off,
+        )
 
 
 @dataclass(frozen=True)
@@ -185,3 +207,9 @@ class Model:
         if team not in self.teams:
             raise unknown(f"{self.name} team", team, self.teams)
         return list(self.teams).index(team)
+
+
+def kernels_in(*modules: ModuleType) -> dict[str, Any]:
+    """The arguments of `Model` that these `modules` define, as kernels of the same names."""
+    names = "start", "move", "settle", "face", "reward", "potential", "at_wall", "placed"
+    return {name: vars(one)[name] for one in modules for name in names if name in vars(one)}

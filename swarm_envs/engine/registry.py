@@ -81,6 +81,13 @@ def find_model(env: str | Model) -> Model:
     return importlib.import_module(f"swarm_envs.{model_id}").MODEL  # type: ignore[no-any-return]
 
 
+def team_names(model_id: str) -> list[str]:
+    """A built-in env's are read from its source: importing every env would slow each command."""
+    source = Path(__file__).parents[1] / model_id / "__init__.py"
+    declared = re.findall(r'"(\w+)": Role\(', source.read_text("utf-8")) if source.exists() else []
+    return declared or list(find_model(model_id).teams)
+
+
 def origin(model: Model) -> str:
     """The name under which another process finds this model."""
     return model.id if model.id in BUILT_IN else f"{_modules.get(model.id, '')}:{model.id}"

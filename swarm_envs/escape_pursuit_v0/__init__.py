@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Arrow, Box, Scenery, Tint
 from swarm_envs.escape_pursuit_v0 import senses, world
 from swarm_envs.escape_pursuit_v0.params import Params
 from swarm_envs.jit.structs import Memory
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _rate(counts: NDArray[Any], memory: Memory, p: Params) -> NDArray[Any]:
@@ -69,10 +67,7 @@ MODEL = Model(
         ),
     ],
     scenery=_scenery,
-    start=world.start,
-    move=world.move,
-    settle=world.settle,
-    face=world.face,
     state=lambda m, p: m["bodies"]["chewing"],
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

@@ -6,14 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarm_envs.engine.arena import Arena
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Box, Disc, Dots, Scenery
 from swarm_envs.forage_v0 import senses, world
 from swarm_envs.forage_v0.params import Params
 from swarm_envs.jit.structs import Memory
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _scenery(memory: Any, p: Params) -> Scenery:
@@ -64,37 +62,13 @@ MODEL = Model(
             lambda m, p: m["food"] == p.n_food,
             yes_or_no=True,
         ),
-        Metric(
-            "time",
-            "seconds to either win, else the limit",
-            lambda m, p: m["tick"] * p.dt,
-            unit="s",
-            bounds=lambda p: (0, p.max_cycles * p.dt),
-            cut_off="won",
-        ),
-        Metric(
-            "food",
-            "items collected",
-            lambda m, p: m["food"],
-            unit="items",
-            bounds=lambda p: (0, p.n_food),
-        ),
-        Metric(
-            "caught",
-            "prey caught",
-            lambda m, p: m["caught"],
-            unit="prey",
-            bounds=lambda p: (0, p.n_prey),
-        ),
+        Metric.duration("seconds to either win, else the limit", "won", lambda p: p.dt),
+        Metric.counted("food", "items collected", lambda p: p.n_food, "items"),
+        Metric.counted("caught", "prey caught", lambda p: p.n_prey, "prey"),
     ],
     scenery=_scenery,
-    start=world.start,
-    move=world.move,
-    settle=world.settle,
-    face=world.face,
-    potential=world.potential,
-    at_wall=world.at_wall,
     state=_state,
     arena=lambda p: Arena.box(-p.half_size, p.half_size),
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

@@ -3,7 +3,16 @@
 import math
 
 from swarm_envs.forage_v0.params import Params
-from swarm_envs.forage_v0.world import NOTHING, PREDATOR, PREY, Animal, Forage, in_nest, top_speed
+from swarm_envs.forage_v0.world import (
+    NOTHING,
+    PREDATOR,
+    PREY,
+    Animal,
+    Forage,
+    in_nest,
+    next_item,
+    top_speed,
+)
 from swarm_envs.jit import Vec, dot, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, closest, swap, within
 from swarm_envs.parts.obstacles import put_obstacles
@@ -93,26 +102,10 @@ def _rivals(world: Forage, me: Body, place: Vec) -> int:
 
 
 @inlined
-def _next_item(world: Forage, me: Body, last: int) -> int:
-    """The lying item that follows `last` in order of distance, and then of number."""
-    floor, found, least = -1.0, NOTHING, math.inf
-    if last != NOTHING:
-        offset = world.items[last].position - me.position
-        floor = dot(offset, offset)
-    for number in range(len(world.items)):
-        offset = world.items[number].position - me.position
-        gap = dot(offset, offset)
-        follows = gap > floor or (gap == floor and number > last)
-        if world.items[number].lying and follows and gap < least:
-            found, least = number, gap
-    return found
-
-
-@inlined
 def _put_items(world: Forage, me: Body, obs: Observation, k: int) -> None:
     number = NOTHING
     for rank in range(k):
-        number = _next_item(world, me, number)
+        number = next_item(world, me, number)
         if number == NOTHING:
             skip(obs, (k - rank) * _ITEM)
             return

@@ -4,9 +4,10 @@ import math
 
 from swarm_envs.forage_v0.params import Params
 from swarm_envs.jit import ZERO, Span, Struct, Vec, dot, inlined, norm, unit
-from swarm_envs.parts.neighbours import Neighbours, nearest
+from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import direction, in_ball, in_box
 from swarm_envs.parts.obstacles import ObstacleWorld, enters_obstacle, in_obstacle, past_obstacles
+from swarm_envs.parts.opponents import to_opponent
 from swarm_envs.parts.space import closest_approach
 from swarm_envs.parts.steering import accelerated, capped, side_toward, unit_or
 from swarm_envs.parts.world import Body, kill, members
@@ -243,12 +244,18 @@ def settle(world: Forage, scratch: Neighbours) -> None:
 
 
 @inlined
-def nearest_item(world: Forage, me: Body) -> int:
-    found, least = NOTHING, math.inf
+def next_item(world: Forage, me: Body, last: int) -> int:
+    """The lying item that follows `last` in order of distance, and then of number."""
+    floor, found, least = -1.0, NOTHING, math.inf
+    if last != NOTHING:
+        offset = world.items[last].position - me.position
+        floor = dot(offset, offset)
     for number in range(len(world.items)):
         offset = world.items[number].position - me.position
-        if world.items[number].lying and dot(offset, offset) < least:
-            found, least = number, dot(offset, offset)
+        gap = dot(offset, offset)
+        follows = gap > floor or (gap == floor and number > last)
+        if world.items[number].lying and follows and gap < least:
+            found, least = number, gap
     return found
 
 
@@ -256,10 +263,8 @@ def nearest_item(world: Forage, me: Body) -> int:
 def _aim(world: Forage, me: Animal, scratch: Neighbours) -> Vec:
     """The offset to the nearest prey; for a prey, to the nearest item, or else to the nest."""
     if me.team == PREDATOR:
-        for prey in nearest(world, me, PREY, 1, math.inf, scratch):
-            return prey.offset
-        return ZERO
-    number = nearest_item(world, me) if me.load == NOTHING else NOTHING
+        return to_opponent(world, me, math.inf, scratch)
+    number = next_item(world, me, NOTHING) if me.load == NOTHING else NOTHING
     return (world.nest if number == NOTHING else world.items[number].position) - me.position
 
 

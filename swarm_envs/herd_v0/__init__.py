@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 
 from swarm_envs.engine.arena import Arena
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Box, Dots, Scenery, Shape
 from swarm_envs.herd_v0 import senses, world
 from swarm_envs.herd_v0.params import Params
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _scenery(memory: Any, p: Params) -> Scenery:
@@ -57,10 +55,7 @@ MODEL = Model(
         ),
     ],
     scenery=_scenery,
-    start=world.start,
-    move=world.move,
-    settle=world.settle,
-    potential=world.potential,
     arena=lambda p: Arena.box(0, p.size),
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

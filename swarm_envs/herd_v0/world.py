@@ -6,8 +6,9 @@ from swarm_envs.herd_v0.params import Params
 from swarm_envs.jit import ZERO, Int64, Span, Vec, dot, inlined
 from swarm_envs.jit.vector import maximum, minimum
 from swarm_envs.parts.metrics import Average, record
-from swarm_envs.parts.neighbours import Neighbours, nearest, within
+from swarm_envs.parts.neighbours import Neighbours, within
 from swarm_envs.parts.noise import direction, in_box, uniform
+from swarm_envs.parts.opponents import advantage
 from swarm_envs.parts.sector_vision import sector_of
 from swarm_envs.parts.space import frame_of, offset_to, wrapped
 from swarm_envs.parts.steering import rotated, unit_or
@@ -162,8 +163,5 @@ def settle(world: Herd, scratch: Neighbours) -> None:
 
 @inlined
 def potential(world: Herd, me: Animal, scratch: Neighbours) -> float:
-    """Predators like to be near the nearest prey, and prey far from the nearest predator."""
-    gap = reach = view(world.params, me)[1]
-    for other in nearest(world, me, 1 - me.team, 1, reach, scratch):
-        gap = math.sqrt(other.distance_squared)
-    return (-gap if me.team == PREDATOR else gap) / reach
+    reach = view(world.params, me)[1]
+    return advantage(world, me, reach, scratch) / reach

@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Box, Scenery
 from swarm_envs.hunt_v0 import senses, world
 from swarm_envs.hunt_v0.params import Params
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _scenery(memory: Any, p: Params) -> Scenery:
@@ -37,13 +35,7 @@ MODEL = Model(
         "prey": Role(senses.prey_fields, senses.observe_as_prey, "eaten", "less"),
     },
     metrics=[
-        Metric(
-            "eaten",
-            "prey eaten",
-            lambda m, p: m["eaten"],
-            unit="prey",
-            bounds=lambda p: (0, _most_eaten(p)),
-        ),
+        Metric.counted("eaten", "prey eaten", _most_eaten, "prey"),
         Metric.averaged("polarisation", "length of the prey's mean heading", (0, 1)),
         Metric.averaged(
             "coverage",
@@ -53,10 +45,6 @@ MODEL = Model(
         ),
     ],
     scenery=_scenery,
-    start=world.start,
-    placed=world.placed,
-    move=world.move,
-    settle=world.settle,
-    potential=world.potential,
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

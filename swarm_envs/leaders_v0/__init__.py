@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Box, Disc, Scenery, Tint
 from swarm_envs.jit.structs import Memory
 from swarm_envs.leaders_v0 import senses, world
 from swarm_envs.leaders_v0.params import Params
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _turnover(memory: Memory, p: Params) -> NDArray[Any]:
@@ -68,12 +66,7 @@ MODEL = Model(
         ),
     ],
     scenery=_scenery,
-    start=world.start,
-    placed=world.placed,
-    move=world.move,
-    settle=world.settle,
-    face=world.face,
-    reward=world.reward,
     state=_state,
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

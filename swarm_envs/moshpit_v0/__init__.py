@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.moshpit_v0 import senses, world
 from swarm_envs.moshpit_v0.scenery import scenery
 from swarm_envs.parts.metrics import late_mean
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 MODEL = Model(
     name="moshpit",
@@ -41,10 +39,7 @@ MODEL = Model(
         ),
     ],
     scenery=scenery,
-    start=world.start,
-    move=world.move,
     move_searches=True,
-    settle=world.settle,
-    reward=world.reward,
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

@@ -3,13 +3,11 @@
 from typing import Any
 
 from swarm_envs.engine.arena import Arena
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Box, Scenery
 from swarm_envs.pack_v0 import senses, world
 from swarm_envs.pack_v0.params import Params
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _scenery(memory: Any, p: Params) -> Scenery:
@@ -38,22 +36,10 @@ MODEL = Model(
             yes_or_no=True,
         ),
         Metric("caught", "1 if it was caught", lambda m, p: m["caught"], yes_or_no=True),
-        Metric(
-            "time",
-            "seconds that the episode lasted",
-            lambda m, p: m["tick"] * world.DT,
-            unit="s",
-            bounds=lambda p: (0, p.max_cycles * world.DT),
-            cut_off="over",
-        ),
+        Metric.duration("seconds that the episode lasted", "over", lambda p: world.DT),
     ],
     scenery=_scenery,
-    start=world.start,
-    move=world.move,
-    settle=world.settle,
-    face=world.face,
-    potential=world.potential,
-    at_wall=world.at_wall,
     arena=lambda p: Arena.box(-1, 1),
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

@@ -4,8 +4,9 @@ import math
 
 from swarm_envs.jit import Vec, inlined, norm
 from swarm_envs.pack_v0.params import Params
-from swarm_envs.parts.neighbours import Neighbours, nearest
+from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import direction, in_box
+from swarm_envs.parts.opponents import advantage, to_opponent
 from swarm_envs.parts.space import closest_approach
 from swarm_envs.parts.steering import capped, unit_or
 from swarm_envs.parts.world import Body, World, kill, members
@@ -95,15 +96,9 @@ def settle(world: Pack, scratch: Neighbours) -> None:
 @inlined
 def face(world: Pack, me: Body, scratch: Neighbours) -> Vec:
     """Forward is toward the nearest opponent, as in the source."""
-    for opponent in nearest(world, me, 1 - me.team, 1, math.inf, scratch):
-        return unit_or(opponent.offset, me.facing)
-    return me.facing
+    return unit_or(to_opponent(world, me, math.inf, scratch), me.facing)
 
 
 @inlined
 def potential(world: Pack, me: Body, scratch: Neighbours) -> float:
-    """Predators like to be near the prey, and the prey far from the nearest predator."""
-    gap = 0.0
-    for opponent in nearest(world, me, 1 - me.team, 1, math.inf, scratch):
-        gap = math.sqrt(opponent.distance_squared)
-    return -gap if me.team == PREDATOR else gap
+    return advantage(world, me, math.inf, scratch)

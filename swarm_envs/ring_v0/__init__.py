@@ -3,13 +3,11 @@
 import math
 from typing import Any
 
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Scenery, Tint
 from swarm_envs.ring_v0 import senses, world
 from swarm_envs.ring_v0.params import Params
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _scenery(memory: Any, p: Params) -> Scenery:
@@ -38,11 +36,10 @@ MODEL = Model(
             lambda p: (-p.top_speed / p.speed, p.top_speed / p.speed),
         ),
         Metric.averaged("polarisation", "the magnitude of the mean sign of u", (0, 1)),
-        Metric(
+        Metric.counted(
             "reversals",
             f"times that mean u passed between -{world.ORDERED} and {world.ORDERED}, from the start",
-            lambda memory, p: memory["reversals"],
-            bounds=lambda p: (0, p.max_cycles),
+            lambda p: p.max_cycles,
         ),
         Metric.averaged(
             "aggregation",
@@ -51,9 +48,6 @@ MODEL = Model(
         ),
     ],
     scenery=_scenery,
-    start=world.start,
-    move=world.move,
-    settle=world.settle,
-    reward=world.reward,
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Arrow, Box, Disc, Scenery, Tint
 from swarm_envs.shepherd_v0 import senses, world
 from swarm_envs.shepherd_v0.params import Params
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _scenery(memory: Any, p: Params) -> Scenery:
@@ -52,14 +50,7 @@ MODEL = Model(
     },
     metrics=[
         Metric("success", "1 if the flock arrived", lambda m, p: m["terminated"], yes_or_no=True),
-        Metric(
-            "time",
-            "ticks until the flock arrives, else the limit",
-            lambda m, p: m["tick"],
-            unit="ticks",
-            bounds=lambda p: (0, p.max_cycles),
-            cut_off="home",
-        ),
+        Metric.duration("ticks until the flock arrives, else the limit", "home"),
         Metric(
             "remaining",
             "the centre's last distance from the goal",
@@ -78,12 +69,7 @@ MODEL = Model(
             lambda m, p: m["scattered_ticks"] / np.maximum(m["tick"], 1),
             bounds=(0, 1),
         ),
-        Metric(
-            "relapses",
-            "times that a gathered flock scattered",
-            lambda m, p: m["relapses"],
-            bounds=lambda p: (0, p.max_cycles),
-        ),
+        Metric.counted("relapses", "times that a gathered flock scattered", lambda p: p.max_cycles),
         Metric(
             "grazed",
             "a sheep's total intake, on average",
@@ -92,12 +78,7 @@ MODEL = Model(
         ),
     ],
     scenery=_scenery,
-    start=world.start,
-    placed=world.placed,
-    move=world.move,
-    settle=world.settle,
-    face=world.face,
-    potential=world.potential,
     state=lambda m, p: m["bodies"]["heading"][..., :2],
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

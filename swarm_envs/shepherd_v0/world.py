@@ -6,6 +6,7 @@ from swarm_envs.jit import ZERO, Float64, Span, Vec, dot, inlined, norm, unit
 from swarm_envs.parts.cell_list import visit
 from swarm_envs.parts.neighbours import Neighbours, nearest, within
 from swarm_envs.parts.noise import direction, in_box
+from swarm_envs.parts.opponents import to_opponent
 from swarm_envs.parts.space import closest_approach
 from swarm_envs.parts.steering import unit_or
 from swarm_envs.parts.world import Body, World, members, sighted
@@ -175,9 +176,7 @@ def face(world: Shepherd, me: Animal, scratch: Neighbours) -> Vec:
     """A dog's forward is the way that the flock must go. A sheep's is toward the nearest dog."""
     if me.team == DOG:
         return unit_or(-world.centre, me.facing)
-    for dog in nearest(world, me, DOG, 1, world.params.alarm_range, scratch):
-        return unit_or(dog.offset, me.heading)
-    return me.heading
+    return unit_or(to_opponent(world, me, world.params.alarm_range, scratch), me.heading)
 
 
 @inlined

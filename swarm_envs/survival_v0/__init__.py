@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Box, Scenery
 from swarm_envs.survival_v0 import senses, world
 from swarm_envs.survival_v0.params import Params
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _scenery(memory: Any, p: Params) -> Scenery:
@@ -46,10 +44,7 @@ MODEL = Model(
         _mean("alignment", "DoA: half the length of the sum of their headings; 0.64 by chance"),
     ],
     scenery=_scenery,
-    start=world.start,
-    move=world.move,
     move_searches=True,
-    settle=world.settle,
-    potential=world.potential,
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

@@ -5,6 +5,7 @@ import math
 from swarm_envs.jit import ZERO, Float64, Vec, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, nearest, within
 from swarm_envs.parts.noise import direction, in_box
+from swarm_envs.parts.opponents import advantage
 from swarm_envs.parts.space import frame_of, offset_to, wrapped
 from swarm_envs.parts.steering import capped, rotated
 from swarm_envs.parts.world import Body, World, members
@@ -85,8 +86,4 @@ def settle(world: Survival, scratch: Neighbours) -> None:
 
 @inlined
 def potential(world: Survival, me: Body, scratch: Neighbours) -> float:
-    """Predators like to be near the nearest prey, and prey far from the nearest predator."""
-    gap = 0.0
-    for other in nearest(world, me, 1 - me.team, 1, math.inf, scratch):
-        gap = math.sqrt(other.distance_squared)
-    return -gap if me.team == PREDATOR else gap
+    return advantage(world, me, math.inf, scratch)

@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 
 from swarm_envs.engine.arena import Arena
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Box, Disc, Scenery, Shape
 from swarm_envs.tank_v0 import senses, world
 from swarm_envs.tank_v0.params import Params
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _scenery(memory: Any, p: Params) -> Scenery:
@@ -52,30 +50,12 @@ MODEL = Model(
         "prey": Role(senses.fields, senses.observe, metric="time", wants="more"),
     },
     metrics=[
-        Metric(
-            "time",
-            "ticks to the last capture, else the limit",
-            lambda m, p: m["tick"],
-            unit="ticks",
-            bounds=lambda p: (0, p.max_cycles),
-            cut_off="caught",
-        ),
-        Metric(
-            "eaten",
-            "prey eaten",
-            lambda m, p: m["eaten"],
-            unit="prey",
-            bounds=lambda p: (0, p.n_prey),
-        ),
+        Metric.duration("ticks to the last capture, else the limit", "caught"),
+        Metric.counted("eaten", "prey eaten", lambda p: p.n_prey, "prey"),
         Metric.averaged("polarisation", "length of the prey's mean heading", (0, 1)),
     ],
     scenery=_scenery,
-    start=world.start,
-    move=world.move,
-    settle=world.settle,
-    face=world.face,
-    potential=world.potential,
-    at_wall=world.at_wall,
     arena=_arena,
+    **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

@@ -6,8 +6,9 @@ from typing import Annotated
 from swarm_envs.jit import ZERO, Span, Struct, Vec, dot, inlined, norm, unit
 from swarm_envs.jit.vector import maximum, minimum
 from swarm_envs.parts.metrics import Average, polarisation, record
-from swarm_envs.parts.neighbours import Neighbours, nearest, within
+from swarm_envs.parts.neighbours import Neighbours, within
 from swarm_envs.parts.noise import direction, in_ball, in_box
+from swarm_envs.parts.opponents import advantage, to_opponent
 from swarm_envs.parts.space import closest_approach, wrapped
 from swarm_envs.parts.steering import capped, unit_or
 from swarm_envs.parts.world import Body, World, kill, members
@@ -148,15 +149,10 @@ def settle(world: Tank, scratch: Neighbours) -> None:
 def face(world: Tank, me: Animal, scratch: Neighbours) -> Vec:
     """A predator's forward is toward the nearest prey, so that a held action keeps its meaning."""
     if me.team == PREDATOR:
-        for prey in nearest(world, me, PREY, 1, math.inf, scratch):
-            return unit_or(prey.offset, me.facing)
+        return unit_or(to_opponent(world, me, math.inf, scratch), me.facing)
     return me.facing
 
 
 @inlined
 def potential(world: Tank, me: Animal, scratch: Neighbours) -> float:
-    """Predators like to be near the nearest prey, and prey far from the nearest predator."""
-    gap = 0.0
-    for other in nearest(world, me, 1 - me.team, 1, math.inf, scratch):
-        gap = math.sqrt(other.distance_squared) / world.params.diagonal
-    return -gap if me.team == PREDATOR else gap
+    return advantage(world, me, math.inf, scratch) / world.params.diagonal

@@ -7,15 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarm_envs.engine.arena import Arena
-from swarm_envs.engine.model import Metric, Model, Role
+from swarm_envs.engine.model import Metric, Model, Role, kernels_in
 from swarm_envs.engine.scenery import Box, Heatmap, Scenery, Shape, Tint
 from swarm_envs.jit.structs import Memory
 from swarm_envs.parts.metrics import late_mean
 from swarm_envs.vicsek_v0 import rewards, senses, world
 from swarm_envs.vicsek_v0.params import Params
 from swarm_envs.views.pettingzoo_env import constructors
-
-__all__ = ["env", "parallel_env"]
 
 
 def _trails(memory: Memory, p: Params) -> NDArray[Any]:
@@ -74,12 +72,8 @@ MODEL = Model(
         ),
     ],
     scenery=_scenery,
-    start=world.start,
-    placed=world.placed,
-    move=world.move,
-    settle=rewards.settle,
-    reward=rewards.reward,
     state=_trails,
     arena=lambda p: Arena.box(0, p.size),
+    **kernels_in(world, rewards),
 )
 parallel_env, env = constructors(MODEL.id)

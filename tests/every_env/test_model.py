@@ -6,7 +6,7 @@ import pytest
 import swarm_agents
 from support import batch, every_env, random_actions, read, small, still, unit
 from swarm_envs.engine.program import Program, plain
-from swarm_envs.engine.registry import find_model
+from swarm_envs.engine.registry import find_model, team_names
 from swarm_envs.engine.schedule import schedule
 from swarm_envs.jit.structs import as_bytes
 
@@ -99,3 +99,8 @@ def test_a_placed_flock_is_measured_anew():
     worlds.memory["bodies"]["position"][0, 1:, :2] = [[30, 39], [30, 41]]
     adjust(worlds)
     assert (worlds.metrics()["remaining"], worlds.metrics()["spread"]) == (50, 1)
+
+
+@every_env
+def test_teams_are_known_without_importing_the_env(env):
+    assert team_names(env) == list(find_model(env).teams)

@@ -5,7 +5,7 @@ import swarm_agents
 from models.couzin_oracle import order, social, turn
 from reproducing import verdicts
 from support import batch, frames, in_world_axes, place, random_actions, read, unit
-from swarm_agents.playing.evaluation import play
+from swarm_agents import play
 from swarm_envs.couzin_v0 import MODEL
 from swarm_train.reproduction.claims import couzin as claims
 from swarm_train.reproduction.experiment import Conditions

@@ -5,7 +5,7 @@ import swarm_agents
 from models.escape_pursuit_oracle import offsets, social_force, step
 from reproducing import verdicts
 from support import batch, frames, in_world_axes, place, read
-from swarm_agents.playing.evaluation import play
+from swarm_agents import play
 from swarm_envs import UsageError
 from swarm_envs.escape_pursuit_v0 import MODEL
 from swarm_train.reproduction.claims import escape_pursuit as claims

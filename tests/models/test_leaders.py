@@ -5,7 +5,7 @@ import swarm_agents
 from models.leaders_oracle import social_terms, step
 from reproducing import verdicts
 from support import batch, in_world_axes, place, read
-from swarm_agents.playing.evaluation import play
+from swarm_agents import play
 from swarm_envs import UsageError
 from swarm_envs.leaders_v0 import MODEL
 from swarm_train.reproduction.claims import leaders as claims

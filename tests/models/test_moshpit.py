@@ -5,7 +5,7 @@ import swarm_agents
 from models import moshpit_oracle as oracle
 from reproducing import verdicts
 from support import batch, in_world_axes, place, read
-from swarm_agents.playing.evaluation import play
+from swarm_agents import play
 from swarm_envs.moshpit_v0 import MODEL
 from swarm_envs.moshpit_v0.params import MAX_FORCE
 from swarm_train.reproduction.claims import moshpit as claims

@@ -16,7 +16,7 @@ from swarm_agents.policies import files
 from swarm_agents.policies.linear import Linear
 from swarm_agents.policies.network import Network
 from swarm_agents.policies.randomness import RowGenerator, row_keys
-from swarm_envs import UsageError, parallel_env
+from swarm_envs import UsageError, kit, parallel_env
 from swarm_envs.engine.registry import find_model
 
 SHORT = {"max_cycles": 80}
@@ -143,6 +143,15 @@ def test_registered_rules_join_the_documented_ones(monkeypatch):
 def test_the_names_of_the_first_release_still_work():
     rule = swarm_agents.Rule(name="a", doc="", mind=swarm_agents.Mind, decide=rules.RANDOM.decide)
     assert rule.mind is rule.state is swarm_agents.RuleState
+    assert (kit.Pen, kit.Settings) == (kit.Observation, kit.BaseParams)
+
+
+def test_params_are_the_worlds_and_the_rules():
+    timid = swarm_agents.load("hunt", "prey", flight=1)
+    np.testing.assert_equal(
+        swarm_agents.play("hunt", {}, 3, params={"n_prey": 9, "prey.flight": 1}),
+        swarm_agents.play("hunt", {"prey": timid}, 3, params={"n_prey": 9}),
+    )
 
 
 def test_an_object_with_predict_gets_each_agents_state_back():

@@ -1,17 +1,15 @@
 """Whole episodes, chosen beforehand, and their metrics."""
 
-import secrets
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence, Sized
 
 import numpy as np
 from numpy.typing import NDArray
 
-from swarm_agents.playing.game import Game, line_up, start_game
+from swarm_agents.playing.game import Game, start_game
+from swarm_agents.policies.policy import Policy
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
-from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import UsageError, whole_number
 
 Metrics = dict[str, NDArray[np.float64]]
@@ -21,31 +19,6 @@ MAX_EPISODES = 10_000_000
 TRAINING_EPISODES, VALIDATION_EPISODES = 2**40, 2**50
 _BODIES_AT_ONCE = 100_000
 _SLICE_SECONDS = 0.2  # how long a kernel may keep Ctrl-C and the progress bar waiting
-
-
-def play(
-    env: str | Model,
-    policies: Mapping[str, Any] | None = None,
-    episodes: int | Sequence[int] = 100,
-    seed: int | None = 0,
-    params: WorldParams | Mapping[str, Any] | None = None,
-    progress: Callable[[float], None] | None = None,
-) -> Metrics:
-    """`{metric: float64[episode]}` for the first `episodes` of `seed`, or for those listed.
-
-    `params` are the world parameters of `env`. Teams without a policy or spec in `policies` are
-    `scripted`. `progress` is told the fraction done.
-    """
-    seed = secrets.randbits(63) if seed is None else seed  # one for all the batches
-    done, results = 0, []
-    numbers = episode_numbers(episodes)
-    for game in games(env, policies, numbers, seed, params):
-        for fraction in play_out(game):
-            if progress:
-                progress((done + fraction * game.worlds.n_worlds) / len(numbers))
-        done += game.worlds.n_worlds
-        results.append(game.worlds.metrics())
-    return {name: np.concatenate([result[name] for result in results]) for name in results[0]}
 
 
 def episode_numbers(episodes: int | Sequence[int]) -> Sequence[int]:
@@ -60,19 +33,16 @@ def episode_numbers(episodes: int | Sequence[int]) -> Sequence[int]:
 
 
 def games(
-    env: str | Model,
-    policies: Mapping[str, Any] | None,
+    model: Model,
+    policies: Mapping[str, Policy],
     episodes: Sequence[int],
     seed: int,
-    params: WorldParams | Mapping[str, Any] | None,
+    params: WorldParams,
 ) -> Iterator[Game]:
     """Started games that between them hold these episodes, in order, each of a modest size."""
-    model = find_model(env)
-    parsed = params if isinstance(params, WorldParams) else model.params.parse(params or {})
-    players = line_up(model, policies)
-    at_once = max(1, _BODIES_AT_ONCE // sum(parsed.population().values()))
+    at_once = max(1, _BODIES_AT_ONCE // sum(params.population().values()))
     for first in range(0, len(episodes), at_once):
-        yield start_game(model, parsed, players, episodes[first : first + at_once], seed)
+        yield start_game(model, params, policies, episodes[first : first + at_once], seed)
 
 
 def play_out(game: Game) -> Iterator[float]:

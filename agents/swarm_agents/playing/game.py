@@ -14,7 +14,6 @@ from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.program import Program
 from swarm_envs.engine.registry import find_model
 from swarm_envs.engine.worlds import Worlds
-from swarm_envs.errors import UsageError, unknown
 
 
 class Game:
@@ -29,14 +28,8 @@ class Game:
 
     @classmethod
     def between(cls, worlds: Worlds, policies: Mapping[str, Policy]) -> "Game":
-        return cls(
-            worlds,
-            [
-                controller
-                for team in worlds.teams
-                for controller in policies[team].control_team(worlds)
-            ],
-        )
+        teams = (policies[team].control_team(worlds) for team in worlds.teams)
+        return cls(worlds, [controller for team in teams for controller in team])
 
     def advance(self, ticks: int) -> None:
         """Play so many ticks in every world, or to the end of its episode."""
@@ -53,17 +46,6 @@ class Game:
             ticks -= stride
 
 
-def line_up(model: Model, policies: Mapping[str, Any] | None) -> dict[str, Policy]:
-    """A policy for every team, from specs for some; the others are `scripted`."""
-    if not isinstance(policies, Mapping | None):
-        raise UsageError(f"policies must be a dict by team, not {policies!r:.60}.")
-    policies = policies or {}
-    for team in policies:
-        if team not in model.teams:
-            raise unknown(f"{model.name} team", team, model.teams)
-    return {team: load(model, team, policies.get(team, "scripted")) for team in model.teams}
-
-
 def start_game(
     env: str | Model,
     params: WorldParams | Mapping[str, Any] | None = None,
@@ -75,6 +57,7 @@ def start_game(
     model = find_model(env)
     parsed = params if isinstance(params, WorldParams) else model.params.parse(params or {})
     worlds = Worlds(model, parsed, len(episodes), seed, rewarded=False)
-    game = Game.between(worlds, line_up(model, policies))
+    specs = dict.fromkeys(model.teams, "scripted") | dict(policies or {})
+    game = Game.between(worlds, {team: load(model, team, spec) for team, spec in specs.items()})
     worlds.start(np.asarray(episodes, np.uint64))
     return game

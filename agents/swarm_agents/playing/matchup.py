@@ -1,29 +1,53 @@
-"""A matchup: an env, its settings and who plays each team, as plain data that can travel."""
+"""A matchup: an env, its parameters and who plays each team, as plain data that can travel."""
 
 import functools
 import hashlib
+import secrets
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from swarm_agents.playing.evaluation import Metrics, play
+import numpy as np
+
+from swarm_agents.playing.evaluation import Metrics, episode_numbers, games, play_out
 from swarm_agents.playing.game import Game, start_game
 from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.scripted import RulePolicy
 from swarm_agents.specs import load_all
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
-from swarm_envs.errors import UsageError
+from swarm_envs.engine.registry import find_model
+from swarm_envs.errors import UsageError, by_name
 
 
-def world_params(settings: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in settings.items() if "." not in key}
+def play(
+    env: str | Model,
+    policies: Mapping[str, Any] | None = None,
+    episodes: int | Sequence[int] = 100,
+    seed: int | None = 0,
+    params: WorldParams | Mapping[str, Any] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Metrics:
+    """`{metric: float64[episode]}` for the first `episodes` of `seed`, or for those listed.
+
+    `params` are those of `env`, and `TEAM.KEY` for a parameter of that team's rule. Teams without a
+    policy or spec in `policies` are `scripted`. `progress` is told the fraction done.
+    """
+    if isinstance(params, WorldParams):
+        matchup = replace(Matchup.of(find_model(env), {}, policies), params=params)
+    else:
+        matchup = Matchup.of(find_model(env), params, policies)
+    return matchup.play(episodes, secrets.randbits(63) if seed is None else seed, progress)
 
 
-def rule_params(model: Model, settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The `TEAM.KEY` settings, as `{team: {key: value}}` for every team."""
+def world_params(params: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in params.items() if "." not in key}
+
+
+def rule_params(model: Model, params: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The `TEAM.KEY` parameters, as `{team: {key: value}}` for every team."""
     rules: dict[str, dict[str, Any]] = {team: {} for team in model.teams}
-    for key, value in settings.items():
+    for key, value in params.items():
         team, dot, name = key.partition(".")
         if dot:
             model.team_index(team)
@@ -50,14 +74,13 @@ class Matchup:
     def of(
         cls,
         model: Model,
-        settings: Mapping[str, Any] | None = None,
+        params: Mapping[str, Any] | None = None,
         specs: Mapping[str, Any] | None = None,
     ) -> "Matchup":
-        """`settings` hold world parameters and `TEAM.KEY`s. Teams without a spec are `scripted`."""
-        params, choices = contenders(
-            model, settings or {}, {team: [s] for team, s in (specs or {}).items()}
-        )
-        return cls(params, {team: policy for team, (policy,) in choices.items()}, model)
+        """`params` hold world parameters and `TEAM.KEY`s. Teams without a spec are `scripted`."""
+        listed = {team: [spec] for team, spec in by_name("policies", specs).items()}
+        parsed, choices = contenders(model, by_name("params", params), listed)
+        return cls(parsed, {team: policy for team, (policy,) in choices.items()}, model)
 
     @property
     def specs(self) -> dict[str, str]:
@@ -79,22 +102,32 @@ class Matchup:
         seed: int,
         progress: Callable[[float], None] | None = None,
     ) -> Metrics:
-        return play(self.model, self.policies, episodes, seed, self.params, progress)
+        """As the function `play`."""
+        numbers = episode_numbers(episodes)
+        done = 0
+        results = []
+        for game in games(self.model, self.policies, numbers, seed, self.params):
+            for fraction in play_out(game):
+                if progress:
+                    progress((done + fraction * game.worlds.n_worlds) / len(numbers))
+            done += game.worlds.n_worlds
+            results.append(game.worlds.metrics())
+        return {name: np.concatenate([result[name] for result in results]) for name in results[0]}
 
     def start(self, episodes: Sequence[int], seed: int) -> Game:
         return start_game(self.model, self.params, self.policies, episodes, seed)
 
 
 def contenders(
-    model: Model, settings: Mapping[str, Any], specs: Mapping[str, Sequence[Any]]
+    model: Model, params: Mapping[str, Any], specs: Mapping[str, Sequence[Any]]
 ) -> tuple[WorldParams, dict[str, list[Policy]]]:
-    """The world's parameters, and each team's policies with their rules' settings applied."""
+    """The world's parameters, and each team's policies with their rules' parameters applied."""
     for team, listed in specs.items():
         model.team_index(team)
         if not listed:
             raise UsageError(f"No policy is listed for {team}.")
-    params, rules = model.params.parse(world_params(settings)), rule_params(model, settings)
-    return params, {
+    rules = rule_params(model, params)
+    return model.params.parse(world_params(params)), {
         team: load_all(model, team, specs.get(team, ["scripted"]), rules[team])
         for team in model.teams
     }

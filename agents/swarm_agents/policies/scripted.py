@@ -44,6 +44,7 @@ class BaseRule(ABC):
     defaults: Mapping[str, Any]  # where they differ from those of `params`
     tunable: Mapping[str, tuple[float, float]]  # the bounds within which `tune` searches
     zones: Callable[[Any], Sequence[float]] | None  # radii from its parameters, to be drawn
+    source: str = ""
     module: str | None  # where a user defined it; None for a documented rule
 
     @abstractmethod
@@ -78,28 +79,30 @@ class BaseRule(ABC):
 class Rule(BaseRule):
     """A compiled rule, called `name` and described by `doc`.
 
-    - `state`: `RuleState`, or a subclass with a field `params`. The rule remembers, and has random
-      numbers, if that class declares `memory` anew.
+    - `state`: the class of its parameters, if it remembers nothing. Otherwise a `RuleState` with a
+      field `params`, which declares `memory` anew: each agent's, with its random numbers.
     - `decide(world, me, state, scratch)` gives an action in the world's axes, and changes only
       `me`'s own memory.
     - `plan(world, state, scratch)` may prepare each tick for all the agents of a rule that remembers.
     - `defaults` override those of `params`; `tunable` gives `tune` each parameter's bounds; and
       `zones(params)` gives radii to be drawn.
+    - `source`: the paper that it comes from, which reports name.
     """
 
     name: str
     doc: str
-    state: type[RuleState]
+    state: type[RuleState] | type[BaseParams]
     decide: Callable[[Any, Any, Any, Neighbours], Vec]
     plan: Callable[[Any, Any, Neighbours], None] | None = None
     defaults: Mapping[str, Any] = field(default_factory=dict)
     tunable: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     zones: Callable[[Any], Sequence[float]] | None = None
+    source: str = ""
 
     def __post_init__(self) -> None:
-        if self.plan and not _remembers(self.state):
+        if self.plan and not _remembers(_stored(self.state)):
             raise UsageError(f"The rule {self.name} has a plan, so its state must declare memory.")
-        vars(self)["params"] = fields(self.state).get("params", BaseParams)
+        vars(self)["params"] = fields(_stored(self.state)).get("params", BaseParams)
         self._define()
 
     @property
@@ -107,8 +110,9 @@ class Rule(BaseRule):
         return fingerprint((self.state, self.decide, self.plan))
 
     def controller(self, policy: "RulePolicy", group: Group) -> Controller:
-        state = group.state(policy.key, self.state, _remembers(self.state))
-        if "params" in fields(self.state):
+        kind = _stored(self.state)
+        state = group.state(policy.key, kind, _remembers(kind))
+        if "params" in fields(kind):
             state["params"] = policy.params.kernel_values()
         model = group.worlds.model.base
         phases = _phases(model, group.team, self.state, self.decide, self.plan or _no_plan)
@@ -155,6 +159,14 @@ class RulePolicy(Policy):
         return RulePolicy, (self.model, self.team, self.spec, self.rule, dict(self.params))
 
 
+@functools.cache
+def _stored(state: type) -> type[RuleState]:
+    """What the worlds keep for a rule whose kernels take this `state`."""
+    if issubclass(state, RuleState):
+        return state
+    return type("State", (RuleState,), {"__annotations__": {"params": state}})
+
+
 def _remembers(kind: type[RuleState]) -> bool:
     return any(
         "memory" in base.__annotations__ for base in kind.__mro__[: kind.__mro__.index(RuleState)]
@@ -167,6 +179,16 @@ def _no_plan(world: Any, state: Any, scratch: Neighbours) -> None:
 
 
 @inlined
+def _whole(state: Any) -> Any:
+    return state
+
+
+@inlined
+def _params(state: Any) -> Any:
+    return state.params
+
+
+@inlined
 def _in_box(action: Vec) -> Vec:
     """Shortened, not bent, to fit the action space."""
     largest = max(abs(action.x), abs(action.y), abs(action.z))
@@ -174,8 +196,11 @@ def _in_box(action: Vec) -> Vec:
 
 
 @functools.cache
-def _phases(model: Model, team: str, kind: type[RuleState], decide: Any, plan: Any) -> list[Phase]:
-    number, remembers = model.team_index(team), _remembers(kind)
+def _phases(model: Model, team: str, taken: type, decide: Any, plan: Any) -> list[Phase]:
+    number = model.team_index(team)
+    kind = _stored(taken)
+    remembers = _remembers(kind)
+    argument = _whole if taken is kind else _params
     memory_bytes = stored(span_of(fields(kind)["memory"])[0]).itemsize  # type: ignore[index]
 
     @inlined
@@ -204,7 +229,7 @@ def _phases(model: Model, team: str, kind: type[RuleState], decide: Any, plan: A
             if remembers and not state.deciding:
                 me.action = state.memory[index - state.first].action
                 continue
-            action = decide(world, me, state, scratch)
+            action = decide(world, me, argument(state), scratch)
             if not abs(action.x + action.y + action.z) < 1e38:
                 raise ValueError("A rule chose an action that is not finite.")
             me.action = _in_box(to_own(frame_of(me.facing), action))

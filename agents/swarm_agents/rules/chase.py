@@ -7,8 +7,7 @@ import math
 from typing import Literal
 
 from swarm_agents.policies.controller import AgentMemory, RuleState
-from swarm_agents.policies.scripted import Rule
-from swarm_agents.rules.terms import AvoidanceParams, pursuit, repulsion
+from swarm_agents.rules.terms import AvoidanceParams, documented, pursuit, repulsion
 from swarm_envs.chase_v0.params import Params
 from swarm_envs.chase_v0.world import PREDATOR, PREY, Chase, sight, soft_wall, top_speed
 from swarm_envs.engine.params import param
@@ -42,10 +41,6 @@ class EscaperParams(AvoidanceParams):
     legs: Literal["away", "anywhere"] = param("away", "where a zigzag leg may point")
     wall: Literal["run", "printed"] = param("run", "run along the wall, or obey Eq. 16 as printed")
     look_ahead: float = param(6.0, "seconds of the path along the wall that must be safe", gt=0)
-
-
-class Chaser(RuleState):
-    params: ChaserParams
 
 
 class Leg(AgentMemory):
@@ -114,9 +109,9 @@ def avoid(world: Chase, me: Body, rule: AvoidanceParams, force: Vec, goal: float
 
 
 @inlined
-def chase(world: Chase, me: Body, state: Chaser, scratch: Neighbours) -> Vec:
+def chase(world: Chase, me: Body, rule: ChaserParams, scratch: Neighbours) -> Vec:
     """Eq. 13."""
-    p, rule = world.params, state.params
+    p = world.params
     mates = within(world, me, PREDATOR, math.inf, scratch)
     force = _wall(p, me) + avoid_collision(mates, p.capture_distance) + interaction(rule, me, mates)
     for prey in nearest(world, me, PREY, 1, math.inf, scratch):
@@ -217,10 +212,9 @@ def escape(world: Chase, me: Body, state: Escaper, scratch: Neighbours) -> Vec:
 
 RULES = {
     "predator": [
-        Rule(
+        documented(
             "scripted",
             "aim ahead of the nearest escaper, and keep apart from other chasers",
-            Chaser,
             chase,
             tunable={
                 "interaction": (0, 1.5),
@@ -229,20 +223,16 @@ RULES = {
                 "chase_friction": (0, 10),
                 "interaction_friction": (0, 10),
             },
+            source="Janosov et al. (2017), as described by Scott (2024)",
         ),
-        Rule(
-            "direct",
-            "run straight at the nearest escaper",
-            Chaser,
-            chase,
-            defaults={"interaction": 0, "prediction": 0},
+        documented(
+            "direct", "run straight at the nearest escaper", chase, interaction=0, prediction=0
         ),
     ],
     "prey": [
-        Rule(
+        documented(
             "scripted",
             "flee, zigzag in panic, run along the wall and slip between chasers",
-            Escaper,
             escape,
             tunable={
                 "friction": (0, 20),
@@ -250,14 +240,9 @@ RULES = {
                 "zigzag_distance": (5, 140),
                 "look_ahead": (1, 20),
             },
+            source="Janosov et al. (2017), as described by Scott (2024)",
         ),
-        Rule("flee", "the same without zigzags", Escaper, escape, defaults={"panic_threshold": 1}),
-        Rule(
-            "printed",
-            "Eqs. 14-22 to the letter",
-            Escaper,
-            escape,
-            defaults={"legs": "anywhere", "wall": "printed"},
-        ),
+        documented("flee", "the same without zigzags", escape, panic_threshold=1),
+        documented("printed", "Eqs. 14-22 to the letter", escape, legs="anywhere", wall="printed"),
     ],
 }

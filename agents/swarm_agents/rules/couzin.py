@@ -3,8 +3,7 @@
 import math
 from typing import Literal
 
-from swarm_agents.policies.controller import RuleState
-from swarm_agents.policies.scripted import Rule
+from swarm_agents.rules.terms import documented, three_radii
 from swarm_envs.couzin_v0.senses import visible
 from swarm_envs.couzin_v0.world import PREDATOR, PREY, Animal, Couzin
 from swarm_envs.engine.params import BaseParams, param
@@ -38,23 +37,11 @@ class TwoZoneParams(GroupParams):
     social_radius: float = param(6.0, "ρ, within which it both aligns and approaches", ge=0)
 
 
-class Hunter(RuleState):
-    params: HunterParams
-
-
-class ThreeZones(RuleState):
-    params: ThreeZoneParams
-
-
-class TwoZones(RuleState):
-    params: TwoZoneParams
-
-
 @inlined
-def hunt(world: Couzin, me: Animal, state: Hunter, scratch: Neighbours) -> Vec:
+def hunt(world: Couzin, me: Animal, rule: HunterParams, scratch: Neighbours) -> Vec:
     """At the nearest prey, or at where it will be."""
     for prey in nearest(world, me, PREY, 1, math.inf, scratch):
-        lead = min(math.sqrt(prey.distance_squared) / me.speed, state.params.prediction)
+        lead = min(math.sqrt(prey.distance_squared) / me.speed, rule.prediction)
         return unit(prey.offset + lead * prey.velocity)
     return ZERO
 
@@ -75,9 +62,9 @@ def with_preference(world: Couzin, me: Animal, social: Vec, weight: float) -> Ve
 
 
 @inlined
-def three_zones(world: Couzin, me: Animal, state: ThreeZones, scratch: Neighbours) -> Vec:
+def three_zones(world: Couzin, me: Animal, rule: ThreeZoneParams, scratch: Neighbours) -> Vec:
     """Flight overrides repulsion, which overrides orientation and attraction (2002)."""
-    rule, view = state.params, world.params.view_cosine
+    view = world.params.view_cosine
     for predator in threat(world, me, rule.flight_distance, scratch):
         return -unit(predator.offset)
     scale = 1 + rule.zone_spread * me.quirk
@@ -96,9 +83,9 @@ def three_zones(world: Couzin, me: Animal, state: ThreeZones, scratch: Neighbour
 
 
 @inlined
-def two_zones(world: Couzin, me: Animal, state: TwoZones, scratch: Neighbours) -> Vec:
+def two_zones(world: Couzin, me: Animal, rule: TwoZoneParams, scratch: Neighbours) -> Vec:
     """Flight overrides repulsion, which overrides one zone of alignment and attraction (2005)."""
-    rule, view = state.params, world.params.view_cosine
+    view = world.params.view_cosine
     for predator in threat(world, me, rule.flight_distance, scratch):
         return -unit(predator.offset)
     scale = 1 + rule.zone_spread * me.quirk
@@ -111,21 +98,15 @@ def two_zones(world: Couzin, me: Animal, state: TwoZones, scratch: Neighbours) -
     return with_preference(world, me, sums.toward + me.heading + aligned.headings, rule.preference)
 
 
-def _three_radii(rule: ThreeZoneParams) -> list[float]:
-    orientation = rule.repulsion_radius + rule.orientation_width
-    return [rule.repulsion_radius, orientation, orientation + rule.attraction_width]
-
-
 RULES = {
     "predator": [
-        Rule("scripted", "head for the nearest prey", Hunter, hunt, tunable={"prediction": (0, 5)}),
-        Rule("intercept", "aim ahead of it", Hunter, hunt, defaults={"prediction": 2}),
+        documented("scripted", "head for the nearest prey", hunt, tunable={"prediction": (0, 5)}),
+        documented("intercept", "aim ahead of it", hunt, prediction=2),
     ],
     "prey": [
-        Rule(
+        documented(
             "scripted",
             "repulsion, orientation and attraction zones (2002); flee a predator in sight",
-            ThreeZones,
             three_zones,
             tunable={
                 "repulsion_radius": (0, 5),
@@ -133,22 +114,21 @@ RULES = {
                 "attraction_width": (0, 15),
                 "flight_distance": (0, 20),
             },
-            zones=_three_radii,
+            zones=three_radii,
+            source="Couzin et al. (2002)",
         ),
-        Rule(
+        documented(
             "two_zones",
             "repulsion, then one zone of both alignment and attraction (2005); flee likewise",
-            TwoZones,
             two_zones,
             zones=lambda rule: [rule.repulsion_radius, rule.social_radius],
         ),
-        Rule(
+        documented(
             "oblivious",
             "the three zones, ignoring predators",
-            ThreeZones,
             three_zones,
-            defaults={"flight_distance": 0},
-            zones=_three_radii,
+            flight_distance=0,
+            zones=three_radii,
         ),
     ],
 }

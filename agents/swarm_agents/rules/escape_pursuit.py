@@ -1,7 +1,6 @@
 """The social force of Romanczuk, Couzin and Schimansky-Geier (2009)."""
 
-from swarm_agents.policies.controller import RuleState
-from swarm_agents.policies.scripted import Rule
+from swarm_agents.rules.terms import documented
 from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.escape_pursuit_v0.senses import approach_and_retreat
 from swarm_envs.escape_pursuit_v0.world import PARTICLE, EscapePursuit
@@ -15,14 +14,10 @@ class LocustParams(BaseParams):
     pursuit: float = param(10.0, "χ_p, the response to those drawing away in front", ge=0, le=1e4)
 
 
-class Locust(RuleState):
-    params: LocustParams
-
-
 @inlined
-def respond(world: EscapePursuit, me: Body, state: Locust, scratch: Neighbours) -> Vec:
+def respond(world: EscapePursuit, me: Body, rule: LocustParams, scratch: Neighbours) -> Vec:
     """Eq. 2."""
-    p, rule = world.params, state.params
+    p = world.params
     others = within(world, me, PARTICLE, p.sense_range, scratch)
     approach, retreat = approach_and_retreat(me, others)
     return (rule.escape * approach + rule.pursuit * retreat) / p.max_force
@@ -30,14 +25,14 @@ def respond(world: EscapePursuit, me: Body, state: Locust, scratch: Neighbours) 
 
 RULES = {
     "particle": [
-        Rule(
+        documented(
             "scripted",
             "flee those closing from behind, and chase those drawing away in front",
-            Locust,
             respond,
             tunable={"escape": (0, 50), "pursuit": (0, 50)},
+            source="Romanczuk, Couzin and Schimansky-Geier (2009)",
         ),
-        Rule("escape", "only flee", Locust, respond, defaults={"pursuit": 0}),
-        Rule("pursuit", "only chase", Locust, respond, defaults={"escape": 0}),
+        documented("escape", "only flee", respond, pursuit=0),
+        documented("pursuit", "only chase", respond, escape=0),
     ]
 }

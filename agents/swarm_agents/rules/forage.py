@@ -3,8 +3,7 @@
 import math
 
 from swarm_agents.policies.controller import AgentMemory, RuleState
-from swarm_agents.policies.scripted import Rule
-from swarm_agents.rules.terms import AvoidanceParams, pursuit, repulsion
+from swarm_agents.rules.terms import AvoidanceParams, documented, pursuit, repulsion
 from swarm_envs.engine.params import param
 from swarm_envs.forage_v0.world import NOTHING, PREDATOR, PREY, Animal, Forage, in_nest, top_speed
 from swarm_envs.jit import ZERO, Span, Vec, dot, inlined, norm, unit
@@ -131,25 +130,25 @@ def forage(world: Forage, me: Body, state: Forager, scratch: Neighbours) -> Vec:
 
 RULES = {
     "predator": [
-        Rule(
+        documented(
             "scripted",
             "chase a prey that no other predator has, until it is caught",
-            Hunter,
             hunt,
             assign,
             tunable={"friction": (0, 10), "prediction": (0, 20)},
+            source="Scott (2024)",
         ),
-        Rule("nearest", "chase the nearest prey", Hunter, hunt, defaults={"distinct": False}),
+        documented("nearest", "chase the nearest prey", hunt, distinct=False),
     ],
     "prey": [
-        Rule(
+        documented(
             "scripted",
             "fetch an item that no other prey has, and flee predators in range",
-            Forager,
             forage,
             assign,
             tunable={"fear": (0, 6), "friction": (0, 20)},
+            source="Scott (2024)",
         ),
-        Rule("fearless", "the same without fleeing", Forager, forage, assign, {"fear": 0}),
+        documented("fearless", "the same without fleeing", forage, assign, fear=0),
     ],
 }

@@ -1,7 +1,6 @@
 """Olson's animals were evolved, and follow no written rule. These are ours, on the same retina."""
 
-from swarm_agents.policies.controller import RuleState
-from swarm_agents.policies.scripted import Rule
+from swarm_agents.rules.terms import documented
 from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.herd_v0.senses import retina
 from swarm_envs.herd_v0.world import PREDATOR, PREY, Herd
@@ -17,10 +16,6 @@ class SteeringParams(BaseParams):
     search: float = param(1.0, "its turn to the left while it sees no prey", ge=-1, le=1)
 
 
-class Steering(RuleState):
-    params: SteeringParams
-
-
 @inlined
 def side(lit: int, sectors: int) -> int:
     """1 if the lit sector nearest to straight ahead is on the left, -1 on the right, or else 0."""
@@ -32,8 +27,8 @@ def side(lit: int, sectors: int) -> int:
 
 
 @inlined
-def steer(world: Herd, me: Body, state: Steering, scratch: Neighbours) -> Vec:
-    rule, sectors = state.params, world.params.retina
+def steer(world: Herd, me: Body, rule: SteeringParams, scratch: Neighbours) -> Vec:
+    sectors = world.params.retina
     prey = retina(world, me, PREY, scratch)
     turn = rule.attraction * side(prey, sectors) if prey else rule.search
     if rule.flight:
@@ -44,29 +39,27 @@ def steer(world: Herd, me: Body, state: Steering, scratch: Neighbours) -> Vec:
 _TUNABLE = dict.fromkeys(("attraction", "flight", "search"), (-1.0, 1.0))
 RULES = {
     "predator": [
-        Rule(
+        documented(
             "scripted",
             "turn toward the prey most nearly ahead, and sweep the arena if there is none",
-            Steering,
             steer,
-            defaults={"search": 0.2},
+            search=0.2,
             tunable={"attraction": (0, 1), "search": (0, 1)},
         )
     ],
     "prey": [
-        Rule(
+        documented(
             "scripted",
             "swarm: turn toward the prey most nearly ahead, and circle if there is none",
-            Steering,
             steer,
             tunable=_TUNABLE,
         ),
-        Rule(
+        documented(
             "dispersed",
             "turn away from it, and circle if there is none",
-            Steering,
             steer,
-            defaults={"attraction": -1, "search": 0.5},
+            attraction=-1,
+            search=0.5,
         ),
     ],
 }

@@ -2,9 +2,7 @@
 
 import math
 
-from swarm_agents.policies.controller import RuleState
-from swarm_agents.policies.scripted import Rule
-from swarm_agents.rules.terms import AvoidanceParams, zonal
+from swarm_agents.rules.terms import AvoidanceParams, documented, zonal
 from swarm_envs.engine.params import param
 from swarm_envs.hunt_v0.senses import flock_heading
 from swarm_envs.hunt_v0.world import PREDATOR, PREY, Hunt, sensed, sight, speed
@@ -43,18 +41,6 @@ class ZoneParams(WaryParams):
     view_angle: float = param(270.0, "degrees of view for those two zones", ge=0, le=360)
 
 
-class Hunter(RuleState):
-    params: HunterParams
-
-
-class Boid(RuleState):
-    params: BoidParams
-
-
-class Zoner(RuleState):
-    params: ZoneParams
-
-
 @inlined
 def avoid(world: Hunt, me: Body, rule: AvoidanceParams, wish: Vec, goal: float) -> Vec:
     """Round any obstacle that comes before a goal so far away. Not in the source."""
@@ -67,9 +53,11 @@ def avoid(world: Hunt, me: Body, rule: AvoidanceParams, wish: Vec, goal: float) 
 
 
 @inlined
-def hunt(world: Hunt, me: Body, state: Hunter, scratch: Neighbours) -> Vec:
+def hunt(world: Hunt, me: Body, rule: HunterParams, scratch: Neighbours) -> Vec:
     """Toward the nearest prey that I sense (Eq. 4); with foresight, the soonest reached."""
-    p, rule, aim, soonest = world.params, state.params, ZERO, math.inf
+    p = world.params
+    aim = ZERO
+    soonest = math.inf
     for prey in sensed(world, me, PREY, scratch):
         closing = p.predator_speed - rule.foresight * dot(unit(prey.offset), prey.velocity)
         arrival = math.sqrt(prey.distance_squared) / max(closing, 0.01 * p.predator_speed)
@@ -104,9 +92,9 @@ def separation(mates: Neighbours, distance: float) -> Vec:
 
 
 @inlined
-def flock(world: Hunt, me: Body, state: Boid, scratch: Neighbours) -> Vec:
+def flock(world: Hunt, me: Body, rule: BoidParams, scratch: Neighbours) -> Vec:
     """Flight overrides Reynolds' three terms (§6). Alignment alone is Eq. 1."""
-    p, rule = world.params, state.params
+    p = world.params
     for predator in _threat(world, me, rule.flight, scratch):
         return avoid(world, me, rule, -unit(predator.offset), math.inf)
     if not (rule.alignment or rule.cohesion or rule.separation):
@@ -121,9 +109,9 @@ def flock(world: Hunt, me: Body, state: Boid, scratch: Neighbours) -> Vec:
 
 
 @inlined
-def school(world: Hunt, me: Body, state: Zoner, scratch: Neighbours) -> Vec:
+def school(world: Hunt, me: Body, rule: ZoneParams, scratch: Neighbours) -> Vec:
     """Flight overrides the zones of Couzin et al. (2002), which end at `prey_range`."""
-    reach, rule = world.params.prey_range, state.params
+    reach = world.params.prey_range
     for predator in _threat(world, me, rule.flight, scratch):
         return avoid(world, me, rule, -unit(predator.offset), math.inf)
     mates, view = sensed(world, me, PREY, scratch), view_cosine(rule.view_angle)
@@ -133,32 +121,32 @@ def school(world: Hunt, me: Body, state: Zoner, scratch: Neighbours) -> Vec:
 
 RULES = {
     "predator": [
-        Rule(
+        documented(
             "scripted",
             "head for the nearest prey in range, else straight on",
-            Hunter,
             hunt,
             tunable={"prediction": (0, 30), "foresight": (0, 1.4)},
+            source="Hjelm and Wreeby (2022)",
         )
     ],
     "prey": [
-        Rule(
+        documented(
             "vicsek",
             "take the mean heading of oneself and one's neighbours, and ignore predators",
-            Boid,
             flock,
-            defaults={"flight": 0},
+            flight=0,
             tunable={"flight": (0, 1), "cohesion": (0, 3), "separation": (0, 3), "spacing": (0, 1)},
+            source="Hjelm and Wreeby (2022)",
         ),
-        Rule("independent", "ignore everyone", Boid, flock, defaults={"flight": 0, "alignment": 0}),
-        Rule("evade", "run from the nearest predator in range, else `vicsek` (§5.1)", Boid, flock),
-        Rule(
+        documented("independent", "ignore everyone", flock, flight=0, alignment=0),
+        documented("evade", "run from the nearest predator in range, else `vicsek` (§5.1)", flock),
+        documented(
             "boids",
             "`evade` with cohesion and separation (§6, which also lowers `turning_speed`)",
-            Boid,
             flock,
-            defaults={"cohesion": 0.5, "separation": 1},
+            cohesion=0.5,
+            separation=1,
         ),
-        Rule("couzin", "run likewise, else repel, align and attract by zones", Zoner, school),
+        documented("couzin", "run likewise, else repel, align and attract by zones", school),
     ],
 }

@@ -2,8 +2,7 @@
 
 from typing import Literal
 
-from swarm_agents.policies.controller import RuleState
-from swarm_agents.policies.scripted import Rule
+from swarm_agents.rules.terms import documented
 from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import Vec, inlined, unit
 from swarm_envs.leaders_v0.params import Params
@@ -24,10 +23,6 @@ class FollowerParams(BaseParams):
     goal_pull: float = param(0.0, "acceleration of the informed toward the goal", ge=0, le=1e6)
 
 
-class Follower(RuleState):
-    params: FollowerParams
-
-
 @inlined
 def preset_gains(p: Params) -> tuple[int, int]:
     """γ_V and γ_cm, from the panels of Fig. 5."""
@@ -39,9 +34,9 @@ def preset_gains(p: Params) -> tuple[int, int]:
 
 
 @inlined
-def follow(world: Leaders, me: Particle, state: Follower, scratch: Neighbours) -> Vec:
+def follow(world: Leaders, me: Particle, rule: FollowerParams, scratch: Neighbours) -> Vec:
     """Eqs. 2, 10 and 14."""
-    p, rule = world.params, state.params
+    p = world.params
     leaders = leader_cues(world, me, scratch)
     matching = (1 - rule.velocity_freedom * me.influence) * leaders.velocity
     pull = leaders.pull if rule.form == "printed" else leaders.offset_pull
@@ -54,10 +49,9 @@ def follow(world: Leaders, me: Particle, state: Follower, scratch: Neighbours) -
 
 RULES = {
     "particle": [
-        Rule(
+        documented(
             "scripted",
             "match the velocity and position of those who lead, with Eq. 11 as printed",
-            Follower,
             follow,
             tunable={
                 "alignment": (0, 4),
@@ -66,20 +60,19 @@ RULES = {
                 "position_freedom": (0, 1),
                 "goal_pull": (0, 100),
             },
+            source="Foster (2022)",
         ),
-        Rule(
+        documented(
             "offset",
             "the same on offsets, so with no pull toward the centre",
-            Follower,
             follow,
-            defaults={"form": "offset"},
+            form="offset",
         ),
-        Rule(
+        documented(
             "guide",
             "`scripted`, but the informed also lean toward the goal; not in the source",
-            Follower,
             follow,
-            defaults={"goal_pull": 15},
+            goal_pull=15,
         ),
     ]
 }

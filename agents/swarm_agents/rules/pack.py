@@ -2,8 +2,7 @@
 
 import math
 
-from swarm_agents.policies.controller import RuleState
-from swarm_agents.policies.scripted import Rule
+from swarm_agents.rules.terms import documented
 from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.pack_v0.world import PREDATOR, PREY, Pack
@@ -21,14 +20,6 @@ class QuarryParams(BaseParams):
     swerve: float = param(0.5, "how much it keeps the way that it is going", ge=0, le=10)
 
 
-class Hunter(RuleState):
-    params: HunterParams
-
-
-class Quarry(RuleState):
-    params: QuarryParams
-
-
 @inlined
 def _inward(at: float) -> float:
     return 1 / max(1 + at, 0.01) ** 2 - 1 / max(1 - at, 0.01) ** 2
@@ -42,8 +33,7 @@ def from_edges(me: Body) -> Vec:
 
 
 @inlined
-def hunt(world: Pack, me: Body, state: Hunter, scratch: Neighbours) -> Vec:
-    rule = state.params
+def hunt(world: Pack, me: Body, rule: HunterParams, scratch: Neighbours) -> Vec:
     for prey in nearest(world, me, PREY, 1, math.inf, scratch):
         aim = unit(prey.offset + rule.prediction * prey.velocity)
         return unit(aim + rule.caution * from_edges(me))
@@ -51,28 +41,26 @@ def hunt(world: Pack, me: Body, state: Hunter, scratch: Neighbours) -> Vec:
 
 
 @inlined
-def flee(world: Pack, me: Body, state: Quarry, scratch: Neighbours) -> Vec:
-    away = state.params.caution * from_edges(me)
+def flee(world: Pack, me: Body, rule: QuarryParams, scratch: Neighbours) -> Vec:
+    away = rule.caution * from_edges(me)
     for predator in within(world, me, PREDATOR, math.inf, scratch):
         away -= unit(predator.offset) / max(predator.distance_squared, 1e-4)
-    return unit(unit(away) + state.params.swerve * unit(me.velocity))
+    return unit(unit(away) + rule.swerve * unit(me.velocity))
 
 
 RULES = {
     "predator": [
-        Rule(
+        documented(
             "scripted",
             "head for the prey",
-            Hunter,
             hunt,
             tunable={"prediction": (0, 1), "caution": (0, 0.1)},
         )
     ],
     "prey": [
-        Rule(
+        documented(
             "scripted",
             "flee predators and edges, the nearest most of all",
-            Quarry,
             flee,
             tunable={"caution": (0, 3), "swerve": (0, 1)},
         )

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from swarm_agents.policies.controller import RuleState
-from swarm_agents.policies.scripted import Rule
+from swarm_agents.rules.terms import documented
 from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import ZERO, Vec, inlined
 from swarm_envs.parts.neighbours import Neighbours
@@ -20,14 +20,6 @@ class AggregatorParams(BaseParams):
     sign: Literal["attract", "printed"] = param("attract", "as printed, the term repels")
 
 
-class Aligner(RuleState):
-    params: AlignerParams
-
-
-class Aggregator(RuleState):
-    params: AggregatorParams
-
-
 @inlined
 def _as_action(world: Ring, drive: float) -> Vec:
     return Vec(drive / world.params.max_drive, 0, 0)
@@ -40,19 +32,19 @@ def toward_unit_speed(u: float) -> float:
 
 
 @inlined
-def align(world: Ring, me: Body, state: Aligner, scratch: Neighbours) -> Vec:
+def align(world: Ring, me: Body, rule: AlignerParams, scratch: Neighbours) -> Vec:
     """s is G of the neighbours' mean u."""
-    rule, found = state.params, neighbours(world, me, scratch)
+    found = neighbours(world, me, scratch)
     if len(found) == 0:
         return _as_action(world, rule.persistence * me.facing.x)
     return _as_action(world, rule.gain * toward_unit_speed(mean_u(world.params, found)))
 
 
 @inlined
-def aggregate(world: Ring, me: Body, state: Aggregator, scratch: Neighbours) -> Vec:
+def aggregate(world: Ring, me: Body, rule: AggregatorParams, scratch: Neighbours) -> Vec:
     """s is the share of neighbours on one side, less the share on the other."""
     side = mean_side(neighbours(world, me, scratch))
-    return _as_action(world, side if state.params.sign == "attract" else -side)
+    return _as_action(world, side if rule.sign == "attract" else -side)
 
 
 @inlined
@@ -63,14 +55,14 @@ def walk(world: Ring, me: Body, state: RuleState, scratch: Neighbours) -> Vec:
 
 RULES = {
     "particle": [
-        Rule(
+        documented(
             "align",
             "go the way that neighbours go",
-            Aligner,
             align,
             tunable={"gain": (0, 6), "persistence": (0, 3)},
+            source="a lecture on self-propelled particles, after Vicsek and Zafeiris (2012)",
         ),
-        Rule("aggregate", "go toward the side with more neighbours", Aggregator, aggregate),
-        Rule("walk", "ignore everyone: a random walk with inertia", RuleState, walk),
+        documented("aggregate", "go toward the side with more neighbours", aggregate),
+        documented("walk", "ignore everyone: a random walk with inertia", walk),
     ]
 }

@@ -3,7 +3,7 @@
 import math
 
 from swarm_agents.policies.controller import AgentMemory, RuleState
-from swarm_agents.policies.scripted import Rule
+from swarm_agents.rules.terms import documented
 from swarm_envs.engine.params import MAX_AGENTS, BaseParams, param
 from swarm_envs.jit import ZERO, Span, Vec, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, at_least, select_closest, within
@@ -36,19 +36,15 @@ class SheepParams(BaseParams):
     restlessness: float = param(0.05, "p, the chance of a step while grazing", ge=0, le=1)
 
 
-class Dog(RuleState):
-    params: DogParams
-
-
 class Sheep(RuleState):
     params: SheepParams
     memory: Span[AgentMemory]
 
 
 @inlined
-def herd(world: Shepherd, me: Animal, state: Dog, scratch: Neighbours) -> Vec:
+def herd(world: Shepherd, me: Animal, rule: DogParams, scratch: Neighbours) -> Vec:
     """Halt beside a sheep; else go behind the straggler to collect, or the flock to drive."""
-    p, rule = world.params, state.params
+    p = world.params
     if len(within(world, me, SHEEP, rule.halt_distance * p.personal_space, scratch)):
         return ZERO
     straying = norm(world.straggler - world.centre) > rule.tolerance * p.flock_radius
@@ -84,10 +80,9 @@ def flock(world: Shepherd, me: Animal, state: Sheep, scratch: Neighbours) -> Vec
 
 RULES = {
     "dog": [
-        Rule(
+        documented(
             "scripted",
             "collect the farthest sheep if the flock is scattered, else drive it",
-            Dog,
             herd,
             tunable={
                 "tolerance": (0.2, 4),
@@ -95,26 +90,23 @@ RULES = {
                 "drive_offset": (0, 5),
                 "halt_distance": (0, 32),
             },
+            source="Strömbom et al. (2014)",
         ),
-        Rule("drive", "never collect", Dog, herd, defaults={"collects": False}),
-        Rule(
+        documented("drive", "never collect", herd, collects=False),
+        documented(
             "distant",
             "work from afar, to split the flock less: `swarm tune` at `sheep.neighbours=12`",
-            Dog,
             herd,
-            defaults={
-                "tolerance": 0.75,
-                "collect_offset": 29,
-                "drive_offset": 3.7,
-                "halt_distance": 14,
-            },
+            tolerance=0.75,
+            collect_offset=29,
+            drive_offset=3.7,
+            halt_distance=14,
         ),
     ],
     "sheep": [
-        Rule(
+        documented(
             "scripted",
             "graze until a dog is near, then flee it and close up with the n nearest",
-            Sheep,
             flock,
             tunable={
                 "attraction": (0, 2),
@@ -122,6 +114,7 @@ RULES = {
                 "fear": (0, 1),
                 "restlessness": (0, 1),
             },
+            source="Strömbom et al. (2014)",
         ),
     ],
 }

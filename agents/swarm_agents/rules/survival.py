@@ -2,8 +2,7 @@
 
 import math
 
-from swarm_agents.policies.controller import RuleState
-from swarm_agents.policies.scripted import Rule
+from swarm_agents.rules.terms import documented
 from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import Vec, cross, dot, inlined, unit
 from swarm_envs.parts.neighbours import Neighbours, nearest
@@ -17,16 +16,12 @@ class RunnerParams(BaseParams):
     reach: float = param(2.0, "it goes straight on unless an opponent is this close", ge=0)
 
 
-class Runner(RuleState):
-    params: RunnerParams
-
-
 @inlined
-def run(world: Survival, me: Body, state: Runner, scratch: Neighbours) -> Vec:
+def run(world: Survival, me: Body, rule: RunnerParams, scratch: Neighbours) -> Vec:
     """At full thrust: a predator toward the nearest prey, a prey away from the nearest predator."""
     turn = 0.0
-    for other in nearest(world, me, 1 - me.team, 1, state.params.reach, scratch):
-        toward = unit(other.offset + state.params.prediction * other.velocity)
+    for other in nearest(world, me, 1 - me.team, 1, rule.reach, scratch):
+        toward = unit(other.offset + rule.prediction * other.velocity)
         goal = toward if me.team == PREDATOR else -toward
         angle = math.atan2(cross(me.facing, goal).z, dot(me.facing, goal))
         turn = min(max(angle / max(world.params.max_turn, 1e-6), -1.0), 1.0)
@@ -35,6 +30,6 @@ def run(world: Survival, me: Body, state: Runner, scratch: Neighbours) -> Vec:
 
 _TUNABLE = {"prediction": (0.0, 2.0), "reach": (0.0, 2.0)}
 RULES = {
-    "predator": [Rule("scripted", "head for the nearest prey", Runner, run, tunable=_TUNABLE)],
-    "prey": [Rule("scripted", "flee the nearest predator", Runner, run, tunable=_TUNABLE)],
+    "predator": [documented("scripted", "head for the nearest prey", run, tunable=_TUNABLE)],
+    "prey": [documented("scripted", "flee the nearest predator", run, tunable=_TUNABLE)],
 }

@@ -6,8 +6,7 @@ Speed, turning and noise belong to the rule here, so that every fit plays in the
 import math
 
 from swarm_agents.policies.controller import AgentMemory, RuleState
-from swarm_agents.policies.scripted import Rule
-from swarm_agents.rules.terms import zonal
+from swarm_agents.rules.terms import documented, three_radii, zonal
 from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import ZERO, Span, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbours, nearest, within
@@ -41,10 +40,6 @@ class CouzinParams(SwimmerParams):
     flight_distance: float = param(80.0, "it flees a predator this close; 0 in a fit", ge=0)
 
 
-class Hunter(RuleState):
-    params: HunterParams
-
-
 class Aligner(RuleState):
     params: VicsekParams
     memory: Span[AgentMemory]
@@ -56,11 +51,11 @@ class ThreeZones(RuleState):
 
 
 @inlined
-def hunt(world: Tank, me: Animal, state: Hunter, scratch: Neighbours) -> Vec:
+def hunt(world: Tank, me: Animal, rule: HunterParams, scratch: Neighbours) -> Vec:
     """Work toward full speed in the direction of the nearest prey, or of where it will be."""
     p = world.params
     for prey in nearest(world, me, PREY, 1, math.inf, scratch):
-        ticks = min(math.sqrt(prey.distance_squared) / p.predator_speed, state.params.prediction)
+        ticks = min(math.sqrt(prey.distance_squared) / p.predator_speed, rule.prediction)
         wanted = unit(prey.offset + ticks * prey.velocity)
         return capped((wanted - me.velocity / p.predator_speed) / p.predator_agility, 1)
     return ZERO
@@ -100,28 +95,22 @@ def couzin(world: Tank, me: Animal, state: ThreeZones, scratch: Neighbours) -> V
     return _stepping(world, me, heading, rule.speed)
 
 
-def _three_radii(rule: CouzinParams) -> list[float]:
-    orientation = rule.repulsion_radius + rule.orientation_width
-    return [rule.repulsion_radius, orientation, orientation + rule.attraction_width]
-
-
 RULES = {
     "predator": [
-        Rule("scripted", "head for the nearest prey", Hunter, hunt, tunable={"prediction": (0, 50)})
+        documented("scripted", "head for the nearest prey", hunt, tunable={"prediction": (0, 50)})
     ],
     "prey": [
-        Rule(
+        documented(
             "couzin",
             "repulsion, orientation and attraction zones; flee a predator nearby",
-            ThreeZones,
             couzin,
             tunable={"speed": (1, 6), "max_turn": (0, 1), "flight_distance": (0, 300)},
-            zones=_three_radii,
+            zones=three_radii,
+            source="Couzin et al. (2002)",
         ),
-        Rule(
+        documented(
             "vicsek",
             "take the mean heading of oneself and one's neighbours",
-            Aligner,
             vicsek,
             tunable={"speed": (1, 6), "noise": (0, math.tau), "radius": (0, 300)},
             zones=lambda rule: [rule.radius],

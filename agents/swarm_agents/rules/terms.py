@@ -1,5 +1,8 @@
-"""Terms that several models' rules share."""
+"""What several models' rules share."""
 
+from typing import Any
+
+from swarm_agents.policies.scripted import Rule
 from swarm_envs.engine.params import BaseParams, added_param
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbour, Neighbours
@@ -7,6 +10,13 @@ from swarm_envs.parts.world import Body
 from swarm_envs.parts.zones import zone_sums
 
 _TOUCHING = 1e-12  # a squared distance too small to divide by
+
+
+def documented(name: str, doc: str, decide: Any, plan: Any = None, **options: Any) -> Rule:
+    """A `Rule` with the state that `decide` takes. `options` that are parameters are its defaults."""
+    _, _, state, *_ = decide.__annotations__.values()
+    defaults = {key: options.pop(key) for key in list(options) if key not in Rule.__annotations__}
+    return Rule(name, doc, state, decide, plan, defaults, **options)
 
 
 class AvoidanceParams(BaseParams):
@@ -44,3 +54,9 @@ def zonal(
     """
     sums = zone_sums(heading, mates, repulsion, orientation, view)
     return unit(sums.away if sums.crowded else sums.headings + sums.toward)
+
+
+def three_radii(rule: Any) -> list[float]:
+    """The outer radii of Couzin's three zones, to be drawn."""
+    orientation = rule.repulsion_radius + rule.orientation_width
+    return [rule.repulsion_radius, orientation, orientation + rule.attraction_width]

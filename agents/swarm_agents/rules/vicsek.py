@@ -1,7 +1,6 @@
 """Vicsek's rule (Scott 2024, Eqs. 2 and 3), with the lecture's pair potential and trails."""
 
-from swarm_agents.policies.controller import RuleState
-from swarm_agents.policies.scripted import Rule
+from swarm_agents.rules.terms import documented
 from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbours
@@ -19,10 +18,6 @@ class FlockerParams(BaseParams):
     trail: float = param(1.0, "weight of the scent, in a world with `pheromone`", ge=0)
 
 
-class Flocker(RuleState):
-    params: FlockerParams
-
-
 @inlined
 def springs(found: Neighbours, spacing: float) -> Vec:
     """The mean force of the pair potential (r - spacing)² / 2."""
@@ -33,9 +28,8 @@ def springs(found: Neighbours, spacing: float) -> Vec:
 
 
 @inlined
-def align(world: Vicsek, me: Body, state: Flocker, scratch: Neighbours) -> Vec:
+def align(world: Vicsek, me: Body, rule: FlockerParams, scratch: Neighbours) -> Vec:
     """Eq. 3 as a vector, which needs no arctangent."""
-    rule = state.params
     heading = rule.alignment * mean_heading(me, perceived_headings(world, me, scratch))
     heading += (1 - rule.alignment) * me.facing + rule.trail * scent(world, me)
     if rule.potential:
@@ -45,19 +39,15 @@ def align(world: Vicsek, me: Body, state: Flocker, scratch: Neighbours) -> Vec:
 
 RULES = {
     "particle": [
-        Rule(
+        documented(
             "scripted",
             "take the mean heading of oneself and one's neighbours",
-            Flocker,
             align,
             tunable={"alignment": (0, 1), "potential": (0, 5), "spacing": (0, 1)},
+            source="Vicsek et al. (1995)",
         ),
-        Rule(
-            "independent",
-            "keep one's heading: the control without alignment",
-            Flocker,
-            align,
-            defaults={"alignment": 0},
+        documented(
+            "independent", "keep one's heading: the control without alignment", align, alignment=0
         ),
     ]
 }

@@ -16,20 +16,6 @@ from swarm_train.common.catalogue import goals
 from swarm_train.common.statistics import metric_of, number, with_unit
 from swarm_train.common.tables import text_table
 
-# Whose rule `scripted` is: by env, or by env and team where the teams differ.
-SOURCES = {
-    "chase": "Janosov et al. (2017), as described by Scott (2024)",
-    "couzin.prey": "Couzin et al. (2002)",
-    "escape_pursuit": "Romanczuk, Couzin and Schimansky-Geier (2009)",
-    "forage": "Scott (2024)",
-    "hunt": "Hjelm and Wreeby (2022)",
-    "leaders": "Foster (2022)",
-    "moshpit": "Silverberg et al. (2013)",
-    "ring": "a lecture on self-propelled particles, after Vicsek and Zafeiris (2012)",
-    "shepherd": "Strömbom et al. (2014)",
-    "tank.prey": "Couzin et al. (2002)",
-    "vicsek": "Vicsek et al. (1995)",
-}
 _TIMES = "seconds", "ticks"
 
 
@@ -121,7 +107,7 @@ def described(policy: Policy, varied: Collection[str] = ()) -> str:
 
 
 def _rule(policy: RulePolicy) -> str:
-    rule, env = policy.rule, policy.model.base.name
+    rule = policy.rule
     doc = rule.doc.rstrip(".").replace("`", "")
     if rule is RANDOM:
         return "A control: a new random action at every tick."
@@ -129,8 +115,7 @@ def _rule(policy: RulePolicy) -> str:
         return f"Your own rule, {rule.name}: {doc}."
     if rule != rules_for(policy.model, policy.team).get("scripted"):
         return f"An alternative to scripted: {doc}."
-    source = SOURCES.get(f"{env}.{policy.team}") or SOURCES.get(env)
-    return f"The rule of {source}: {doc}." if source else f"The env's own rule: {doc}."
+    return f"The rule of {rule.source}: {doc}." if rule.source else f"The env's own rule: {doc}."
 
 
 def _changed_values(policy: RulePolicy, varied: Collection[str]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from swarm_agents.playing.evaluation import play
+from swarm_agents import play
 from swarm_agents.policies import files
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_envs.engine.registry import find_model
