@@ -1,7 +1,7 @@
 """Whole episodes, chosen beforehand, and their metrics."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +43,21 @@ def games(
     at_once = max(1, _BODIES_AT_ONCE // sum(params.population().values()))
     for first in range(0, len(episodes), at_once):
         yield start_game(model, params, policies, episodes[first : first + at_once], seed)
+
+
+def play_games(
+    batches: Iterable[Game], episodes: int, progress: Callable[[float], None] | None
+) -> Metrics:
+    """Play out games that hold so many `episodes` in all. `progress` is told the fraction done."""
+    done = 0
+    results = []
+    for game in batches:
+        for fraction in play_out(game):
+            if progress:
+                progress((done + fraction * game.worlds.n_worlds) / episodes)
+        done += game.worlds.n_worlds
+        results.append(game.worlds.metrics())
+    return {name: np.concatenate([result[name] for result in results]) for name in results[0]}
 
 
 def play_out(game: Game) -> Iterator[float]:

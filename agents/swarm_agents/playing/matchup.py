@@ -7,9 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from swarm_agents.playing.evaluation import Metrics, episode_numbers, games, play_out
+from swarm_agents.playing.evaluation import Metrics, episode_numbers, games, play_games
 from swarm_agents.playing.game import Game, start_game
 from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.scripted import RulePolicy
@@ -104,15 +102,8 @@ class Matchup:
     ) -> Metrics:
         """As the function `play`."""
         numbers = episode_numbers(episodes)
-        done = 0
-        results = []
-        for game in games(self.model, self.policies, numbers, seed, self.params):
-            for fraction in play_out(game):
-                if progress:
-                    progress((done + fraction * game.worlds.n_worlds) / len(numbers))
-            done += game.worlds.n_worlds
-            results.append(game.worlds.metrics())
-        return {name: np.concatenate([result[name] for result in results]) for name in results[0]}
+        batches = games(self.model, self.policies, numbers, seed, self.params)
+        return play_games(batches, len(numbers), progress)
 
     def start(self, episodes: Sequence[int], seed: int) -> Game:
         return start_game(self.model, self.params, self.policies, episodes, seed)
