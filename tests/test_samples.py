@@ -42,6 +42,26 @@ def test_a_training_run_resumes(tmp_path):
     assert [row["steps"] for row in result.curve] == [0, 96, 192]
 
 
+def test_a_run_of_several_seeds_keeps_its_budget_and_its_policy(tmp_path, capsys):
+    folder, config = copied("seeds_run", tmp_path)
+    hyper = [f"--hyper={key}={value}" for key, value in config["hyper"].items()]
+    command = "train", "hunt", "--team=prey", "--algo=cma", *WORLD[:2], *hyper, "--seeds=2"
+    found = swarm_json(capsys, *command, "--jobs=1", "--out", folder, "--resume")
+    assert [run["steps"] for run in found["seeds"]] == [60, 60]
+    best = "best.safetensors"
+    assert (folder / best).read_bytes() == (SAMPLES / folder.name / best).read_bytes()
+
+
+def test_self_play_goes_on_from_its_learners(tmp_path, capsys):
+    folder, config = copied("selfplay_run", tmp_path)
+    predator, prey = (team["hyper"] for team in config["training"].values())
+    hyper = [f"--hyper={key}={value}" for key, value in prey.items() if value == predator[key]]
+    command = "coevolve", "hunt", "--method=selfplay", *WORLD, *hyper, "--steps=1", "--jobs=1"
+    swarm_json(capsys, *command, "--generations=2", "--out", folder, "--resume")
+    first, second = (swarm_agents.load("hunt", "prey", folder / f"prey-{n}") for n in (1, 2))
+    assert second.about.training["steps"] == 2 * first.about.training["steps"]
+
+
 def test_a_tuning_run_resumes(tmp_path, capsys):
     folder, _ = copied("tune_run", tmp_path)
     first = (folder / "history.csv").read_text().splitlines()[1]
