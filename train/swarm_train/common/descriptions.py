@@ -6,14 +6,16 @@ from typing import Any
 
 import pandas as pd
 
+from swarm_agents.playing.evaluation import Metrics
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_agents.policies.mixed import MixedPolicy
 from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.scripted import RulePolicy
 from swarm_agents.rules import RANDOM, rules_for
-from swarm_envs.engine.model import Model
+from swarm_envs.engine.model import Metric, Model
+from swarm_envs.engine.params import WorldParams
 from swarm_train.common.catalogue import goals
-from swarm_train.common.statistics import metric_of, number, with_unit
+from swarm_train.common.statistics import metric_of, number, percentage, share_ended, with_unit
 from swarm_train.common.tables import text_table
 
 _TIMES = "seconds", "ticks"
@@ -30,11 +32,12 @@ def meaning(model: Model, name: str) -> str:
     return text.replace("(second half)", "(over an episode's second half)").replace("`", "")
 
 
-def axis_label(model: Model, name: str) -> str:
-    """Such as `time to the last capture (s)`, in lines that fit beside a plot."""
+def axis_label(model: Model, name: str, worlds: Iterable[WorldParams] = ()) -> str:
+    """Such as `time to the last capture (s)`, with any limit in `worlds`, in lines that fit a plot."""
     text = mean_of(model, name).removeprefix("the ").removeprefix("mean ")
     unit = "" if _is_count(model, name) else metric_of(model, name).unit
-    return textwrap.fill(f"{text} ({unit})" if unit else text, 36)
+    text = f"{text} ({unit})" if unit else text
+    return textwrap.fill(text + with_limit(model, name, worlds), 36)
 
 
 def mean_of(model: Model, name: str) -> str:
@@ -50,14 +53,40 @@ def mean_of(model: Model, name: str) -> str:
     return f"the mean {name.replace('_', ' ')}"
 
 
-def quantity(model: Model, name: str, value: float) -> str:
-    """A `value` to follow `mean_of`, such as `91.1 s`, or `62%` for a share of episodes."""
-    if metric_of(model, name).yes_or_no:
-        return f"{100 * value:.3g}%"
-    unit = (
-        "" if _is_count(model, name) else metric_of(model, name).unit.replace("1/", "per unit of ")
-    )
-    return f"{number(value)} {unit}".rstrip()
+def quantity(model: Model, name: str, value: float, ended: float | None = None) -> str:
+    """A `value` to follow `mean_of`, such as `91.1 s`, or `62%` for a share of episodes.
+
+    Given the share that `ended` before the limit, it is such as `91.1 s (98% caught)`.
+    """
+    metric = metric_of(model, name)
+    if metric.yes_or_no:
+        return percentage(value)
+    unit = "" if _is_count(model, name) else metric.unit.replace("1/", "per unit of ")
+    text = f"{number(value)} {unit}".rstrip()
+    return text if ended is None else f"{text} ({percentage(ended)} {metric.cut_off})"
+
+
+def with_limit(model: Model, name: str, worlds: Iterable[WorldParams]) -> str:
+    """Such as `, with a limit of 300 s`, or nothing if no limit cuts `name` off in `worlds`."""
+    metric = metric_of(model, name)
+    if not (limits := {metric.limits(params)[1] for params in worlds if metric.cut_off}):
+        return ""
+    span = f"limits from {min(limits):g} to" if len(limits) > 1 else "a limit of"
+    return f", with {span} {max(limits):g} {metric.unit}".rstrip()
+
+
+def cut_off(metric: Metric, share: float, params: WorldParams) -> str:
+    """What goes beside a time that a limit cuts off, as in `98% caught before the limit of 300 s`."""
+    limit = f"{metric.limits(params)[1]:g} {metric.unit}".rstrip()
+    return f"{percentage(share)} {metric.cut_off} before the limit of {limit}"
+
+
+def cut_off_note(model: Model, name: str, metrics: Metrics, params: WorldParams) -> str:
+    """Such as ` (98% caught before the limit of 300 s)`, or nothing if no limit cuts `name` off."""
+    metric = metric_of(model, name)
+    if not metric.cut_off:
+        return ""
+    return f" ({cut_off(metric, float(share_ended(metric, metrics, params).mean()), params)})"
 
 
 def listed(items: Iterable[str]) -> str:

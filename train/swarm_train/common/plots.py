@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from PIL import Image
 
-from swarm_train.common.statistics import interval, number
+from swarm_train.common.statistics import interval, number, proportion_interval
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
@@ -74,6 +74,26 @@ def line(
     """The mean of the samples at each x, with its 95% interval."""
     means = [np.mean(np.asarray(s)) if np.size(s) else np.nan for s in samples]
     band(ax, x, means, [interval(s) for s in samples], label, **style)
+
+
+def capture_curve(ax: Axes, times: ArrayLike, limit: float, label: str | None = None) -> None:
+    """The percentage of episodes that have ended by each moment before the `limit`.
+
+    `times` are [episode], or [training seed, episode]. The band is the 95% interval over episodes,
+    widened to that across seeds.
+    """
+    runs = np.atleast_2d(times)
+    moments = np.linspace(0, limit * (1 - 1e-6), 201)
+    shares, bounds = [], []
+    for moment in moments:
+        ended = runs <= moment
+        lows, highs = zip(
+            proportion_interval(ended.mean(axis=0)), interval(ended.mean(axis=1), (0, 1))
+        )
+        shares.append(100 * ended.mean())
+        bounds.append((100 * np.nanmin(lows), 100 * np.nanmax(highs)))
+    band(ax, moments, shares, bounds, label, marker="")
+    ax.set(xlim=(0, limit), ylim=(-1, 101))
 
 
 def heatmap(
