@@ -17,10 +17,10 @@ _POINTS_IN_RANGE = 5
 
 
 def set_and_varied(
-    model: Model, settings: object, vary: object
+    model: Model, params: object, vary: object
 ) -> tuple[dict[str, Any], dict[str, list[Any]]]:
-    """The arguments `settings` and `vary`, checked. Varying a key overrules setting it."""
-    fixed = named("settings", settings)
+    """The arguments `params` and `vary`, checked. Varying a key overrules setting it."""
+    fixed = named("params", params)
     varied = {key: values_of(model, key, given) for key, given in named("vary", vary).items()}
     for key in fixed.keys() & varied.keys():
         warnings.warn(f"{key} is varied, so {key}={fixed.pop(key)} is not used.", stacklevel=1)

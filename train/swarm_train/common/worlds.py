@@ -22,13 +22,13 @@ def team_of(model: Model, team: str | None) -> str:
 
 
 def variants(
-    model: Model, team: str, settings: Mapping[str, Any], vary: Mapping[str, Any]
+    model: Model, team: str, params: Mapping[str, Any], vary: Mapping[str, Any]
 ) -> list[WorldParams]:
-    """`settings` with each combination of the values in `vary`."""
+    """`params` with each combination of the values in `vary`."""
     grid = {key: values_of(model, key, given) for key, given in vary.items()}
-    if clashing := sorted(grid.keys() & settings.keys()):
+    if clashing := sorted(grid.keys() & params.keys()):
         raise UsageError(f"{clashing[0]} is both set and varied.")
-    kinds = [model.params.parse({**settings, **cell}) for cell in cells(grid, MAX_VARIANTS)]
+    kinds = [model.params.parse({**params, **cell}) for cell in cells(grid, MAX_VARIANTS)]
     require_one_layout(model, team, kinds)
     return kinds
 

@@ -22,7 +22,7 @@ _MOST_MATCHUPS = 128
 class Objective:
     """The rule in `specs[team]`, against each listed opponent and in each cell of `vary`.
 
-    Making one checks everything that a user can get wrong. `settings`, `episodes`, `seed`, `jobs`
+    Making one checks everything that a user can get wrong. `params`, `episodes`, `seed`, `jobs`
     and `cluster` are as for `tune`.
     """
 
@@ -31,7 +31,7 @@ class Objective:
         model: Model,
         team: str,
         specs: Mapping[str, Sequence[Any]],
-        settings: Mapping[str, Any],
+        params: Mapping[str, Any],
         vary: Mapping[str, Sequence[Any]],
         episodes: int | None,
         seed: int,
@@ -48,11 +48,11 @@ class Objective:
             )
         self._matchups = []
         for cell in cells(vary, _MOST_MATCHUPS):
-            params, loaded = contenders(model, {**settings, **cell}, specs)
-            if not params.population()[team]:
+            world, loaded = contenders(model, {**params, **cell}, specs)
+            if not world.population()[team]:
                 raise UsageError(f"The team {team} has no agents with these parameters.")
             for policies in itertools.product(*loaded.values()):
-                self._matchups.append(Matchup(params, dict(zip(loaded, policies)), model))
+                self._matchups.append(Matchup(world, dict(zip(loaded, policies)), model))
         start = self._matchups[0].policies[team]
         if not isinstance(start, RulePolicy):
             raise UsageError(
@@ -60,7 +60,7 @@ class Objective:
                 "@swarm_agents.numpy_rule makes a rule of your own function."
             )
         self.policy = start
-        self.bounds = self._bounds(held={key.lower() for key in rule_params(model, settings)[team]})
+        self.bounds = self._bounds(held={key.lower() for key in rule_params(model, params)[team]})
         self.start = {key: start.rule_params()[key] for key in self.bounds}
         if episodes is None:
             episodes = affordable_episodes(

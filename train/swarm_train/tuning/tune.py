@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 
 from swarm_agents.playing.evaluation import TRAINING_EPISODES, VALIDATION_EPISODES
 from swarm_agents.policies import files
+from swarm_envs.aliases import old_spellings
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import UsageError, whole_number
@@ -44,6 +45,7 @@ class _Progress(Progress):
     generations: list[_Generation] = Field(default_factory=list)
 
 
+@old_spellings
 def tune(
     env: str | Model,
     team: str | None = None,
@@ -52,7 +54,7 @@ def tune(
     generations: int | None = None,
     minutes: float | None = None,
     episodes: int | None = None,
-    settings: Mapping[str, Any] | None = None,
+    params: Mapping[str, Any] | None = None,
     vary: Mapping[str, Any] | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
@@ -67,7 +69,7 @@ def tune(
       opponent or a list of them. Default: `scripted`.
     - `generations` or `minutes`: the budget. Default: 30 generations.
     - `episodes`: how many each candidate plays in each world. Default: 8 to 64, by its size.
-    - `settings`: world parameters, and `TEAM.KEY` for a rule's. One of the tuned rule's is held.
+    - `params`: world parameters, and `TEAM.KEY` for a rule's. One of the tuned rule's is held.
     - `vary`: a list of values for any other key. The score is the mean over every combination.
     - `seed`: of the episodes and of the search.
     - `out`: a new folder for `tuned.json`. Without it nothing is written.
@@ -82,8 +84,8 @@ def tune(
     team = team_of(model, team)
     seed = whole_number("seed", seed, 0)
     specs = {t: [entry.spec for entry in listed] for t, listed in entries(model, policies).items()}
-    settings, vary = set_and_varied(model, settings, vary)
-    objective = Objective(model, team, specs, settings, vary, episodes, seed, jobs, cluster)
+    params, vary = set_and_varied(model, params, vary)
+    objective = Objective(model, team, specs, params, vary, episodes, seed, jobs, cluster)
     parallel.check(jobs, cluster)
     config = {"env": model.id, "team": team, "rule": objective.policy.rule.name}
     if code := " ".join(filter(None, [model.code, objective.policy.code])):
