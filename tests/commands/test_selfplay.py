@@ -10,11 +10,11 @@ import swarm_agents
 import swarm_envs
 import swarm_train
 from support import swarm
-from swarm_agents.playing.evaluation import TRAINING_EPISODES, VALIDATION_EPISODES
+from swarm_agents.playing.evaluation import VALIDATION_EPISODES
+from swarm_agents.playing.team_env import TeamEnv
 from swarm_envs.chase_v0 import MODEL
 from swarm_envs.engine.worlds import Worlds
 from swarm_envs.errors import UsageError
-from swarm_train.coevolution.joint_env import JointEnv
 from swarm_train.coevolution.league import League
 from training import tiny
 
@@ -29,21 +29,21 @@ def coevolve(env="chase", policies=None, **more):
 
 @pytest.mark.parametrize(("team", "rival"), [("predator", "prey"), ("prey", "predator")])
 def test_a_team_meets_a_learner_as_it_would_a_policy_that_acts_alike(team, rival):
-    worlds = Worlds(MODEL, MODEL.params.parse(tiny.DEADLY), 5, 0)
-    joint, rng = JointEnv(worlds, 2, TRAINING_EPISODES), np.random.default_rng(0)
-
     def steady(seen):
         return np.tile(np.float32([0.5, 0.25]), (len(seen), 1))
 
-    alone = swarm_train.make_vec_env(
-        "chase", team, 5, {rival: steady}, 0, interval=2, **tiny.DEADLY
-    )
-    seen, steps = joint.reset(), []
-    np.testing.assert_array_equal(seen[team], alone.reset())
+    def env(**others):
+        return TeamEnv(
+            Worlds(MODEL, MODEL.params.parse(tiny.DEADLY), 5, 0), team, interval=2, **others
+        )
+
+    joint, alone = env(rival=rival), env(opponents={rival: steady})
+    rng, steps = np.random.default_rng(0), []
+    np.testing.assert_array_equal(joint.restart()[team], alone.restart()[team])
     for _ in range(25):
-        actions = rng.uniform(-1, 1, (alone.num_envs, 2)).astype(np.float32)
-        steps.append(joint.advance({team: actions, rival: steady(seen[rival])})[team])
-        np.testing.assert_equal(steps[-1], alone.advance(actions))
+        actions = {team: rng.uniform(-1, 1, (len(joint.members(team)), 2)).astype(np.float32)}
+        steps.append(joint.advance(actions | {rival: steady(joint.members(rival))})[team])
+        np.testing.assert_equal(steps[-1], alone.advance(actions)[team])
     assert any(step.truncated.any() for step in steps)
     assert team == "predator" or not all(step.acted.all() for step in steps)
 
@@ -72,7 +72,7 @@ def test_a_stopped_run_ends_as_the_function_does_without_a_folder(tmp_path, monk
     flags += [f"--set={key}={value}" for key, value in tiny.DEADLY.items()]
     _, printed, told = swarm(capsys, "coevolve", "chase", *flags, "--out=run", "--resume", "--json")
     found = json.loads(printed)
-    assert told.startswith("Working in run")
+    assert "Working in run" in told and told.count("hand-written pass") == 2
     assert found["exploitability"] == json.loads(json.dumps(whole.exploitability))
     pd.testing.assert_frame_equal(pd.read_csv("run/crossplay.csv"), whole.table)
     episodes = range(VALIDATION_EPISODES, VALIDATION_EPISODES + 4)
@@ -95,7 +95,6 @@ def test_a_stopped_run_ends_as_the_function_does_without_a_folder(tmp_path, monk
         ({"anchor": "0.2"}, "anchor must be a number"),
         ({"anchor": 0.9}, "add up to 1.2"),
         ({"algorithm": "recurrent_ppo"}, "needs the algorithm ppo"),
-        ({"hyper": HYPER | {"activation_fn": "elu"}}, "relu or tanh"),
         ({"resume": "False"}, "True or False"),
     ],
 )
@@ -105,7 +104,10 @@ def test_a_mistake_is_refused_before_a_folder_is_made(given, complaint, tmp_path
     assert not list(tmp_path.iterdir())
 
 
-def test_both_teams_learn_a_variants_rewards_beside_a_users_rule():
+@pytest.mark.parametrize(
+    ("algorithm", "network"), [("ppo", {}), ("mappo", {"activation_fn": "elu", "shared": False})]
+)
+def test_both_teams_learn_a_variants_rewards_beside_a_users_rule(algorithm, network):
     @swarm_agents.numpy_rule()
     def dawdle(seen, memory, rng):
         return 0 * seen["velocity"]
@@ -115,8 +117,15 @@ def test_both_teams_learn_a_variants_rewards_beside_a_users_rule():
         for team, way in (("predator", 1), ("prey", -1))
     )
     swarm_envs.variant("chase", "sidling", reward={"predator": left, "prey": right})
-    hyper = HYPER | {"learning_rate": 0.02, "gamma": 0.5, "validations": 1}
-    result = coevolve("sidling", {"prey": {"slow": dawdle}}, generations=1, steps=2500, hyper=hyper)
+    hyper = HYPER | {"learning_rate": 0.02, "gamma": 0.5, "validations": 1} | network
+    result = coevolve(
+        "sidling",
+        {"prey": {"slow": dawdle}},
+        generations=1,
+        steps=2500,
+        algorithm=algorithm,
+        hyper=hyper,
+    )
     assert list(result.crossplay) == ["scripted", "flee", "printed", "slow", "prey-1"]
     latest = {team: pool[-1] for team, pool in result.policies.items()}
     moves = swarm_agents.record("sidling", latest, settings=tiny.DEADLY).table.query("tick == 1")

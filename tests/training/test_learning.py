@@ -13,7 +13,7 @@ import swarm_train
 from swarm_envs import UsageError
 from swarm_train.training import run_folder
 from swarm_train.training.plan import make_plan
-from swarm_train.training.sb3_learner import SB3Learner
+from swarm_train.training.sb3_learner import open_learner
 from training import tiny
 
 WORLD = {"n_predators": 2, "max_cycles": 4}
@@ -75,13 +75,13 @@ def test_only_mappos_critic_foresees_what_the_agent_cannot_observe():
         plan = make_plan(
             env, "predator", algorithm=algorithm, seed=0, scratch_recipe=False, **given
         )
-        with SB3Learner.open(plan, lambda: 0) as learner:
+        with open_learner(plan, lambda: 0) as learner:
             learner.begin(1, 0, {})
             learner.warm_start(60, lambda: None)
             for _ in range(10):
                 learner.learn(0, False, lambda: False)
             seen = torch.as_tensor(learner.env.reset())
-            values = learner.model.policy.predict_values(seen).detach().numpy().ravel()
+            values = learner.policy.predict_values(seen).detach().numpy().ravel()
             truth = np.concatenate([east(b.bodies()).ravel() for b in learner.venv.batches])
         explained[algorithm] = np.corrcoef(values + 1e-6 * np.arange(len(values)), truth)[0, 1]
     assert explained["mappo"] > 0.7 and abs(explained["ppo"]) < 0.4

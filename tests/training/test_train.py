@@ -13,6 +13,7 @@ import swarm_agents
 import swarm_envs
 import swarm_train
 from swarm_agents.playing.evaluation import TRAINING_EPISODES, VALIDATION_EPISODES
+from swarm_agents.playing.team_env import TeamEnv
 from swarm_envs import UsageError
 from swarm_envs.engine.registry import find_model
 from swarm_envs.engine.worlds import Worlds
@@ -20,7 +21,6 @@ from swarm_train.cli import main
 from swarm_train.common import folders
 from swarm_train.training import recipe, run_folder
 from swarm_train.training.plan import make_plan
-from swarm_train.training.vec_env import SwarmVecEnv
 from training import tiny
 
 
@@ -43,28 +43,29 @@ def about(path, team="predator"):
 @pytest.fixture
 def episodes(monkeypatch):
     """Every training episode that is played, with its world's parameters."""
-    played, step = {}, SwarmVecEnv.advance
+    played, step = {}, TeamEnv.advance
 
-    def spy(venv, *arguments):
-        played.update({int(e): b.params for b in venv.batches for e in b.memory["episode"]})
-        return step(venv, *arguments)
+    def spy(env, *arguments):
+        played.update({int(episode): env.worlds.params for episode in env.worlds.memory["episode"]})
+        return step(env, *arguments)
 
-    monkeypatch.setattr(SwarmVecEnv, "advance", spy)
+    monkeypatch.setattr(TeamEnv, "advance", spy)
     return played
 
 
 @pytest.mark.parametrize("algorithm", tiny.ALGORITHMS)
 def test_whatever_dead_rows_hold_changes_nothing(algorithm, tmp_path, monkeypatch):
     tiny.train(tmp_path / "clean", team="prey", algorithm=algorithm)
-    step, poisoned = SwarmVecEnv.advance, []
+    step, poisoned = TeamEnv.advance, []
 
-    def poison(venv, *arguments):
-        result = step(venv, *arguments)
-        result.observations[~venv.alive], result.rewards[~venv.acted] = 0.9, 5
-        poisoned.append((~venv.acted).sum())
-        return result
+    def poison(env, *arguments):
+        result = step(env, *arguments)["prey"]
+        result.observations[~env.worlds.living("prey").ravel()] = 0.9
+        result.rewards[~result.acted] = 5
+        poisoned.append((~result.acted).sum())
+        return {"prey": result}
 
-    monkeypatch.setattr(SwarmVecEnv, "advance", poison)
+    monkeypatch.setattr(TeamEnv, "advance", poison)
     tiny.train(tmp_path / "poisoned", team="prey", algorithm=algorithm)
     clean, dirty = (tiny.last_checkpoint(tmp_path / name) for name in ("clean", "poisoned"))
     assert sum(poisoned) > 20 and tiny.same_weights(clean, dirty)
@@ -365,7 +366,6 @@ def test_seeds_give_the_same_policies_here_in_processes_and_on_a_cluster(tmp_pat
         ({"hyper": {"sde_sample_freq": 4}}, "sde_sample_freq .* use_sde"),
         ({"algorithm": "dqn", "hyper": {"action_noise": 0.1}}, "action_noise"),
         ({"algorithm": "sac", "hyper": {"shared": False}}, "shared"),
-        ({"hyper": {"shared": False, "activation_fn": "elu"}}, "shared=false needs"),
         ({"hyper": {"shared": False}, "settings": {"n_predators": 300}}, "up to 256"),
         ({"hyper": {"gamma": print}}, "gamma must be a number"),
         ({"hyper": {"policy_kwargs": "8"}}, "policy_kwargs"),

@@ -1,5 +1,6 @@
 import multiprocessing
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -38,15 +39,19 @@ def test_frames_are_drawn():
     assert first.ndim == 3 and first.dtype == np.uint8 and (first != venv.render()).any()
 
 
-def test_the_video_recorder_works(tmp_path):
-    pytest.importorskip("moviepy")
+def test_the_video_recorder_gets_a_frame_for_each_step(tmp_path, monkeypatch):
+    encoder = mock.Mock()  # SB3 hands its frames to MoviePy, which is not a dependency of ours
+    for name in ("moviepy", "moviepy.video.io.ImageSequenceClip"):
+        monkeypatch.setitem(sys.modules, name, encoder)
     venv = make_vec_env("chase", "predator", 2, seed=0, render_mode="rgb_array")
     recorder = vec_env.VecVideoRecorder(venv, str(tmp_path), lambda step: step == 0, 3)
     recorder.reset()
     for _ in range(4):
-        recorder.step(still(venv))
+        recorder.step(still(venv) + 1)
     recorder.close()
-    assert next(tmp_path.glob("*.mp4")).stat().st_size > 0
+    (frames,), options = encoder.ImageSequenceClip.call_args
+    assert len(frames) == 4 and options["fps"] == venv.metadata["render_fps"]
+    assert frames[0].shape == venv.render().shape and (frames[0] != frames[-1]).any()
 
 
 def test_a_row_is_done_once_in_each_life_and_the_dead_are_blank():

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -71,11 +72,25 @@ def tell(message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
+class _Remarks(logging.Handler):
+    """Tells each message that is logged, once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._told: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._told:
+            self._told.add(message)
+            tell(message)
+
+
 @contextlib.contextmanager
 def progress_bar(label: str, out: Path | None = None) -> Iterator[Callable[..., None]]:
     """Gives `update(fraction_done, note="")`. A terminal gets a bar, and a log a line a minute.
 
-    The first update names the folder `out`, which a killed run is resumed from.
+    The first update names the folder `out`, which a killed run is resumed from. What the work logs
+    is told too.
     """
     console = _console(stderr=True)
     text, note = (
@@ -97,8 +112,12 @@ def progress_bar(label: str, out: Path | None = None) -> Iterator[Callable[..., 
             tell(f"{label}: {fraction:.0%} {note}".rstrip())
             logged = time.monotonic()
 
+    logger, remarks = logging.getLogger("swarm_train"), _Remarks()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(remarks)
     try:
         yield update
     finally:
+        logger.removeHandler(remarks)
         with contextlib.suppress(OSError):  # the terminal may have gone meanwhile
             bar.live.stop()

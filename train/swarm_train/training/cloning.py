@@ -9,8 +9,9 @@ import torch
 from numpy.typing import NDArray
 from torch import nn
 
+from swarm_agents.playing import team_env
 from swarm_agents.policies.policy import Policy
-from swarm_envs.engine.actions import Floats, moves
+from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.layout import require_memory
 from swarm_envs.engine.step import Flags
 from swarm_train.training.backprop import Adam
@@ -51,11 +52,13 @@ def watch(
         actions = venv.actions_of(teacher)
         steps.append((observations, actions, venv.alive, starts))
         if actions.ndim == 1:
-            others = rng.integers(len(moves(venv.batches[0].dim)), size=len(actions))
+            others = rng.integers(
+                len(venv.batches[0].actions[venv.team].numbered), size=len(actions)
+            )
             played = np.where(rng.random(len(actions)) < noise, others, actions)
         else:
             played = actions + rng.normal(0, noise, actions.shape)
-        step = venv.advance(played)
+        step = team_env.advance(venv.team_envs, {venv.team: played})[venv.team]
         observations, starts = step.observations, step.dones | ~step.acted
         if out_of_time():
             break

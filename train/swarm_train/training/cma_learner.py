@@ -10,7 +10,7 @@ import numpy as np
 
 from swarm_agents.policies.learned import LearnedPolicy, layout
 from swarm_agents.policies.network import ACTIVATIONS, Network
-from swarm_envs.engine.actions import Floats, moves
+from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.layout import require_memory
 from swarm_envs.engine.step import Flags
 from swarm_envs.errors import UsageError
@@ -24,7 +24,7 @@ MAX_WEIGHTS, MAX_POPSIZE = 100_000, 10_000
 
 
 class CMALearner:
-    """Has the methods of `SB3Learner`, for `plan`. A round is a generation.
+    """Has the methods of `sb3_learner.Learner`, for `plan`. A round is a generation.
 
     All candidates of a generation play the same new episodes. The policy is their distribution's
     mean. The covariance is diagonal (Ros and Hansen 2008), so its cost is linear in the weights.
@@ -32,9 +32,10 @@ class CMALearner:
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self._hyper, params = plan, plan.hyper.algorithm, plan.judged_on[0]
-        self._moves = moves(params.space().dim) if plan.options.discrete else None
+        actions = plan.model.actions(plan.team, params)
+        self._moves = actions.numbered if plan.options.discrete else None
         inputs = sum(size for _, size in layout(plan.model, plan.team, params))
-        outputs = params.space().dim if self._moves is None else len(self._moves)
+        outputs = actions.size if self._moves is None else len(self._moves)
         widths = [inputs, *self._hyper["net_arch"], outputs]
         # A layer's last row is its bias.
         self._shapes = [(plan.members or 1, a + 1, b) for a, b in itertools.pairwise(widths)]

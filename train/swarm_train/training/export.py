@@ -15,7 +15,6 @@ from swarm_agents.policies.learned import LearnedPolicy, layout
 from swarm_agents.policies.sb3 import AsTrained, as_trained, label_of
 from swarm_agents.policies.wrappers import require_harmless
 from swarm_agents.storage import user_path, write_atomically
-from swarm_envs.engine.actions import action_space
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import UsageError, flag, whole_number
@@ -61,7 +60,7 @@ def export(
 
     trained = as_trained(model, "This model", world, team, parsed, normalize)
     discrete = isinstance(model.action_space, gymnasium.spaces.Discrete)
-    actions = action_space(parsed.space().dim, not discrete)
+    actions = world.actions(team, parsed).space(not discrete)
     shape = (sum(size for _, size in layout(world, team, parsed)),)
     if (model.observation_space.shape, model.action_space) != (shape, actions):
         raise UsageError(

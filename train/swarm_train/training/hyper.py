@@ -77,14 +77,18 @@ def parse_hyper(
 def _sb3_arguments(name: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """The type of each argument of an algorithm, and of each further one of its policy."""
     require_libraries()
-    from swarm_train.training.algorithms import CLASSES
+    from stable_baselines3.common.policies import ActorCriticPolicy
+
+    from swarm_train.training import algorithms, ppo
 
     def arguments(kind: type) -> dict[str, Any]:
         parameters = inspect.signature(kind).parameters
         return {key: p.annotation for key, p in parameters.items() if not _RESERVED.fullmatch(key)}
 
-    kind = CLASSES[name]
-    outer, inner = arguments(kind), arguments(kind.policy_aliases[kind.policy_name])
+    if kind := algorithms.CLASSES.get(name):
+        outer, inner = arguments(kind), arguments(kind.policy_aliases[kind.policy_name])
+    else:
+        outer, inner = arguments(ppo.Arguments), arguments(ActorCriticPolicy)
     inner = {key: value for key, value in inner.items() if key not in outer}
     if "buffer_size" in outer:
         del outer["n_steps"]  # SB3's n-step returns need each row's steps to be stored in order

@@ -47,14 +47,9 @@ def critic(policy: ActorCriticPolicy) -> list[nn.Module]:
     return [*policy.mlp_extractor.value_net, policy.value_net]
 
 
-def members(policy: Any) -> list[Any]:
-    """Each member's policy, or the one that they share."""
-    return list(policy) if isinstance(policy, nn.ModuleList) else [policy]
-
-
 def actor_features(policy: Any) -> int:
     """How many of an observation's features the actor reads. Any others are for the critic."""
-    space = members(policy)[0].observation_space
+    space = policy.observation_space
     return int(getattr(space, "actor_features", space.shape[0]))
 
 

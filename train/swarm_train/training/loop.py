@@ -1,10 +1,11 @@
 """Trains one seed: start or resume, learn in rounds, validate, and keep the best."""
 
 import contextlib
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from threadpoolctl import threadpool_limits
 
 from swarm_agents.policies import files
 from swarm_agents.policies.learned import LearnedPolicy
@@ -23,9 +24,9 @@ from swarm_train.training.train_result import Trained
 from swarm_train.training.validation import Validation
 
 if TYPE_CHECKING:
-    from swarm_train.training.sb3_learner import SB3Learner
+    from swarm_train.training import sb3_learner
 
-    Learner = SB3Learner | CMALearner
+    Learner = sb3_learner.Learner | CMALearner
 
 _CURRICULUM_SHARE = 0.5  # of the budget, for the stages before the last
 _CRITIC_SHARE = 0.1  # of the budget, at most
@@ -52,12 +53,16 @@ def rehearse(plan: Plan) -> None:
         _checked(plan, learner)
 
 
-def _learner(plan: Plan, fraction: Callable[[], float]) -> "AbstractContextManager[Learner]":
+@contextlib.contextmanager
+def _learner(plan: Plan, fraction: Callable[[], float]) -> Iterator["Learner"]:
     if plan.algorithm == "cma":
-        return contextlib.nullcontext(CMALearner(plan))
-    from swarm_train.training.sb3_learner import SB3Learner  # it imports torch
+        with threadpool_limits(1, "blas"):  # how BLAS rounds depends on its number of threads
+            yield CMALearner(plan)
+    else:
+        from swarm_train.training.sb3_learner import open_learner  # it imports torch
 
-    return SB3Learner.open(plan, fraction)
+        with open_learner(plan, fraction) as learner:
+            yield learner
 
 
 def _checked(plan: Plan, learner: "Learner") -> Validation:

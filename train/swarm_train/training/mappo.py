@@ -14,18 +14,17 @@ from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.program import Indices
 from swarm_envs.engine.worlds import Worlds
-from swarm_train.training.ppo import PPO
 
 
 class StateTeamEnv(TeamEnv):
     """After an agent's observation come its own position and the world's `state()`.
 
     The state has room for the largest of these `kinds` of world, so that a column means the same
-    in all of them. The other `arguments` are `TeamEnv`'s.
+    in all of them. The other arguments are `TeamEnv`'s.
     """
 
-    def __init__(self, *arguments: Any, kinds: Sequence[WorldParams]) -> None:
-        super().__init__(*arguments)
+    def __init__(self, *arguments: Any, kinds: Sequence[WorldParams], **more: Any) -> None:
+        super().__init__(*arguments, **more)
         worlds, dim, own = self.worlds, self.worlds.dim, self.worlds.params.population()
         room = {name: max(p.population()[name] for p in kinds) for name in own}
         present = np.concatenate([np.arange(room[name]) < own[name] for name in own])
@@ -37,19 +36,12 @@ class StateTeamEnv(TeamEnv):
         self.observation_space = spaces.Box(-np.inf, np.inf, (seen + dim + len(self._used),))
         self.observation_space.actor_features = seen  # type: ignore[attr-defined]
 
-    def start(self, episodes: Any, which: Indices | None = None, placed: Any = ()) -> Floats:
-        return self._with_state(super().start(episodes, which, placed), which)
-
-    def step(self, actions: Floats) -> Any:
-        observations, *rest = super().step(actions)
-        return self._with_state(observations, None), *rest
-
-    def _with_state(self, observations: Floats, which: Indices | None) -> Floats:
-        worlds = slice(None) if which is None else which
+    def _for_learner(self, team: str, observations: Floats, which: Indices | None) -> Floats:
+        worlds, count = slice(None) if which is None else which, self.learners[team]
         state = np.zeros((len(observations), 1, len(self._used)), np.float32)
         state[:, 0, self._used] = self.worlds.state()[worlds]
-        own = self.worlds.bodies().positions[self.team][worlds, : self.n_agents]
-        return np.concatenate([observations, own, state.repeat(self.n_agents, 1)], 2)
+        own = self.worlds.bodies().positions[team][worlds, :count]
+        return np.concatenate([observations[:, :count], own, state.repeat(count, 1)], 2)
 
 
 def _beyond_bodies(worlds: Worlds) -> int:
@@ -72,9 +64,3 @@ class CentralCriticPolicy(ActorCriticPolicy):
     def _build_mlp_extractor(self) -> None:
         sizes = self.observation_space.actor_features, self.features_dim  # type: ignore[attr-defined]
         self.mlp_extractor = _Extractor(*sizes, self.net_arch, self.activation_fn, self.device)
-
-
-class MAPPO(PPO):
-    """Takes `sb3.PPO`'s arguments, and an env of `StateTeamEnv`s."""
-
-    policy_aliases = {"MlpPolicy": CentralCriticPolicy}  # noqa: RUF012

@@ -1,261 +1,280 @@
-"""SB3's PPO (Schulman et al. 2017), with the same gradients and little but their arithmetic."""
+"""PPO (Schulman et al. 2017), from top to bottom: play, estimate advantages, descend the loss.
+
+The update is that of Stable-Baselines3, and the names are its too. What differs is that several
+teams can learn from the same ticks, that members can have a network each, and that the rows of
+dead agents are left out.
+"""
 
 import contextlib
-import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import stable_baselines3 as sb3
 import torch
-from gymnasium import spaces
 from numpy.typing import NDArray
 from stable_baselines3.common.utils import explained_variance
 
+from swarm_agents.playing import team_env
+from swarm_agents.playing.team_env import Lives, TeamEnv, Transition
 from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.program import Indices
-from swarm_envs.jit.threads import thread_count
-from swarm_train.training.backprop import ACTIVATIONS, MLP, Adam
-from swarm_train.training.layers import actor, critic
-from swarm_train.training.masking import MaskedOnPolicy, minibatches
-from swarm_train.training.vec_env import Transition
+from swarm_train.training.normaliser import Normaliser
 
-Both = Callable[[Callable[[], Any], Callable[[], Any]], tuple[Any, Any]]
+Schedule = Callable[[float], float]  # of the fraction of the budget that remains
 
 
-class Rollout(NamedTuple):
-    """What PPO learns from: one entry for each decision of a living agent."""
+@dataclass(frozen=True)
+class Arguments:
+    """The arguments of `stable_baselines3.PPO` that shape an update, with its defaults."""
 
-    observations: Floats  # [decision, feature], normalised
-    actions: NDArray[Any]  # [axis, decision], or [decision] for numbered moves
+    learning_rate: float | Schedule = 3e-4
+    n_steps: int = 2048
+    batch_size: int = 64
+    n_epochs: int = 10
+    gamma: float = 0.99
+    gae_lambda: float = 0.95
+    clip_range: float | Schedule = 0.2
+    clip_range_vf: float | Schedule | None = None
+    normalize_advantage: bool = True
+    ent_coef: float = 0.0
+    vf_coef: float = 0.5
+    max_grad_norm: float = 0.5
+    use_sde: bool = False
+    sde_sample_freq: int = -1
+    target_kl: float | None = None
+    stats_window_size: int = 100
+
+    def at(self, remaining: float) -> Any:
+        """With each schedule replaced by its value when this fraction of the budget remains."""
+        return Arguments(**{k: v(remaining) if callable(v) else v for k, v in vars(self).items()})
+
+
+class Decisions(NamedTuple):
+    """What a network saw, chose and expected. Each array has an entry for every decision."""
+
+    observations: Floats
+    actions: NDArray[Any]
     log_probs: Floats
     values: Floats
-    advantages: Floats
-    returns: Floats
+
+    def select(self, chosen: Indices) -> "Decisions":
+        return Decisions(*(array.take(chosen, 0) for array in self))
 
 
-class PPO(MaskedOnPolicy, sb3.PPO):
-    """Takes `sb3.PPO`'s arguments. `fast` is false for those that need SB3's own loops.
+def learn(envs: Sequence[TeamEnv], teams: Mapping[str, "PPO"]) -> Iterator[bool]:
+    """The `teams` play `envs` and learn, for ever. After each step, yields whether any was updated."""
+    observations = team_env.restart(envs)
+    for name, team in teams.items():
+        team.assign(np.concatenate([env.members(name) for env in envs if name in env.learners]))
+    while True:
+        actions = {name: team.act(observations[name]) for name, team in teams.items()}
+        updated = False
+        for name, step in team_env.advance(envs, actions).items():
+            team = teams[name]
+            team.record(step)
+            observations[name] = step.observations
+            if len(team.steps) == team.arguments.n_steps:
+                team.update()
+                updated = True
+        yield updated
 
-    `learn` plays its env. To learn from other ticks, call `act` and `record` in turn, then `train`.
+
+class PPO:
+    """One team's learner. Its members share one of `networks`, or have one each.
+
+    `normaliser` scales observations and rewards. `spent()` is the used fraction of the budget.
     """
 
-    policy: Any
+    def __init__(
+        self,
+        networks: Sequence["ActorCritic"],
+        normaliser: Normaliser,
+        arguments: Arguments,
+        spent: Callable[[], float],
+    ) -> None:
+        self.networks, self.normaliser, self.arguments = networks, normaliser, arguments
+        self._spent = spent
+        self._rows: dict[ActorCritic, Indices | slice] = {networks[0]: slice(None)}
+        self.num_timesteps = 0
+        self.lives = Lives(arguments.stats_window_size)
+        self.statistics: dict[str, float] = {}  # of the last update
+        self.steps: list[Transition] = []  # since the last update
+        self._decisions: dict[ActorCritic, list[Decisions]] = defaultdict(list)
 
-    def _setup_model(self) -> None:
-        given = self.policy_kwargs
-        self.fast = not (self.use_sde or {"optimizer_class", "optimizer_kwargs"} & given.keys())
-        self.fast &= given.get("activation_fn", torch.nn.Tanh) in ACTIVATIONS
-        if self.fast:
-            optimiser = {"optimizer_class": Adam, "optimizer_kwargs": {"eps": 1e-5}}
-            self.policy_kwargs = given | optimiser
-        super()._setup_model()
-        if self.fast:
-            self._actor = MLP(actor(self.policy))
-            self._critics = MLP(critic(self.policy)), MLP(critic(self.policy))  # one for a thread
-            self._discrete = isinstance(self.action_space, spaces.Discrete)
-            self._log_std: Any = None if self._discrete else self.policy.log_std.detach().numpy()
-            self._rng = np.random.default_rng(np.random.randint(2**31, size=4))  # noqa: NPY002
-            self._decisions: list[tuple[Floats, NDArray[Any], Floats]] = []
-            self._transitions: list[Transition] = []
+    def assign(self, members: Indices) -> None:
+        """Give each row to the network of its member of the team, which `members[row]` names."""
+        if len(self.networks) > 1:
+            playing = np.unique(members)
+            self._rows = {self.networks[n]: np.flatnonzero(members == n) for n in playing}
 
-    def collect_rollouts(
-        self, env: Any, callback: Any, rollout_buffer: Any, n_rollout_steps: int
-    ) -> bool:
-        """Play the env for so many steps. False if the callback stopped that."""
-        if not self.fast:
-            return super().collect_rollouts(env, callback, rollout_buffer, n_rollout_steps)
-        self.forget()
-        for _ in range(n_rollout_steps):
-            step = env.venv.advance(self.act(self._last_original_obs))
-            self.record(step)
-            self._last_original_obs = step.observations
-            self.ep_info_buffer.extend(env.venv.lives(step.dones.nonzero()[0][-100:]))  # type: ignore[union-attr]
-            if not callback.on_step():
-                return False
-        return True
-
-    def act(self, observations: Any) -> NDArray[Any]:
-        """Sample an action for each of the raw `observations[row, feature]`, and remember it."""
-        seen = self.normalizer.normalize_obs(observations)
-        outputs = self._actor.forward(seen)
-        if not np.isfinite(outputs).all():
-            raise FloatingPointError
-        if self._discrete:
-            actions = played = (outputs + self._rng.gumbel(size=outputs.shape)).argmax(0)
-        else:
-            noise = self._rng.standard_normal(outputs.shape, np.float32)
-            actions = outputs + np.exp(self._log_std)[:, None] * noise
-            played = actions.clip(-1, 1).T
-        self._decisions.append((seen, actions, self._distribution(outputs, actions)[0]))
-        return np.ascontiguousarray(played)
+    def act(self, observations: Floats) -> NDArray[Any]:
+        """Draw an action for each of the raw `observations[row, feature]`."""
+        observations = self.normaliser.normalize_obs(observations)
+        actions = None
+        for network, rows in self._rows.items():
+            decisions = network.decide(observations[rows], len(self.steps))
+            self._decisions[network].append(decisions)
+            if actions is None:
+                shape = len(observations), *decisions.actions.shape[1:]
+                actions = np.empty(shape, decisions.actions.dtype)
+            actions[rows] = decisions.actions
+        return np.asarray(actions)
 
     def record(self, step: Transition) -> None:
-        """Remember what came of the last `act`. Only the rows in `step.acted` are learned from."""
-        rewards = self.normalizer.scale_rewards(step.rewards, step.dones, step.acted)
-        self.remember(step._replace(rewards=rewards))
-        self.num_timesteps += len(rewards)
+        """Remember what came of the last `act`."""
+        self.lives.add(step)
+        self.num_timesteps += len(step.rewards)
+        rewards = self.normaliser.scale_rewards(step.rewards, step.dones, step.acted)
+        self.steps.append(step._replace(rewards=rewards))
 
-    def remember(self, step: Transition) -> None:
-        """Keep a `step` whose rewards are scaled."""
-        cut_short = step.final_observations[step.truncated]
-        self._transitions.append(step._replace(final_observations=cut_short))
+    def update(self) -> None:
+        """Improve each network on its own rows of the recorded steps, and forget them."""
+        arguments = self.arguments.at(1 - self._spent())
+        logs = []
+        for network, rows in self._rows.items():
+            steps = [Transition(*(array[rows] for array in step)) for step in self.steps]
+            if sum(step.acted.sum() for step in steps) > 1:
+                with network.learning(arguments.learning_rate):
+                    decisions, advantages = self._advantages(network, steps)
+                    logs.append(_descend(network, decisions, advantages, arguments))
+        names = logs[0] if logs else ()
+        self.statistics = {name: float(np.mean([log[name] for log in logs])) for name in names}
+        self.steps.clear()
+        self._decisions.clear()
 
-    def forget(self) -> None:
-        """Drop what was remembered."""
-        self._decisions, self._transitions = [], []
+    def _advantages(
+        self, network: "ActorCritic", steps: list[Transition]
+    ) -> tuple[Decisions, Floats]:
+        """Living agents' decisions, and their generalised advantages (Schulman et al. 2016)."""
+        gamma, gae_lambda = self.arguments.gamma, self.arguments.gae_lambda
+        decisions, normalise = self._decisions[network], self.normaliser.normalize_obs
+        last_values = network.values(normalise(steps[-1].observations))
+        values = np.stack([*(made.values for made in decisions), last_values])
 
-    def train(self) -> None:
-        """Update the policy on what was recorded, and forget that."""
-        if not self.fast:
-            return super().train()
-        self._current_progress_remaining = 1 - self.spent()
-        self._update_learning_rate(self.policy.optimizer)
-        if sum(step.acted.sum() for step in self._transitions) > 1:
-            with _two_threads() as both, np.errstate(all="ignore"):
-                rollout, logs = self._rollout(both), defaultdict[str, list[float]](list)
-                for _ in range(self.n_epochs):
-                    if not self._epoch(rollout, both, logs):
-                        break
-                self._log(rollout, logs)
-        return self.forget()
+        # A life that the time limit cut short keeps the value of what would have followed.
+        rewards = np.stack([step.rewards for step in steps])
+        truncated = np.stack([step.truncated for step in steps])
+        cut_short = np.concatenate([step.final_observations[step.truncated] for step in steps])
+        rewards[truncated] += gamma * network.values(normalise(cut_short))
 
-    def _rollout(self, both: Both) -> Rollout:
-        """Generalised advantage estimation. A life cut short by the time limit keeps its value."""
-        steps, normalize = self._transitions, self.normalizer.normalize_obs
-        seen, actions, log_probs = zip(*self._decisions)
-        cut_short = normalize(np.concatenate([step.final_observations for step in steps]))
-        asked = [*seen, normalize(steps[-1].observations), cut_short]
-
-        def evaluate(half: int) -> list[Floats]:
-            part = asked[len(asked) // 2 :] if half else asked[: len(asked) // 2]
-            return [self._critics[half].forward(inputs)[0] for inputs in part]
-
-        first, second = both(lambda: evaluate(0), lambda: evaluate(1))
-        values, rewards = np.stack(first + second[:-1]), np.stack([s.rewards for s in steps])
-        rewards[np.stack([step.truncated for step in steps])] += self.gamma * second[-1]
         advantages = np.zeros_like(values)
         for t in reversed(range(len(steps))):
-            future = values[t + 1] + self.gae_lambda * advantages[t + 1]
-            advantages[t] = (
-                rewards[t] + self.gamma * np.where(steps[t].dones, 0, future) - values[t]
-            )
+            future = values[t + 1] + gae_lambda * advantages[t + 1]
+            advantages[t] = rewards[t] + gamma * np.where(steps[t].dones, 0, future) - values[t]
 
-        kept = np.flatnonzero([step.acted for step in steps])
-        values, advantages = values.take(kept), advantages.take(kept)
-        return Rollout(
-            np.concatenate([x if s.acted.all() else x[s.acted] for x, s in zip(seen, steps)]),
-            np.concatenate(actions, -1).take(kept, -1),
-            np.concatenate(log_probs)[kept],
-            values,
-            advantages,
-            values + advantages,
-        )
+        acted = np.flatnonzero([step.acted for step in steps])
+        rollout = Decisions(*map(np.concatenate, zip(*decisions)))
+        return rollout.select(acted), advantages.take(acted)
 
-    def _epoch(self, rollout: Rollout, both: Both, logs: dict[str, list[float]]) -> bool:
-        """One pass over the rollout. False once the policy has moved by more than `target_kl`."""
+
+def _descend(
+    network: "ActorCritic", rollout: Decisions, advantages: Floats, arguments: Any
+) -> dict[str, Any]:
+    """Some epochs of gradient steps on `rollout`. Gives the statistics that SB3 logs."""
+    returns = rollout.values + advantages
+    logs: dict[str, Any] = defaultdict(list)
+    for _ in range(arguments.n_epochs):
         logs["approx_kl"] = []
-        for batch in minibatches(len(rollout.values), self.batch_size):
-            self.policy.optimizer.zero_grad()
-            losses, value_loss = both(
-                functools.partial(self._actor_gradient, rollout, batch),
-                functools.partial(self._critic_gradient, rollout, batch),
-            )
-            for name, value in {**losses, "value_loss": value_loss}.items():
+        # Equal parts, since a small last minibatch would be noise.
+        order = np.random.permutation(len(rollout.values))  # noqa: NPY002  (as SB3 does)
+        for chosen in np.array_split(order, max(1, round(len(order) / arguments.batch_size))):
+            batch, weights = rollout.select(chosen), advantages[chosen]
+            if arguments.normalize_advantage and len(chosen) > 1:
+                weights -= weights.sum() / len(chosen)
+                weights /= math.sqrt(np.square(weights).sum() / (len(chosen) - 1)) + 1e-8
+            for name, value in network.backward(batch, weights, returns[chosen], arguments).items():
                 logs[name].append(value)
-            if self.target_kl is not None and losses["approx_kl"] > 1.5 * self.target_kl:
-                return False
-            self.policy.optimizer.step(self.max_grad_norm)
-        return True
+            too_far = arguments.target_kl is not None and (
+                logs["approx_kl"][-1] > 1.5 * arguments.target_kl
+            )
+            if too_far:
+                break
+            network.step(arguments.max_grad_norm)
+        if too_far:
+            break
+    logs["loss"] = logs["loss"][-1]
+    logs["clip_range"] = arguments.clip_range
+    logs["explained_variance"] = explained_variance(rollout.values, returns)
+    if hasattr(network.policy, "log_std"):
+        logs["std"] = network.policy.log_std.detach().exp().numpy()
+    return {name: np.mean(values) for name, values in logs.items()}
 
-    def _log(self, rollout: Rollout, logs: dict[str, Any]) -> None:
-        """What SB3 logs."""
-        weights = {"policy_gradient": 1, "entropy": self.ent_coef, "value": self.vf_coef}
-        logs["loss"] = sum(weight * logs[f"{name}_loss"][-1] for name, weight in weights.items())
-        logs["explained_variance"] = explained_variance(rollout.values, rollout.returns)
-        logs["clip_range"] = self.clip_range(self._current_progress_remaining)  # type: ignore[operator]
-        if not self._discrete:
-            logs["std"] = np.exp(self._log_std)
-        for name, values in logs.items():
-            self.logger.record_mean(f"train/{name}", float(np.mean(values)))
 
-    def _actor_gradient(self, rollout: Rollout, batch: Indices) -> dict[str, float]:
-        """Of -mean(min(ratio A, clip(ratio) A)) - ent_coef mean(entropy)."""
-        count, clip = len(batch), self.clip_range(self._current_progress_remaining)  # type: ignore[operator]
-        outputs = self._actor.forward(rollout.observations.take(batch, 0))
-        log_probs, score = self._distribution(outputs, rollout.actions.take(batch, -1))
-        advantages = rollout.advantages[batch]
-        if self.normalize_advantage and count > 1:
-            advantages -= advantages.sum() / count
-            advantages /= math.sqrt(np.square(advantages).sum() / (count - 1)) + 1e-8
-        log_ratio = log_probs - rollout.log_probs[batch]
-        ratio = np.exp(log_ratio)
-        gain, clipped = advantages * ratio, advantages * ratio.clip(1 - clip, 1 + clip)
-        d_log_probs = gain * (gain <= clipped) / -count
+class ActorCritic:
+    """An actor and a critic, with their gradients from torch's autograd.
 
-        d_outputs = d_log_probs * score
-        if self._discrete:
-            log_p = _log_softmax(outputs)
-            entropies = -(np.exp(log_p) * log_p).sum(0)
-            d_outputs += self.ent_coef / count * np.exp(log_p) * (log_p + entropies)
-            entropy = entropies.mean()
-        else:
-            d_log_std = np.exp(2 * self._log_std) * (d_outputs * score).sum(1) - d_log_probs.sum()
-            self.policy.log_std.grad = torch.from_numpy(d_log_std - self.ent_coef)
-            entropy = (self._log_std + 0.5 * math.log(2 * math.pi * math.e)).sum()
-        if not self.actor_held:
-            self._actor.backward(d_outputs)
+    `policy` is any torch module with the interface of SB3's `ActorCriticPolicy`. If `arguments`
+    ask for state-dependent exploration, it draws that too.
+    """
+
+    def __init__(self, policy: Any, arguments: Arguments) -> None:
+        self.policy = policy
+        self._noise_steps = arguments.n_steps  # for which state-dependent noise is kept
+        if arguments.sde_sample_freq > 0:
+            self._noise_steps = arguments.sde_sample_freq
+
+    @torch.no_grad()
+    def decide(self, observations: Floats, step: int) -> Decisions:
+        """Draw an action for each of the normalised `observations`, in this `step` of a rollout."""
+        if self.policy.use_sde and step % self._noise_steps == 0:
+            self.policy.reset_noise(len(observations))
+        actions, values, log_probs = self.policy(torch.from_numpy(observations))
+        return Decisions(observations, actions.numpy(), log_probs.numpy(), values.numpy().ravel())
+
+    @torch.no_grad()
+    def values(self, observations: Floats) -> Floats:
+        """What the critic expects to follow each of the normalised `observations`."""
+        return np.ravel(self.policy.predict_values(torch.from_numpy(observations)).numpy())
+
+    @contextlib.contextmanager
+    def learning(self, learning_rate: float) -> Iterator[None]:
+        """Surrounds an update. Raises `FloatingPointError` if that has diverged."""
+        for group in self.policy.optimizer.param_groups:
+            group["lr"] = learning_rate
+        with np.errstate(all="ignore"):
+            yield
+        if not all(weights.isfinite().all() for weights in self.policy.parameters()):
+            raise FloatingPointError
+
+    def backward(
+        self, batch: Decisions, advantages: Any, returns: Any, arguments: Any
+    ) -> dict[str, float]:
+        """Set each parameter's `grad` to the gradient of PPO's loss, and give the loss's terms."""
+        observations, actions, old_log_probs, old_values = map(torch.from_numpy, batch)
+        advantages, returns = torch.from_numpy(advantages), torch.from_numpy(returns)
+        values, log_probs, entropy = self.policy.evaluate_actions(observations, actions)
+
+        # Make good actions likelier, with nothing to gain beyond a ratio of 1 ± clip_range.
+        clip, log_ratio = arguments.clip_range, log_probs - old_log_probs
+        ratio = log_ratio.exp()
+        gain = torch.min(advantages * ratio, advantages * ratio.clamp(1 - clip, 1 + clip))
+        policy_loss = -gain.mean()
+
+        # Make the critic foresee the returns.
+        values = values.flatten()
+        if (limit := arguments.clip_range_vf) is not None:
+            values = old_values + (values - old_values).clamp(-limit, limit)
+        value_loss = (values - returns).square().mean()
+
+        # Keep exploring. A squashed distribution has no formula for its entropy.
+        entropy_loss = log_probs.mean() if entropy is None else -entropy.mean()
+
+        loss = policy_loss + arguments.vf_coef * value_loss + arguments.ent_coef * entropy_loss
+        self.policy.optimizer.zero_grad()
+        loss.backward()
         return {
-            "policy_gradient_loss": np.minimum(gain, clipped).sum() / -count,
-            "entropy_loss": -entropy,
-            "approx_kl": (ratio - 1 - log_ratio).sum() / count,
-            "clip_fraction": np.count_nonzero(abs(ratio - 1) > clip) / count,
+            "loss": loss.item(),
+            "policy_gradient_loss": policy_loss.item(),
+            "value_loss": value_loss.item(),
+            "entropy_loss": entropy_loss.item(),
+            "approx_kl": (ratio - 1 - log_ratio).mean().item(),
+            "clip_fraction": ((ratio - 1).abs() > clip).float().mean().item(),
         }
 
-    def _critic_gradient(self, rollout: Rollout, batch: Indices) -> float:
-        """Of vf_coef mean((value - return)²)."""
-        values, free = self._critics[0].forward(rollout.observations.take(batch, 0)), True
-        if self.clip_range_vf is not None:
-            old, clip = rollout.values[batch], self.clip_range_vf(self._current_progress_remaining)  # type: ignore[operator]
-            values, free = old + (values - old).clip(-clip, clip), abs(values - old) <= clip
-        errors = values - rollout.returns[batch]
-        self._critics[0].backward(errors * free * np.float32(2 * self.vf_coef / len(batch)))
-        return float(np.square(errors).sum() / len(batch))
-
-    def _distribution(self, outputs: Floats, actions: NDArray[Any]) -> tuple[Floats, Floats]:
-        """The actions' log probabilities, and the gradient of those at the actor's outputs."""
-        if self._discrete:
-            log_p, chosen = _log_softmax(outputs), np.arange(len(outputs))[:, None] == actions
-            return (log_p * chosen).sum(0), chosen - np.exp(log_p)
-        errors = actions - outputs
-        score = errors * np.exp(-2 * self._log_std)[:, None]
-        constant = (self._log_std + 0.5 * math.log(2 * math.pi)).sum()
-        return -0.5 * (errors * score).sum(0) - constant, score
-
-
-def _log_softmax(logits: Floats) -> Floats:
-    shifted = logits - logits.max(0)
-    return np.asarray(shifted - np.log(np.exp(shifted).sum(0)))
-
-
-@contextlib.contextmanager
-def _two_threads() -> Iterator[Both]:
-    """Gives `both(f, g)`, which returns `f(), g()`: at once, if there is a core to spare."""
-    if thread_count() == 1:
-        yield lambda f, g: (f(), g())
-        return
-
-    def prepare(threads: int) -> None:
-        torch.set_num_threads(threads)  # both settings are a thread's own
-        np.seterr(all="ignore")
-
-    with ThreadPoolExecutor(1, initializer=prepare, initargs=(torch.get_num_threads(),)) as pool:
-
-        def both(f: Callable[[], Any], g: Callable[[], Any]) -> tuple[Any, Any]:
-            second = pool.submit(g)
-            return f(), second.result()
-
-        yield both
+    def step(self, max_grad_norm: float) -> None:
+        """Move the weights against their gradient, after limiting its length."""
+        torch.nn.utils.clip_grad_norm_(self.policy.parameters(), max_grad_norm)
+        self.policy.optimizer.step()

@@ -1,7 +1,9 @@
-"""Learns a plan's policy with one of SB3's algorithms."""
+"""Learns a plan's policy in one of SB3's networks: sets up the algorithm, warms it, and saves it."""
 
+import abc
 import contextlib
 import functools
+import logging
 import math
 import operator
 import random
@@ -14,27 +16,27 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.utils import set_random_seed
+from threadpoolctl import threadpool_limits
 
-from swarm_agents.playing.evaluation import TRAINING_EPISODES
-from swarm_agents.playing.team_env import TeamEnv
+from swarm_agents.playing.team_env import TeamEnv, episodes_from
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_agents.policies.network import Network
 from swarm_agents.specs import load
 from swarm_envs.engine.batch import Batch
 from swarm_envs.engine.layout import require_memory
+from swarm_envs.engine.worlds import Worlds
 from swarm_envs.errors import UsageError
 from swarm_train.common.run import Tensors
-from swarm_train.training import cloning, layers
-from swarm_train.training.algorithms import CLASSES
-from swarm_train.training.mappo import StateTeamEnv
-from swarm_train.training.masking import MaskedVecNormalize
+from swarm_train.training import algorithms, backprop, cloning, layers, ppo
+from swarm_train.training.mappo import CentralCriticPolicy, StateTeamEnv
+from swarm_train.training.normaliser import Normaliser
 from swarm_train.training.plan import Plan, first_episode
-from swarm_train.training.ppo import PPO
-from swarm_train.training.separate_ppo import SeparatePPO
 from swarm_train.training.vec_env import SwarmVecEnv
 
 _CLONING_SHARE = 0.3  # of the time left, at most
+_OPTIMISER_KEYS = {"optimizer_class", "optimizer_kwargs"}
 
 
 @contextlib.contextmanager
@@ -46,7 +48,8 @@ def isolated_globals(threads: int) -> Iterator[None]:
     torch.set_num_threads(threads)
     distributions.set_default_validate_args(False)
     try:
-        with torch.random.fork_rng(devices=[]):
+        # How BLAS rounds depends on its number of threads.
+        with torch.random.fork_rng(devices=[]), threadpool_limits(1, "blas"):
             yield
     finally:
         random.setstate(python)
@@ -55,38 +58,41 @@ def isolated_globals(threads: int) -> Iterator[None]:
         distributions.set_default_validate_args(checking)
 
 
-class _Kept(KVWriter):
-    """The `values` that SB3 last logged."""
+@contextlib.contextmanager
+def divergence_reported() -> Iterator[None]:
+    """Turns a learner's `FloatingPointError` into advice."""
+    try:
+        yield
+    except FloatingPointError:
+        raise UsageError("Training diverged. Begin again with a lower learning_rate.") from None
 
-    values: dict[str, float]
 
-    def write(self, key_values: Any, key_excluded: Any, step: int = 0) -> None:
-        self.values = {key: float(value) for key, value in key_values.items()}
+@contextlib.contextmanager
+def open_learner(plan: Plan, spent: Callable[[], float]) -> Iterator["Learner"]:
+    """The `Learner` for `plan`, which leaves no trace on global state."""
+    with isolated_globals(plan.options.threads):
+        yield (SB3Learner if plan.algorithm in algorithms.CLASSES else PPOLearner)(plan, spent)
 
 
-class SB3Learner:
-    """An SB3 `model` on the worlds of `plan`. `spent()` is the fraction of the budget that is used.
+class Learner(abc.ABC):
+    """A `model` that learns on the worlds of `plan`. `spent()` is the used fraction of the budget.
 
-    Making one tries every stage of the plan. Use it within `isolated_globals`, as `open` does.
+    Making one tries every stage of the plan. `open_learner` makes one.
     """
 
+    model: Any
+    policy: torch.nn.Module  # all the weights
+    members: list[Any]  # each member's SB3 policy, or the one that they share
+
     def __init__(self, plan: Plan, spent: Callable[[], float]) -> None:
-        self.plan, self._spent, self._logger = plan, spent, Logger(None, [])
-        self._kept = _Kept()
-        self._logger.output_formats.append(self._kept)
+        self.plan = plan
+        self._spent = spent
         self._most_steps: int | None = None
         for stage in range(len(plan.stages)):
-            self._build(stage, TRAINING_EPISODES, 0)
+            self._build(stage, episodes_from(first_episode(1)), 0)
             self.venv.reset()
             if plan.start:
                 self.venv.actions_of(plan.start)
-
-    @classmethod
-    @contextlib.contextmanager
-    def open(cls, plan: Plan, spent: Callable[[], float]) -> Iterator["SB3Learner"]:
-        """A learner that leaves no trace on global state."""
-        with isolated_globals(plan.options.threads):
-            yield cls(plan, spent)
 
     def begin(
         self, start: int, steps: int, state: Tensors, stage: int = 0, most_steps: int | None = None
@@ -97,7 +103,7 @@ class SB3Learner:
         """
         set_random_seed(int(np.random.SeedSequence([self.plan.seed, start]).generate_state(1)[0]))
         self._most_steps = most_steps
-        self._build(stage, first_episode(start), steps)
+        self._build(stage, episodes_from(first_episode(start)), steps)
         if state:
             self._restore(state)
 
@@ -107,7 +113,7 @@ class SB3Learner:
         It uses at most about half of `seconds`, and calls `on_progress` as it goes.
         """
         plan, options, start = self.plan, self.plan.options, self.plan.start
-        actors = layers.members(self.model.policy)
+        actors = self.members
         own = layers.actor_features(actors[0])
         if plan.algorithm != "mappo" and self._copy():  # whose critic needs its own scales
             return "copied"
@@ -118,10 +124,8 @@ class SB3Learner:
             on_progress()
             return time.monotonic() > deadline
 
-        teacher, rng = (
-            start or load(plan.model, plan.team, "random"),
-            np.random.default_rng(plan.seed),
-        )
+        teacher = start or load(plan.model, plan.team, "random")
+        rng = np.random.default_rng(plan.seed)
         shown = cloning.watch(
             self.venv, teacher, options.clone_samples, options.clone_noise, rng, out_of_time
         )
@@ -145,32 +149,39 @@ class SB3Learner:
         """One round in the worlds of `stage`, or less if `out_of_time()`. Gives the steps so far."""
         if stage != self._stage:
             state = self.state()
-            self._build(stage, self.venv.next_episode, self.model.num_timesteps)
+            self._build(stage, self.venv.team_envs[0].episodes, self.model.num_timesteps)
             self._restore(state)
-        model = self.model
-        steps = min(model.round_steps, (self._most_steps or math.inf) - model.num_timesteps)
-        model.hold_actor(critic_only)
-        try:
-            model.learn(steps, lambda *_: not out_of_time(), None, reset_num_timesteps=False)
-            if not all(weights.isfinite().all() for weights in model.policy.parameters()):
-                raise FloatingPointError
-        except FloatingPointError:
-            raise UsageError("Training diverged. Begin again with a lower learning_rate.") from None
-        model.dump_logs()
-        return int(model.num_timesteps)
+        self.hold_actor(critic_only)
+        with divergence_reported():
+            self._round(out_of_time)
+        return int(self.model.num_timesteps)
 
+    def hold_actor(self, held: bool) -> None:
+        """While it is `held`, only the critic learns. DQN's actor is its critic."""
+        for member in self.members:
+            for module in layers.actor(member):
+                module.requires_grad_(not held or self.plan.algorithm == "dqn")
+
+    @abc.abstractmethod
     def statistics(self) -> dict[str, float]:
         """Of the last round, under SB3's names, for the run's log."""
-        return self._kept.values
 
     def network(self) -> Network:
         """The actor as it is now, with its normalisation."""
-        return layers.to_network(self.model.policy, self.env)
+        return layers.to_network(self.policy, self.env)
+
+    def team_env(self, worlds: Worlds, **more: Any) -> TeamEnv:
+        """`worlds` as this learner sees them. `more` are `TeamEnv`'s keyword arguments."""
+        plan = self.plan
+        arguments = worlds, plan.team, plan.opponents, plan.n_agents, plan.options.interval
+        if plan.algorithm == "mappo":
+            return StateTeamEnv(*arguments, kinds=plan.kinds, **more)
+        return TeamEnv(*arguments, **more)
 
     def state(self) -> Tensors:
         """Weights, optimisers' moments and normalisation. A replay buffer is not kept."""
         state = {f"weights/{name}": tensor for name, tensor in self._weights().items()}
-        for name, optimiser in self._optimisers():
+        for name, optimiser in self._optimisers().items():
             for index, moments in optimiser.state_dict()["state"].items():
                 state |= {f"{name}/{index}/{k}": v for k, v in moments.items() if v is not None}
         arrays = {name: torch.as_tensor(v).detach().numpy().copy() for name, v in state.items()}
@@ -182,7 +193,7 @@ class SB3Learner:
         with torch.no_grad():
             for name, tensor in self._weights().items():
                 tensor.copy_(torch.tensor(state[f"weights/{name}"]))
-        for name, optimiser in self._optimisers():
+        for name, optimiser in self._optimisers().items():
             moments: dict[int, dict[str, torch.Tensor]] = {}
             for key, values in state.items():
                 if key.startswith(f"{name}/"):
@@ -195,19 +206,11 @@ class SB3Learner:
 
     def _weights(self) -> Mapping[str, torch.Tensor]:
         entropy = getattr(self.model, "log_ent_coef", None)  # SAC's
-        return {
-            **self.model.policy.state_dict(),
-            **({} if entropy is None else {"entropy": entropy}),
-        }
-
-    def _optimisers(self) -> Iterator[tuple[str, torch.optim.Optimizer]]:
-        for name in self.model.get_parameters():
-            if name.endswith("optimizer"):
-                yield name, operator.attrgetter(name)(self.model)
+        return self.policy.state_dict() | ({} if entropy is None else {"entropy": entropy})
 
     def _copy(self) -> bool:
         """Take the start's weights and normalisation, if it is a network of our shape."""
-        start, actors = self.plan.start, layers.members(self.model.policy)
+        start, actors = self.plan.start, self.members
         if not isinstance(start, LearnedPolicy) or start.about.members not in (None, len(actors)):
             return False
         each = start.network.members if start.about.members else [start.network] * len(actors)
@@ -221,66 +224,154 @@ class SB3Learner:
         self.env.clip_obs = float(theirs.tensors["0.limit"][0])
         return True
 
-    def _build(self, stage: int, episode: int, steps: int) -> None:
+    def _build(self, stage: int, episodes: Iterator[int], steps: int) -> None:
         """A stage may have another number of rows, so it gets a model of its own."""
         plan, options = self.plan, self.plan.options
-        central = functools.partial(StateTeamEnv, kinds=plan.kinds)
-        make: Any = central if plan.algorithm == "mappo" else TeamEnv
         batches = [
             Batch(plan.model, params, plan.n_worlds(stage, params), plan.seed, not options.discrete)
             for params in plan.stages[stage]
         ]
-        players = plan.team, plan.opponents, plan.n_agents, options.interval
         self._stage = stage
-        self.venv = SwarmVecEnv([make(batch, *players) for batch in batches], None, episode)
-        gamma = plan.hyper.algorithm["gamma"]
-        self.env = MaskedVecNormalize(self.venv, options.normalise_rewards, gamma)
-        self.model = self._make_model()
-        self.model.spent, self.model.num_timesteps = self._spent, steps
-        self.model.set_logger(self._logger)
-        self.model.action_space.seed(random.getrandbits(32))
+        self.venv = SwarmVecEnv([self.team_env(batch, episodes=episodes) for batch in batches])
+        self.env = Normaliser(self.venv, options.normalise_rewards, plan.hyper.algorithm["gamma"])
+        try:
+            self._make_model(*self._arguments())
+        except UsageError:
+            raise
+        except (AssertionError, KeyError, TypeError, ValueError) as error:
+            raise UsageError(f"{plan.algorithm} refuses these hyperparameters: {error}") from error
+        self.model.num_timesteps = steps
+        for member in self.members:
+            layers.actor(member)[-1].register_forward_hook(_require_finite)
 
-    def _make_model(self) -> Any:
-        plan, options, rows = self.plan, self.plan.options, self.venv.num_envs
-        kind, given, policy = (
-            CLASSES[plan.algorithm],
-            {**plan.hyper.algorithm},
-            {**plan.hyper.policy},
-        )
-        policy["activation_fn"] = layers.ACTIVATIONS.get(
-            policy["activation_fn"], policy["activation_fn"]
-        )
+    def _arguments(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The plan's arguments for the algorithm and for its policy, as SB3 takes them."""
+        given, policy = dict(self.plan.hyper.algorithm), dict(self.plan.hyper.policy)
+        activation = policy["activation_fn"]
+        policy["activation_fn"] = layers.ACTIVATIONS.get(activation, activation)
         if not callable(rate := given["learning_rate"]):
-            given["learning_rate"] = functools.partial(_falling, rate, options.final_learning_rate)
-        if "n_steps" in given:
-            if self._most_steps:
-                given["n_steps"] = min(given["n_steps"], max(2, math.ceil(self._most_steps / rows)))
-            given["batch_size"] = min(given["batch_size"], given["n_steps"] * rows)
+            final = self.plan.options.final_learning_rate
+            given["learning_rate"] = functools.partial(_falling, rate, final)
+        rows = self.venv.num_envs
+        if "n_steps" in given and self._most_steps:
+            given["n_steps"] = min(given["n_steps"], max(2, math.ceil(self._most_steps / rows)))
         stored = given.get("buffer_size") or given["n_steps"] * rows
         require_memory(8 * stored * len(self.env.obs_rms.mean), f"{stored:,} stored steps")
-        if options.action_noise:
-            zeros = np.zeros(self.venv.batches[0].dim)
-            given["action_noise"] = NormalActionNoise(zeros, zeros + options.action_noise)
-        if (
-            not issubclass(kind, PPO)
-            and not {"optimizer_class", "optimizer_kwargs"} & policy.keys()
-        ):
+        return given, policy
+
+    @abc.abstractmethod
+    def _make_model(self, given: dict[str, Any], policy: dict[str, Any]) -> None:
+        """Set `model`, `policy` and `members`, from the two results of `_arguments`."""
+
+    @abc.abstractmethod
+    def _round(self, out_of_time: Callable[[], bool]) -> None:
+        """Play and learn for a while."""
+
+    @abc.abstractmethod
+    def _optimisers(self) -> dict[str, Any]:
+        """By the names under which they are saved."""
+
+
+class PPOLearner(Learner):
+    """Learns by `ppo.learn`, with a central critic if the algorithm is mappo."""
+
+    model: ppo.PPO
+
+    def statistics(self) -> dict[str, float]:
+        found = {f"train/{name}": value for name, value in self.model.statistics.items()}
+        if lives := self.model.lives.ended:
+            found["rollout/ep_rew_mean"] = float(np.mean([life["r"] for life in lives]))
+            found["rollout/ep_len_mean"] = float(np.mean([life["l"] for life in lives]))
+        return found
+
+    def _make_model(self, given: dict[str, Any], policy: dict[str, Any]) -> None:
+        plan, arguments = self.plan, ppo.Arguments(**given)
+        if not _OPTIMISER_KEYS & policy.keys():
+            policy |= {"optimizer_class": backprop.Adam, "optimizer_kwargs": {"eps": 1e-5}}
+        kind = CentralCriticPolicy if plan.algorithm == "mappo" else ActorCriticPolicy
+        spaces = self.venv.observation_space, self.venv.action_space
+        self.members = [
+            kind(*spaces, given["learning_rate"], use_sde=arguments.use_sde, **policy)
+            for _ in range(plan.members or 1)
+        ]
+        self.policy = torch.nn.ModuleList(self.members) if plan.members else self.members[0]
+        if lacking := backprop.not_covered(self.members[0]):
+            networks = [ppo.ActorCritic(member, arguments) for member in self.members]
+            how = f"autograd, which is slower: the hand-written pass does not cover {lacking}"
+        else:
+            networks = [backprop.HandWritten(member, arguments) for member in self.members]
+            how = "the hand-written pass, which is faster for a relu or tanh network"
+        logging.getLogger(__name__).info("The gradients for %s come from %s.", plan.team, how)
+        self.model = ppo.PPO(networks, self.env, arguments, self._spent)
+        self._loop = ppo.learn(self.venv.team_envs, {plan.team: self.model})
+
+    def _round(self, out_of_time: Callable[[], bool]) -> None:
+        for updated in self._loop:
+            if updated or out_of_time():
+                return
+
+    def _optimisers(self) -> dict[str, Any]:
+        if not self.plan.members:
+            return {"policy.optimizer": self.policy.optimizer}
+        return {f"policy.{n}.optimizer": member.optimizer for n, member in enumerate(self.members)}
+
+
+class SB3Learner(Learner):
+    """Learns by SB3's own loop, with one of `algorithms.CLASSES`."""
+
+    def statistics(self) -> dict[str, float]:
+        return self._log.values
+
+    def _make_model(self, given: dict[str, Any], policy: dict[str, Any]) -> None:
+        kind, noise = algorithms.CLASSES[self.plan.algorithm], self.plan.options.action_noise
+        if "n_steps" in given:
+            given["batch_size"] = min(given["batch_size"], given["n_steps"] * self.venv.num_envs)
+        if noise:
+            zeros = np.zeros(self.venv.action_space.shape or ())
+            given["action_noise"] = NormalActionNoise(zeros, zeros + noise)
+        if not _OPTIMISER_KEYS & policy.keys():
             policy["optimizer_kwargs"] = {
                 "fused": torch.__version__ >= "2.4",  # earlier ones fuse only on a GPU
                 "eps": 1e-5 if "n_steps" in given else 1e-8,
             }
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "You have specified a mini-batch")
-                make = (
-                    functools.partial(SeparatePPO, members=plan.members) if plan.members else kind
-                )
-                policy_class = kind.policy_aliases[kind.policy_name]
-                return make(policy_class, self.env, policy_kwargs=policy, device="cpu", **given)
-        except UsageError:
-            raise
-        except (AssertionError, KeyError, TypeError, ValueError) as error:
-            raise UsageError(f"{kind.__name__} refuses these hyperparameters: {error}") from error
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "You have specified a mini-batch")
+            self.model = kind(
+                kind.policy_name, self.env, policy_kwargs=policy, device="cpu", **given
+            )
+        self.policy = self.model.policy
+        self.members = [self.policy]
+        self._log = _LastLogged()
+        self.model.set_logger(Logger(None, [self._log]))
+        self.model.spent = self._spent
+        self.model.action_space.seed(random.getrandbits(32))
+
+    def _round(self, out_of_time: Callable[[], bool]) -> None:
+        model = self.model
+        steps = min(model.round_steps, (self._most_steps or math.inf) - model.num_timesteps)
+        model.learn(steps, lambda *_: not out_of_time(), None, reset_num_timesteps=False)
+        if not all(weights.isfinite().all() for weights in self.policy.parameters()):
+            raise FloatingPointError
+        model.dump_logs()
+
+    def _optimisers(self) -> dict[str, Any]:
+        names = (name for name in self.model.get_parameters() if name.endswith("optimizer"))
+        return {name: operator.attrgetter(name)(self.model) for name in names}
+
+
+class _LastLogged(KVWriter):
+    """Keeps the `values` that SB3 last logged."""
+
+    def __init__(self) -> None:
+        self.values: dict[str, float] = {}
+
+    def write(self, key_values: Any, key_excluded: Any, step: int = 0) -> None:
+        self.values = {key: float(value) for key, value in key_values.items()}
+
+
+def _require_finite(module: Any, inputs: Any, outputs: torch.Tensor) -> None:
+    if not outputs.isfinite().all():
+        raise FloatingPointError
 
 
 def _falling(first: float, final: float, remaining: float) -> float:

@@ -1,19 +1,20 @@
 """Batches of worlds as an SB3 `VecEnv`, with a row for each of the learner's agents."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from swarm_agents.playing import team_env
 from swarm_agents.playing.evaluation import TRAINING_EPISODES
-from swarm_agents.playing.team_env import TeamEnv
+from swarm_agents.playing.team_env import Lives, TeamEnv, as_rows, episodes_from
 from swarm_agents.policies.policy import Policy
 from swarm_envs.drawing import RENDER_FPS
 from swarm_envs.engine import placement
-from swarm_envs.engine.actions import Floats, checked, moves
+from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.batch import Batch
 from swarm_envs.engine.bodies import Bodies
 from swarm_envs.engine.model import Model
@@ -26,17 +27,6 @@ from swarm_train.common.arguments import named
 from swarm_train.common.worlds import share_out, team_of, variants
 
 Infos = list[dict[str, Any]]
-
-
-class Transition(NamedTuple):
-    """What one step did. Each array has an entry for every row."""
-
-    observations: Floats  # of the next episode, where one ended
-    rewards: Floats
-    dones: Flags  # a life ended
-    truncated: Flags  # and it was the time limit that ended it
-    final_observations: Floats  # before any new episode began
-    acted: Flags  # the row's action was played
 
 
 def make_vec_env(
@@ -65,7 +55,10 @@ def make_vec_env(
     kinds = variants(model, team, params, named("vary", vary))
     counts = share_out(whole_number("n_worlds", n_worlds, len(kinds)), len(kinds))
     batches = [Batch(model, p, n, seed, continuous_actions) for p, n in zip(kinds, counts)]
-    team_envs = [TeamEnv(batch, team, opponents, n_agents, interval) for batch in batches]
+    episodes = episodes_from(TRAINING_EPISODES)
+    team_envs = [
+        TeamEnv(b, team, opponents, n_agents, interval, episodes=episodes) for b in batches
+    ]
     return SwarmVecEnv(team_envs, render_mode)
 
 
@@ -76,29 +69,27 @@ class SwarmVecEnv(VecEnv):
     it observes zeros and earns nothing. `acted` marks the rows that were alive for the last step.
     """
 
-    def __init__(
-        self,
-        team_envs: Sequence[TeamEnv],
-        render_mode: str | None = None,
-        first_episode: int = TRAINING_EPISODES,
-    ) -> None:
-        first, self._team_envs, self.render_mode = team_envs[0], team_envs, render_mode
-        self.batches = batches = [cast(Batch, env.worlds) for env in team_envs]
+    def __init__(self, team_envs: Sequence[TeamEnv], render_mode: str | None = None) -> None:
+        first = team_envs[0]
+        self.team_envs, self.render_mode = team_envs, render_mode
+        self.batches = [cast(Batch, env.worlds) for env in team_envs]
         self.team, self.interval = first.team, first.interval
-        edges = np.cumsum([0, *(s.worlds.n_worlds * s.n_agents for s in self._team_envs)]).tolist()
+        edges = np.cumsum([0, *(env.worlds.n_worlds * env.n_agents for env in team_envs)]).tolist()
         self._rows = list(map(slice, edges, edges[1:]))
-        self._screen = Screen(batches[0], render_mode)
-        super().__init__(edges[-1], first.observation_space, batches[0].action_space(self.team))
-        #: Which member of the team each row is.
-        self.agents = np.concatenate(
-            [np.tile(np.arange(e.n_agents), e.worlds.n_worlds) for e in team_envs]
+        self._screen = Screen(self.batches[0], render_mode)
+        super().__init__(
+            edges[-1], first.observation_space, self.batches[0].action_space(self.team)
         )
         self.set_options()
         self.metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # type: ignore[dict-item]
-        self._first_episode = self.next_episode = first_episode
-        self._new_seed: int | None = batches[0].seed
-        self.alive, self.acted, self._going_on = np.ones((3, self.num_envs), bool)
-        self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
+        self._new_seed: int | None = None
+        self.acted = np.ones(self.num_envs, bool)
+
+    @property
+    def alive(self) -> Flags:
+        """The rows whose next action will be played."""
+        living = (env.worlds.living(self.team)[:, : env.n_agents] for env in self.team_envs)
+        return np.concatenate(list(map(as_rows, living)))
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """The next reset starts this seed's first episodes."""
@@ -115,7 +106,7 @@ class SwarmVecEnv(VecEnv):
         if listed and len(options) != self.num_envs:
             raise UsageError(f"set_options takes one dict or {self.num_envs}, not {len(options)}.")
         starts: list[tuple[TeamEnv, Indices, list[placement.Placement]]] = []
-        for env, rows in zip(self._team_envs, self._rows):
+        for env, rows in zip(self.team_envs, self._rows):
             worlds, given = env.worlds, options[rows] if listed else [options] * env.n_agents
             each = np.arange(worlds.n_worlds).reshape(len(given) // env.n_agents, -1)
             for n, which in enumerate(each):
@@ -136,85 +127,51 @@ class SwarmVecEnv(VecEnv):
 
     def reset(self) -> Floats:
         if self._new_seed is not None:
-            for batch in self.batches:
-                batch.reseed(self._new_seed)
-            self._new_seed, self.next_episode = None, self._first_episode
+            episodes = episodes_from(TRAINING_EPISODES)
+            for env in self.team_envs:
+                env.worlds.reseed(self._new_seed)
+                env.episodes = episodes
+            self._new_seed = None
         seen = [
-            _flat(env.start(self._episodes(len(which)), which, placed))
-            for env, which, placed in self._starts
+            as_rows(env.restart(which, placed)[self.team]) for env, which, placed in self._starts
         ]
         self.set_options()
-        self.alive = np.concatenate([_flat(_living(s)) for s in self._team_envs])
-        self._returns[:], self._lengths[:] = 0, 0
+        self._lives = Lives(self.num_envs)
         self._screen.refresh()
         return np.concatenate(seen)
 
     def step_async(self, actions: NDArray[Any]) -> None:
         first = self.batches[0]
         first.require_started()
-        self._actions = checked(
-            actions, (self.num_envs,), first.dim, first.continuous_actions, self._whose
+        self._actions = first.actions[self.team].checked(
+            actions, (self.num_envs,), first.continuous_actions, self._whose
         )
 
     def step_wait(self) -> tuple[Floats, Floats, Flags, Infos]:
         infos: Infos = [{} for _ in range(self.num_envs)]
-        step = self.advance(self._actions, infos)
-        done = np.flatnonzero(step.dones)
-        for row, life in zip(done.tolist(), self.lives(done)):
+
+        def add_metrics(env: TeamEnv, ended: Indices) -> None:
+            first_row = self._rows[self.team_envs.index(env)].start
+            metrics = env.worlds.metrics()
+            for world in ended.tolist():
+                found = {name: float(values[world]) for name, values in metrics.items()}
+                infos[first_row + world * env.n_agents]["metrics"] = found
+
+        step = team_env.advance(self.team_envs, {self.team: self._actions}, add_metrics)[self.team]
+        self.acted = step.acted
+        self._lives.ended.clear()
+        self._lives.add(step)
+        for row, life in zip(np.flatnonzero(step.dones).tolist(), self._lives.ended):
             infos[row]["episode"] = life
             infos[row]["terminal_observation"] = step.final_observations[row].copy()
             infos[row]["TimeLimit.truncated"] = bool(step.truncated[row])
         self._screen.refresh()
         return step.observations, step.rewards, step.dones, infos
 
-    def advance(self, actions: NDArray[Any], infos: Infos | None = None) -> Transition:
-        """`step`, with no check of `actions` and no work for each row. `infos` gets the metrics."""
-        if actions.ndim == 1:
-            actions = moves(self.batches[0].dim)[actions]
-        self.acted = self.alive
-        parts = [
-            self._advance(*batch, actions, infos) for batch in zip(self._team_envs, self._rows)
-        ]
-        *arrays, self.alive = map(np.concatenate, zip(*parts))
-        step = Transition(*arrays, acted=self.acted)  # type: ignore[misc]
-        self._returns = self._returns * self._going_on + step.rewards
-        self._lengths = self._lengths * self._going_on + step.acted
-        self._going_on = ~step.dones
-        return step
-
-    def lives(self, rows: Indices) -> Infos:
-        """The return `r` and the length `l` of these rows' lives, as of the last step."""
-        pairs = zip(self._returns[rows].tolist(), self._lengths[rows].tolist())
-        return [{"r": total, "l": length} for total, length in pairs]
-
-    def _advance(
-        self, team_env: TeamEnv, rows: slice, actions: Floats, infos: Infos | None
-    ) -> list[NDArray[Any]]:
-        """One batch's part of a `Transition`, with who is alive now in place of `acted`."""
-        worlds, n = team_env.worlds, team_env.n_agents
-        actions, acted = actions[rows].reshape(-1, n, worlds.dim), self.acted[rows].reshape(-1, n)
-        final, rewards, alive, terminated, truncated = team_env.step(actions)
-        observations, ended = final, terminated | truncated
-        dones, truncated = acted & (ended[:, None] | ~alive), acted & truncated[:, None] & alive
-        if len(which := ended.nonzero()[0]):
-            if infos:
-                metrics = worlds.metrics()
-                for world in which.tolist():
-                    found = {name: float(values[world]) for name, values in metrics.items()}
-                    infos[rows.start + world * n]["metrics"] = found
-            observations = final.copy()
-            observations[which] = team_env.start(self._episodes(len(which)), which)
-            alive = _living(team_env)
-        return list(map(_flat, (observations, rewards * acted, dones, truncated, final, alive)))
-
-    def _episodes(self, count: int) -> NDArray[np.uint64]:
-        self.next_episode += count
-        return np.arange(self.next_episode - count, self.next_episode, dtype=np.uint64)
-
     def _whose(self, *row: int) -> str:
-        for team_env, rows in zip(self._team_envs, self._rows):
+        for env, rows in zip(self.team_envs, self._rows):
             if row and row[0] < rows.stop:
-                return f"{self.team}_{(row[0] - rows.start) % team_env.n_agents} in row {row[0]}"
+                return f"{self.team}_{(row[0] - rows.start) % env.n_agents} in row {row[0]}"
         return f"the team {self.team}"
 
     @property
@@ -228,7 +185,7 @@ class SwarmVecEnv(VecEnv):
         """A team's array[world, agent, ...] in the form that `step` takes."""
         if team != self.team:
             raise UsageError(f"This env steers the team {self.team}, not {team}.")
-        return _flat(actions[:, : self._team_envs[batch].n_agents])
+        return as_rows(actions[:, : self.team_envs[batch].n_agents])
 
     def actions_of(self, policy: Policy) -> NDArray[Any]:
         """What a policy would do now in every row."""
@@ -263,11 +220,3 @@ class SwarmVecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
-
-
-def _living(team_env: TeamEnv) -> Flags:
-    return team_env.worlds.living(team_env.team)[:, : team_env.n_agents]
-
-
-def _flat(by_agent: NDArray[Any]) -> NDArray[Any]:
-    return by_agent.reshape(-1, *by_agent.shape[2:])
