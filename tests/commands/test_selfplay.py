@@ -12,6 +12,7 @@ import swarm_train
 from support import swarm
 from swarm_agents.playing.evaluation import VALIDATION_EPISODES
 from swarm_agents.playing.team_env import TeamEnv
+from swarm_agents.policies import files
 from swarm_envs.chase_v0 import MODEL
 from swarm_envs.engine.worlds import Worlds
 from swarm_envs.errors import UsageError
@@ -85,6 +86,13 @@ def test_a_stopped_run_ends_as_the_function_does_without_a_folder(tmp_path, monk
         np.testing.assert_equal(tiny.weights(second), dict(pool[-1].network.tensors))
     met = whole.policies["predator"][-1].about.training["opponents"]["prey"]
     assert [rival["spec"] for rival in met] == ["scripted", "flee", "printed", "prey-1"]
+
+
+def test_a_learners_state_may_be_larger_than_a_policy_may(monkeypatch, tmp_path):
+    monkeypatch.setattr(files, "MAX_BYTES", 60_000)
+    coevolve(out=tmp_path, hyper=HYPER | {"net_arch": [64, 64]})
+    assert (tmp_path / "prey-1" / "learner.safetensors").stat().st_size > 60_000
+    assert (tmp_path / "prey-2").exists()
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import safetensors.numpy
 
 import swarm_agents
 import swarm_envs
@@ -221,6 +222,18 @@ def test_sac_trains_with_state_dependent_exploration(tmp_path):
     assert not tiny.same_weights(first, tiny.last_checkpoint(tmp_path))
 
 
+def test_sac_updates_its_target_at_the_interval_given(tmp_path):
+    def target(interval, steps):
+        folder, hyper = tmp_path / f"{interval}-{steps}", {"target_update_interval": interval}
+        tiny.train(folder, algorithm="sac", hyper=hyper, steps=steps)
+        return safetensors.numpy.load_file(folder / "state.safetensors")[
+            "weights/critic_target.qf0.0.bias"
+        ]
+
+    assert np.array_equal(target(1000, 192), target(1000, 384))
+    assert not np.array_equal(target(10, 192), target(10, 384))
+
+
 def test_a_network_for_each_member_is_cloned_resumed_and_copied(tmp_path):
     options = {"team": "prey", "hyper": {"shared": False}}
     first = tiny.train(tmp_path / "a", steps=192, **options)
@@ -357,6 +370,23 @@ def test_seeds_give_the_same_policies_here_in_processes_and_on_a_cluster(tmp_pat
         ({"hyper": {"gamma": 2}}, "from 0 to 1"),
         ({"hyper": {"n_epochs": 2.5}}, "whole number"),
         ({"hyper": {"n_steps": 10**9}, "steps": None}, "GB"),
+        (
+            {"algorithm": "recurrent_ppo", "hyper": {"lstm_hidden_size": 100_000}},
+            "lstm_hidden_size",
+        ),
+        ({"algorithm": "recurrent_ppo", "hyper": {"lstm_hidden_size": 2048}}, "68 MB"),
+        ({"algorithm": "recurrent_ppo", "hyper": {"shared_lstm": True}}, "enable_critic_lstm"),
+        ({"hyper": {"net_arch": [2048] * 100}}, "Lower net_arch"),
+        ({"hyper": {"net_arch": [1] * 1000}}, "1,000 layers"),
+        ({"hyper": {"net_arch": [2048, 2048], "shared": False}, "team": "prey"}, "Lower net_arch"),
+        ({"algorithm": "sac", "hyper": {"n_critics": 10**6}}, "n_critics"),
+        ({"algorithm": "sac", "hyper": {"batch_size": 10**9, "net_arch": [999]}}, "batch_size"),
+        ({"algorithm": "sac", "hyper": {"ent_coef": "auto_0"}}, "ent_coef must be auto or"),
+        ({"algorithm": "sac", "hyper": {"ent_coef": 0.1, "target_entropy": -9}}, "ent_coef=auto"),
+        ({"algorithm": "sac", "hyper": {"gradient_steps": 0}}, "learn nothing"),
+        ({"algorithm": "dqn", "hyper": {"exploration_fraction": 0}}, "exploration_fraction"),
+        ({"algorithm": "dqn", "hyper": {"critic_steps": 9}}, "critic_steps"),
+        ({"hyper": {"clip_range_vf": 0}}, "above 0"),
         ({"hyper": {"use_sde": True, "discrete": True}}, "refuses"),
         ({"algorithm": "sac", "hyper": {"discrete": True}}, "discrete=false"),
         ({"hyper": {"net_arch": {"pi": [8], "qf": [8]}}}, "pi and vf, not pi, qf"),

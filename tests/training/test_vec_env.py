@@ -127,6 +127,18 @@ def test_a_bad_action_is_refused_by_name():
     assert not venv.worlds.memory["tick"].any()
 
 
+@pytest.mark.parametrize("method", ["reset", "seed", "set_options", "step_wait", "close", "render"])
+def test_a_method_of_all_worlds_is_refused_for_some_rows(method):
+    venv = make_vec_env("chase", "predator", 2, seed=0)
+    venv.reset()
+    venv.step(still(venv))
+    with pytest.raises(UsageError, match="world"):
+        venv.env_method(method, indices=[3])
+    assert venv.worlds.memory["tick"].tolist() == [1, 1]
+    assert len(venv.env_method("reset", indices=range(6))) == 6
+    assert not venv.worlds.memory["tick"].any()
+
+
 def _second_observations():
     venv = make_vec_env("chase", "predator", 256, seed=0, interval=10)
     venv.reset()

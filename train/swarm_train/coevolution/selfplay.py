@@ -47,6 +47,8 @@ class SelfPlay:
     def rehearse(self) -> list[Plan]:
         """Each team's first plan, after raising whatever training by it would."""
         with self._learners() as learners:
+            for learner in learners:
+                learner.plan.policy_file(learner.network())
             return [learner.plan for learner in learners]
 
     def breed(self, out: Path, budget: Budget, goal: int, report: Callable[[float], None]) -> None:
@@ -141,7 +143,9 @@ def _save(learner: Learner, folder: Path) -> None:
 
 
 def _go_on(learner: Learner, generation: int, path: Path) -> None:
-    state, steps = files.unpack(files.read(path), _KEY, path)
+    if not path.is_file():
+        raise UsageError(f"{path} is missing, so self-play cannot go on from that generation.")
+    state, steps = files.unpack(path.read_bytes(), _KEY, path)
     try:
         learner.begin(generation, int(steps), state)
     except (IndexError, KeyError, ValueError, RuntimeError):

@@ -115,6 +115,14 @@ class MaskedOffPolicy(InRounds, OffPolicyAlgorithm):
 class SAC(MaskedOffPolicy, sb3.SAC):
     """Takes `sb3.SAC`'s arguments."""
 
+    def train(self, gradient_steps: int, batch_size: int = 64) -> None:
+        """SB3 counts `target_update_interval` anew in each call, and so may never reach it."""
+        tau = self.tau
+        for _ in range(gradient_steps):
+            self.tau = 0 if self._n_updates % self.target_update_interval else tau
+            super().train(1, batch_size)
+        self.tau = tau
+
 
 class TD3(MaskedOffPolicy, sb3.TD3):
     """Takes `sb3.TD3`'s arguments."""

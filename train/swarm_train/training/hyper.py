@@ -23,6 +23,12 @@ _RESERVED = re.compile(
 _SIGNED = {"log_std_init", "target_entropy", "gradient_steps", "sde_sample_freq"}
 _FRACTIONS = re.compile(r"gamma|gae_lambda|tau|exploration_.*")
 _LEAST = {"learning_starts": 0, "batch_size": 2, "popsize": 4}
+_MOST = {"lstm_hidden_size": 2048, "n_lstm_layers": 16, "n_critics": 100}
+_MOST |= {"n_epochs": 10_000, "gradient_steps": 10_000}
+_MOST_LAYERS, _MOST_WIDTH = 100, 2048
+_ABOVE_ZERO = {"exploration_fraction", "clip_range_vf", "max_grad_norm"}
+# The words that SB3 takes in place of a number. After auto_ comes a first value above 0.
+_AUTO = {"ent_coef": r"auto(_(?=[.0]*[1-9])\d*\.?\d+(e-?\d+)?)?", "target_entropy": "auto"}
 _OF_SDE = "sde_sample_freq", "use_sde_at_warmup", "use_expln", "clip_mean", "full_std"
 _CMA = {"net_arch": list, "activation_fn": str, "popsize": int, "sigma": float}
 _OURS_IN_CMA = "interval", "rows", "discrete", "shared", "validations", "validation_episodes"
@@ -68,6 +74,10 @@ def parse_hyper(
         }
     if name in ("sac", "td3", "dqn") and options.discrete != (name == "dqn"):
         raise UsageError(f"{name} needs discrete={str(name == 'dqn').lower()}.")
+    if values.get("shared_lstm") and values.get("enable_critic_lstm", True):
+        raise UsageError("shared_lstm=true needs enable_critic_lstm=false.")
+    if values.get("gradient_steps") == 0:
+        raise UsageError("gradient_steps=0 would learn nothing. Give -1 for one step for each row.")
     for key, condition in _idle(name, options, values).items():
         if key in given and given[key] != recipe.get(key):
             raise UsageError(f"{key} has an effect only {condition}.")
@@ -106,6 +116,12 @@ def _idle(name: str, options: Options, values: Mapping[str, Any]) -> dict[str, s
         idle["action_noise"] = "in sac and td3"
     if name not in ("ppo", "mappo", "cma") and not options.shared:
         idle["shared"] = "in ppo, mappo and cma"
+    if not isinstance(values.get("ent_coef"), str):
+        idle["target_entropy"] = "with ent_coef=auto"
+    if values.get("target_policy_noise") == 0:
+        idle["target_noise_clip"] = "if target_policy_noise is above 0"
+    if name == "dqn" and options.critic_steps:
+        idle["critic_steps"] = "where the critic is a network of its own, which dqn's is not"
     if callable(values.get("learning_rate")):
         idle["final_learning_rate"] = "if learning_rate is a number"
     return idle
@@ -136,10 +152,11 @@ def _checked(name: str, key: str, value: Any, annotation: Any) -> Any:
             raise unknown("activation_fn", value, ACTIVATIONS)
         return value
     plain = (kind for kind in kinds & {type(None), bool, dict, type, Callable})
-    if isinstance(value, tuple(plain)) or (str in kinds and str(value).startswith("auto")):
+    if isinstance(value, tuple(plain)) or (str in kinds and re.fullmatch(_AUTO[key], str(value))):
         return value
     if int in kinds:
-        return whole_number(key, value, -1 if key in _SIGNED else _LEAST.get(key, 1), 10**9)
+        least = -1 if key in _SIGNED else _LEAST.get(key, 1)
+        return whole_number(key, value, least, _MOST.get(key, 10**9))
     if float not in kinds:
         wanted = "true or false" if bool in kinds else "a dict" if dict in kinds else "a class"
         raise UsageError(f"{key} must be {wanted}, not {value!r}.")
@@ -147,7 +164,12 @@ def _checked(name: str, key: str, value: Any, annotation: Any) -> Any:
     number = isinstance(value, int | float) and not isinstance(value, bool)
     if not (number and math.isfinite(value) and low <= value <= high):
         comma = " Write decimals with a point." if "," in str(value) else ""
-        raise UsageError(f"{key} must be a number from {low} to {high}, not {value!r}.{comma}")
+        auto = "auto or " if str in kinds else ""
+        raise UsageError(
+            f"{key} must be {auto}a number from {low} to {high}, not {value!r}.{comma}"
+        )
+    if value == 0 and key in _ABOVE_ZERO:
+        raise UsageError(f"{key} must be above 0.")
     return float(value)
 
 
@@ -160,7 +182,9 @@ def _widths(name: str, value: Any, whole: bool = True) -> Any:
         return {part: _widths(name, widths, False) for part, widths in value.items()}
     if not isinstance(value, list | tuple):
         raise UsageError(f"net_arch lists the widths of layers, as in 64,64, not {value!r}.")
-    return [whole_number("A width in net_arch", width, 1, 2048) for width in value]
+    if len(value) > _MOST_LAYERS:
+        raise UsageError(f"net_arch has {len(value):,} layers, and the limit is {_MOST_LAYERS}.")
+    return [whole_number("A width in net_arch", width, 1, _MOST_WIDTH) for width in value]
 
 
 def _plain(value: Any) -> Any:

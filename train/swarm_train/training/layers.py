@@ -47,9 +47,8 @@ def critic(policy: ActorCriticPolicy) -> list[nn.Module]:
     return [*policy.mlp_extractor.value_net, policy.value_net]
 
 
-def actor_features(policy: Any) -> int:
-    """How many of an observation's features the actor reads. Any others are for the critic."""
-    space = policy.observation_space
+def actor_features(space: Any) -> int:
+    """How many features of an observation `space` the actor reads. Any others are the critic's."""
     return int(getattr(space, "actor_features", space.shape[0]))
 
 
@@ -63,7 +62,10 @@ def to_network(policy: Any, normalize: VecNormalize | None) -> Network:
     layers: list[tuple[str, dict[str, Any]]] = []
     if normalize is not None and normalize.norm_obs:
         spread: Any = normalize.obs_rms
-        seen, limit = slice(actor_features(policy)), [min(normalize.clip_obs, 1e30)]
+        seen, limit = (
+            slice(actor_features(policy.observation_space)),
+            [min(normalize.clip_obs, 1e30)],
+        )
         mean, scale = spread.mean[seen], np.sqrt(spread.var + normalize.epsilon)[seen]
         layers.append(("normalise", {"mean": mean, "scale": scale, "limit": limit}))
     for module in actor(policy):

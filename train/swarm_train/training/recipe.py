@@ -25,7 +25,7 @@ class Options(BaseParams):
     final_learning_rate: float = param(..., "as a fraction of the first", ge=0)
     action_noise: float = param(..., "deviation of TD3's and SAC's exploration", ge=0)
     clone_samples: int = param(..., "decisions watched for a warm start", ge=1, le=10_000_000)
-    clone_epochs: int = param(..., "passes over them", ge=1)
+    clone_epochs: int = param(..., "passes over them", ge=1, le=10_000)
     clone_noise: float = param(..., "added to the teacher's actions meanwhile", ge=0)
     critic_steps: int = param(..., "after a warm start, only the critic learns so long", ge=0)
     validations: int = param(..., "points on the learning curve, after the first", ge=1)

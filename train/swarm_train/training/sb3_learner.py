@@ -3,6 +3,7 @@
 import abc
 import contextlib
 import functools
+import itertools
 import logging
 import math
 import operator
@@ -21,6 +22,7 @@ from stable_baselines3.common.utils import set_random_seed
 from threadpoolctl import threadpool_limits
 
 from swarm_agents.playing.team_env import TeamEnv, episodes_from
+from swarm_agents.policies import files
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_agents.policies.network import Network
 from swarm_agents.specs import load
@@ -114,7 +116,7 @@ class Learner(abc.ABC):
         """
         plan, options, start = self.plan, self.plan.options, self.plan.start
         actors = self.members
-        own = layers.actor_features(actors[0])
+        own = layers.actor_features(self.venv.observation_space)
         if plan.algorithm != "mappo" and self._copy():  # whose critic needs its own scales
             return "copied"
         now = time.monotonic()
@@ -255,8 +257,7 @@ class Learner(abc.ABC):
         rows = self.venv.num_envs
         if "n_steps" in given and self._most_steps:
             given["n_steps"] = min(given["n_steps"], max(2, math.ceil(self._most_steps / rows)))
-        stored = given.get("buffer_size") or given["n_steps"] * rows
-        require_memory(8 * stored * len(self.env.obs_rms.mean), f"{stored:,} stored steps")
+        _require_room(given, policy, self.venv, self.plan.members or 1)
         return given, policy
 
     @abc.abstractmethod
@@ -367,6 +368,41 @@ class _LastLogged(KVWriter):
 
     def write(self, key_values: Any, key_excluded: Any, step: int = 0) -> None:
         self.values = {key: float(value) for key, value in key_values.items()}
+
+
+def _require_room(
+    given: dict[str, Any], policy: dict[str, Any], venv: SwarmVecEnv, members: int
+) -> None:
+    """Refuse networks, buffers and batches that would be too large, before they are made."""
+    (features,) = venv.observation_space.shape or ()
+    arch, hidden = policy["net_arch"], policy.get("lstm_hidden_size", 0)
+    actor, critic = (
+        (arch["pi"], arch.get("vf", arch.get("qf"))) if isinstance(arch, dict) else (arch, arch)
+    )
+    memory = [hidden] * policy.get("n_lstm_layers", 1) if hidden else []
+
+    def weights(inputs: int, widths: list[int]) -> int:
+        sizes = list(itertools.pairwise([inputs, *memory, *widths]))
+        gates = sum(4 * (before + after) * after for before, after in sizes[: len(memory)])
+        return members * (gates + sum(before * after for before, after in sizes[len(memory) :]))
+
+    actors = weights(layers.actor_features(venv.observation_space), actor)
+    if 4 * actors > files.MAX_BYTES:
+        raise UsageError(
+            f"This network takes {4 * actors / 1e6:,.0f} MB, and a policy's limit is "
+            f"{files.MAX_BYTES / 1e6:.0f} MB. Lower {'lstm_hidden_size or ' * bool(hidden)}net_arch."
+        )
+    critics = policy.get("n_critics", 2 if "buffer_size" in given else 1)
+    # A weight comes with its gradient, Adam's two moments, a target's copy and a saved one.
+    require_memory(24 * (actors + critics * weights(features, critic)), "Networks of this net_arch")
+    if stored := given.get("buffer_size"):
+        batch, key = given["batch_size"], "buffer_size"
+    else:
+        stored, key = given["n_steps"] * venv.num_envs, "n_steps times rows"
+        batch = min(given["batch_size"], stored)
+    require_memory(stored * (8 * features + 16 * sum(memory)), f"{stored:,} stored steps ({key})")
+    units = features + sum(actor) + critics * sum(critic) + 8 * sum(memory)
+    require_memory(8 * batch * units, f"Batches of {batch:,} (batch_size)")
 
 
 def _require_finite(module: Any, inputs: Any, outputs: torch.Tensor) -> None:

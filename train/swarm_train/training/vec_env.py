@@ -27,6 +27,8 @@ from swarm_train.common.arguments import named
 from swarm_train.common.worlds import share_out, team_of, variants
 
 Infos = list[dict[str, Any]]
+_ON_EVERY_ROW = "reset", "seed", "set_options", "step", "step_async", "step_wait", "close"
+_DRAWING = "render", "get_images"
 
 
 def make_vec_env(
@@ -214,7 +216,15 @@ class SwarmVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Calls this env's own method, once."""
+        """Calls this env's own method, once. One that acts on every row is refused for some."""
+        rows = {row % self.num_envs for row in self._get_indices(indices)}
+        if method_name in _ON_EVERY_ROW and len(rows) < self.num_envs:
+            raise UsageError(
+                f"{method_name} acts on every world of this env, so it cannot be called for some "
+                "rows alone. Leave out indices."
+            )
+        if method_name in _DRAWING and rows and min(rows) >= self.team_envs[0].n_agents:
+            raise UsageError("Only the first world is drawn, and these rows are in others.")
         result = getattr(self, method_name)(*args, **kwargs)
         return [result for _ in self._get_indices(indices)]
 
