@@ -244,7 +244,8 @@ class Learner(abc.ABC):
             raise UsageError(f"{plan.algorithm} refuses these hyperparameters: {error}") from error
         self.model.num_timesteps = steps
         for member in self.members:
-            layers.actor(member)[-1].register_forward_hook(_require_finite)
+            *_, last = (m for m in layers.actor(member) if isinstance(m, torch.nn.Linear))
+            last.register_forward_hook(_require_finite)
 
     def _arguments(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The plan's arguments for the algorithm and for its policy, as SB3 takes them."""
