@@ -10,6 +10,7 @@ from swarm_envs.engine.layout import shape_of
 from swarm_envs.engine.phase import ENGINE, TINY, Phase
 from swarm_envs.jit import Int64, Span, Struct, inlined
 from swarm_envs.jit.access import address_of, at, local, span_at
+from swarm_envs.jit.backend import FENCED
 from swarm_envs.jit.forks import compile_all
 from swarm_envs.jit.instructions import call, fetch_add
 from swarm_envs.jit.kernel import Kernel
@@ -161,20 +162,13 @@ class Program:
         self._job = np.array(header + [0, 0, 0, 0] * len(self._stages), np.int64)
         self._header = self._job.data  # a memoryview, which is quicker to write than an array
         self._calls = self._job[_JOB_WORDS:].reshape(-1, 4)
-        self._tailored = False
-        self.link()
+        self._work, *self._kernels = compile_all([_WORK, *(p.kernel for p, _ in self._stages)])
+        self._calls[:, 0] = [kernel.address for kernel in self._kernels]
         self._address = address(self._job)
         self._scratches: list[tuple[Memory, int]] = []
         for stage, (_, data) in enumerate(self._stages):
             if data is not None:
                 self.bind(stage, data)
-
-    def link(self) -> None:
-        """Take up the kernels as they are now, if a constant or helper of theirs has changed."""
-        self._work, *self._kernels = compile_all([_WORK, *(p.kernel for p, _ in self._stages)])
-        self._calls[:, 0] = [kernel.address for kernel in self._kernels]
-        if self._tailored:
-            self.tailor()
 
     def bind(self, stage: int, data: NDArray[Any], shared: bool = False) -> None:
         """Point a stage at a contiguous array, and keep that alive. `shared` has no world axis."""
@@ -184,8 +178,8 @@ class Program:
 
     def tailor(self) -> None:
         """Compile for this population, if it is tiny. It takes seconds, and changes no result."""
-        if self._n_bodies <= TINY:
-            self._tailored, shape = True, shape_of(self._memory)
+        if FENCED and self._n_bodies <= TINY:
+            shape = shape_of(self._memory)
             tailored = compile_all([phase.tailored(shape) for phase, _ in self._stages])
             self._calls[:, 1] = [kernel.address for kernel in tailored]
 

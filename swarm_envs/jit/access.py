@@ -6,29 +6,18 @@ are the same, and cost as one, unless `shaped_like` has pointed the second at a 
 
 import functools
 import operator
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any, Literal, TypeVar, cast, get_args, get_origin
 
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.imputils import RefType, iternext_impl
-from numba.core.typeconv import Conversion
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
-from numba.extending import (
-    lower_builtin,
-    lower_cast,
-    lower_getattr_generic,
-    lower_setattr_generic,
-    models,
-    register_model,
-    typeof_impl,
-)
+from numba.extending import lower_builtin, lower_cast, lower_setattr_generic, typeof_impl
 
 from swarm_envs.errors import UsageError, unknown
+from swarm_envs.jit.extending import Conversion, Register, attributes, cgutils, operation
 from swarm_envs.jit.functions import RESOLVERS, is_built_in, native
-from swarm_envs.jit.instructions import BYTES, INT32, INT64, declare
+from swarm_envs.jit.instructions import BYTES, INT32, INT64
 from swarm_envs.jit.structs import (
     Float64,
     Int64,
@@ -43,18 +32,20 @@ from swarm_envs.jit.structs import (
 )
 
 S = TypeVar("S")
+_PLACE = ir.LiteralStructType([BYTES, BYTES])
+_SPAN = ir.LiteralStructType([_PLACE, INT64, INT64])  # start, length, stride
 
 
 class SpanIndexError(UsageError, IndexError):
     """A kernel asked for an element that a span does not have."""
 
 
-class StructType(types.Type):
+class StructType(Register):
     """What numba calls an instance of `struct`."""
 
     def __init__(self, struct: Any) -> None:
         self.struct = struct
-        super().__init__(struct.__name__)
+        super().__init__(struct.__name__, _PLACE)
 
     @property
     def key(self) -> Any:
@@ -65,12 +56,12 @@ class StructType(types.Type):
         return Conversion.safe if extends else None
 
 
-class SpanType(types.IterableType):
+class SpanType(Register, types.IterableType):
     """What numba calls a `Span[element]`."""
 
     def __init__(self, element: Any) -> None:
         self.element = element
-        super().__init__(f"Span[{native(element)}]")
+        super().__init__(f"Span[{native(element)}]", _SPAN)
 
     @property
     def key(self) -> Any:
@@ -86,24 +77,28 @@ class SpanType(types.IterableType):
         return None
 
 
-class CursorType(types.SimpleIteratorType):
+class CursorType(Register, types.IteratorType):
     """What numba calls the iterator of a loop over `span`."""
 
     def __init__(self, span: SpanType) -> None:
         self.span = span
-        super().__init__(f"iter({span})", native(span.element))
+        super().__init__(f"iter({span})", _SPAN.as_pointer())
+
+    @property
+    def yield_type(self) -> Any:
+        return native(self.span.element)
 
     @property
     def key(self) -> Any:
         return self.span  # not the name, which structs of different models share
 
 
-class ChoiceType(types.Type):
+class ChoiceType(Register):
     """One of a few strings, stored as its position. `==` with a misspelt one does not compile."""
 
     def __init__(self, choices: tuple[str, ...]) -> None:
         self.choices = choices
-        super().__init__(f"Choice{choices}")
+        super().__init__(f"Choice{choices}", INT32)
 
 
 def _resolve(annotation: Any) -> Any:
@@ -121,20 +116,6 @@ def _resolve(annotation: Any) -> Any:
 
 
 RESOLVERS.append(_resolve)
-_PLACE = ir.LiteralStructType([BYTES, BYTES])
-_SPAN = ir.LiteralStructType([_PLACE, INT64, INT64])  # start, length, stride
-
-
-def _represent(kind: Any, llvm_type: Any) -> None:
-    register_model(kind)(
-        lambda manager, instance: models.PrimitiveModel(manager, instance, llvm_type)
-    )
-
-
-_represent(StructType, _PLACE)
-_represent(SpanType, _SPAN)
-_represent(CursorType, _SPAN.as_pointer())
-_represent(ChoiceType, INT32)
 for _kind in (StructType, SpanType):
     lower_cast(_kind, _kind)(lambda _context, _builder, _from, _to, value: value)
 typeof_impl.register(StructClass)(lambda struct, _: types.TypeRef(native(struct)))
@@ -198,17 +179,13 @@ def _field(builder: Any, kind: StructType, pointer: Any, name: str) -> tuple[Any
     return fields(kind.struct)[name], _moved(builder, pointer, INT64(offset))
 
 
-@infer_getattr
-class _Fields(AttributeTemplate):
-    key = StructType
-
-    def generic_resolve(self, kind: StructType, name: str) -> Any:
-        if name not in fields(kind.struct):
-            raise unknown(f"field of {kind}", name, fields(kind.struct))
-        return native(fields(kind.struct)[name])
+def _field_type(kind: StructType, name: str) -> Any:
+    if name not in fields(kind.struct):
+        raise unknown(f"field of {kind}", name, fields(kind.struct))
+    return native(fields(kind.struct)[name])
 
 
-@lower_getattr_generic(StructType)
+@attributes(StructType, _field_type)
 def _get_field(context: Any, builder: Any, kind: StructType, pointer: Any, name: str) -> Any:
     annotation, place = _field(builder, kind, pointer, name)
     span = span_of(annotation)
@@ -235,20 +212,6 @@ def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name:
     _store(context, builder, annotation, place, signature.args[1], arguments[1])
 
 
-def _operation(function: Any, result: Callable[..., Any], *kinds: Any) -> Any:
-    """Declare that `function` on arguments of these kinds has the type `result(*types)`."""
-
-    class Template(AbstractTemplate):
-        prefer_literal = True
-
-        def generic(self, given: tuple[Any, ...], _: Any) -> Any:
-            fits = len(given) == len(kinds) and all(map(isinstance, given, kinds))
-            return result(*given)(*given) if fits else None
-
-    declare(function, Template)
-    return lower_builtin(function, *(types.Any if k is object else k for k in kinds))
-
-
 def _checks_indexes(context: Any) -> bool:
     return context.enable_boundscheck or not is_built_in(context.fndesc.modname)
 
@@ -269,20 +232,20 @@ def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return _moved(builder, start, builder.mul(index, stride))
 
 
-@_operation(operator.getitem, lambda span, _: native(span.element), SpanType, types.Integer)
+@operation(operator.getitem, lambda span, _: native(span.element), SpanType, types.Integer)
 def _get_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     place = _element(context, builder, signature, arguments)
     return _load(context, builder, signature.args[0].element, place)
 
 
-@_operation(operator.setitem, lambda *_: types.void, SpanType, types.Integer, object)
+@operation(operator.setitem, lambda *_: types.void, SpanType, types.Integer, types.Type)
 def _set_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     place = _element(context, builder, signature, arguments)
     _store(context, builder, signature.args[0].element, place, signature.args[2], arguments[2])
     return context.get_dummy_value()
 
 
-@_operation(operator.getitem, lambda span, _: span, SpanType, types.SliceType)
+@operation(operator.getitem, lambda span, _: span, SpanType, types.SliceType)
 def _slice(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """`span[a:b]` for 0 <= a <= b. As in Python, b may lie past the end, and a user's a past b."""
     if signature.args[1].has_step:
@@ -298,7 +261,7 @@ def _slice(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return _span(builder, first, builder.sub(stop, cut.start), stride)
 
 
-@_operation(len, lambda _: types.int64, SpanType)
+@operation(len, lambda _: types.int64, SpanType)
 def _length(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
     return builder.extract_value(arguments[0], 1)
 
@@ -309,15 +272,16 @@ def _iterate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> An
 
 
 @lower_builtin("iternext", CursorType)
-@iternext_impl(RefType.UNTRACKED)
-def _next(context: Any, builder: Any, signature: Any, arguments: Any, result: Any) -> None:
+def _next(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The pair of the next element and whether there is one."""
     start, left, stride = _parts(builder, builder.load(arguments[0]))
     more = builder.icmp_signed(">", left, INT64(0))
-    result.set_valid(more)
+    element = cgutils.alloca_once(builder, context.get_value_type(signature.args[0].yield_type))
     with builder.if_then(more):
-        result.yield_(_load(context, builder, signature.args[0].span.element, start))
+        builder.store(_load(context, builder, signature.args[0].span.element, start), element)
         rest = _span(builder, _moved(builder, start, stride), builder.sub(left, INT64(1)), stride)
         builder.store(rest, arguments[0])
+    return cgutils.make_anonymous_struct(builder, [builder.load(element), more])
 
 
 def _compare(symbol: str, _context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -330,7 +294,7 @@ def _compare(symbol: str, _context: Any, builder: Any, signature: Any, arguments
 
 
 for _operator, _symbol in ((operator.eq, "=="), (operator.ne, "!=")):
-    _operation(_operator, lambda *_: types.boolean, ChoiceType, types.StringLiteral)(
+    operation(_operator, lambda *_: types.boolean, ChoiceType, types.StringLiteral)(
         functools.partial(_compare, _symbol)
     )
 
@@ -355,7 +319,7 @@ def address_of(struct: object) -> int:
     raise TypeError("This function runs only inside a kernel.")
 
 
-@_operation(at, lambda struct, _: struct.instance_type, types.TypeRef, types.Integer)
+@operation(at, lambda struct, _: struct.instance_type, types.TypeRef, types.Integer)
 def _at(_context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     pointer = builder.inttoptr(arguments[1], BYTES)
     size = stored(signature.return_type.struct).itemsize
@@ -364,7 +328,7 @@ def _at(_context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return _place(builder, pointer)
 
 
-@_operation(local, lambda struct: struct.instance_type, types.TypeRef)
+@operation(local, lambda struct: struct.instance_type, types.TypeRef)
 def _local(_context: Any, builder: Any, signature: Any, _arguments: Any) -> Any:
     words = ir.ArrayType(INT64, -(-stored(signature.return_type.struct).itemsize // 8))
     with builder.goto_entry_block():
@@ -372,7 +336,7 @@ def _local(_context: Any, builder: Any, signature: Any, _arguments: Any) -> Any:
     return _place(builder, builder.bitcast(place, BYTES))
 
 
-@_operation(
+@operation(
     span_at,
     lambda of, *_: SpanType(of.instance_type.struct),
     types.TypeRef,
@@ -386,7 +350,7 @@ def _span_at(_context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     )
 
 
-@_operation(address_of, lambda _: types.int64, StructType)
+@operation(address_of, lambda _: types.int64, StructType)
 def _address_of(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
     return builder.ptrtoint(builder.extract_value(arguments[0], 0), INT64)
 
@@ -396,7 +360,7 @@ def shaped_like(struct: S, constant: Any) -> S:
     raise TypeError("This function runs only inside a kernel.")
 
 
-@_operation(shaped_like, lambda struct, _: struct, StructType, types.Array)
+@operation(shaped_like, lambda struct, _: struct, StructType, types.Array)
 def _shaped_like(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     constant = context.make_array(signature.args[1])(context, builder, arguments[1])
     return _place(

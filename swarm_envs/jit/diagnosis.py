@@ -1,12 +1,12 @@
 """Turns numba's pages about a function that does not compile into a place and a cause."""
 
+import contextlib
 import inspect
 import linecache
 import os
 import re
+from collections.abc import Iterator, Mapping
 from typing import Any
-
-from numba.core import errors
 
 from swarm_envs.errors import UsageError
 from swarm_envs.jit.functions import is_built_in, is_part
@@ -35,8 +35,19 @@ class CompileError(UsageError, TypeError):
     """A kernel cannot be compiled. The message gives the file, the line and the cause."""
 
 
-def explain(function: Any, error: Exception) -> CompileError:
-    """The `error` that compiling `function` raised, as its author should read it."""
+@contextlib.contextmanager
+def explained(function: Any, progress: Mapping[str, Any]) -> Iterator[None]:
+    """Reword any error in compiling `function`. `progress` may have the "loc" that numba reached."""
+    try:
+        yield
+    except CompileError:
+        raise
+    except Exception as error:
+        # Given its own kind of error, numba would try again at each level of nesting.
+        raise _explain(function, error, progress.get("loc")) from None
+
+
+def _explain(function: Any, error: Exception, reached: Any) -> CompileError:
     cause = str(error) or type(error).__name__
     for pattern, plainer in _WORDING.items():
         cause = re.sub(pattern, plainer, cause)
@@ -44,7 +55,7 @@ def explain(function: Any, error: Exception) -> CompileError:
         cause += ", and NUMBA_DISABLE_JIT turns numba.njit off"
     code = function.__code__
     own_lines = {line for _, _, line in code.co_lines()}
-    places = getattr(error, "loc", None), errors.loc_info.get("loc")
+    places = getattr(error, "loc", None), reached
     lines = [int(line) for line in re.findall(r"Raised from .* \((\d+)", str(error))]
     lines += [place.line for place in places if place and place.filename == code.co_filename]
     line = next((line for line in lines if line in own_lines), code.co_firstlineno)

@@ -19,6 +19,7 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 import numpy as np
 from numba.extending import is_jitted
 
+from swarm_envs.jit.backend import FENCED
 from swarm_envs.jit.functions import is_built_in, is_part
 from swarm_envs.jit.structs import declared, is_struct
 from swarm_envs.jit.vector import Vec
@@ -182,7 +183,7 @@ def _resolved_hints(function: Any) -> Any:
 
 def _fixed_types(dispatcher: Any) -> list[str]:
     """The signatures given to `numba.njit`, as against those that it has met so far."""
-    given = [] if dispatcher._can_compile else dispatcher.nopython_signatures
+    given = FENCED.given_signatures(dispatcher) if FENCED else []
     return [repr(dispatcher.locals), *map(str, given)]
 
 

@@ -4,6 +4,7 @@ A helper only fills the disk cache. Whatever it fails to leave there is compiled
 """
 
 import contextlib
+import ctypes
 import os
 import signal
 import sys
@@ -11,22 +12,24 @@ import threading
 import warnings
 from collections.abc import Sequence
 
-from numba.core.registry import cpu_target
-
-from swarm_envs.jit.kernel import Kernel, MachineCode
+from swarm_envs.jit.backend import FENCED
+from swarm_envs.jit.functions import MachineCode
+from swarm_envs.jit.kernel import Kernel
 from swarm_envs.jit.threads import THREAD_NAME, thread_count
 
 _MAX_PROCESSES = 4  # each compiles for itself the parts that kernels share, so more gain nothing
 _PATIENCE = 120  # seconds, after which a helper ends itself
+_PR_SET_PDEATHSIG = 1  # asks Linux for a signal when the parent dies
 
 
 def compile_all(kernels: Sequence[Kernel]) -> list[MachineCode]:
     """`compiled()` of each."""
     found = [kernel.cached() for kernel in kernels]
     missing = list({kernel: None for kernel, code in zip(kernels, found) if code is None})
-    if len(missing) > 1 and thread_count() > 1 and _may_fork():
+    if FENCED and len(missing) > 1 and thread_count() > 1 and _may_fork():
         for kernel in missing:
             kernel.announce()
+        FENCED.warm_up()  # once, for the helpers to inherit
         _share(sorted(missing, key=lambda kernel: -len(kernel.reach.callables))[:256])
     return [code or kernel.compiled() for kernel, code in zip(kernels, found)]
 
@@ -39,7 +42,6 @@ def _may_fork() -> bool:
 
 def _share(kernels: Sequence[Kernel]) -> None:
     """Each process takes the next kernel's number from a pipe, until none is left."""
-    cpu_target.target_context.refresh()  # half a second of imports, which the helpers inherit
     queue, entrance = os.pipe()
     os.write(entrance, bytes(range(len(kernels))))
     os.close(entrance)
@@ -61,13 +63,17 @@ def _share(kernels: Sequence[Kernel]) -> None:
 
 
 def _start_helper(queue: int, kernels: Sequence[Kernel]) -> int:
+    parent = os.getpid()
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of idle threads
         if helper := os.fork():
             return helper
     try:
+        warnings.simplefilter("ignore")  # the parent gives them
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         signal.alarm(_PATIENCE)
-        _work_through(queue, kernels)
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if os.getppid() == parent:  # otherwise it has died already
+            _work_through(queue, kernels)
     finally:
         os._exit(0)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from numba import types
 
@@ -11,6 +11,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 #: What an annotation means in a kernel. `vector` and `access` add theirs.
 NATIVE: dict[Any, Any] = {float: types.float32, int: types.int64, bool: types.boolean}
 RESOLVERS: list[Callable[[Any], Any]] = [NATIVE.get]
+
+
+class MachineCode(NamedTuple):
+    """A compiled kernel."""
+
+    address: int  # for other kernels
+    call: Callable[..., object]  # for Python; it releases the GIL
+    stored: Any = None  # what another process can load it from, if anything
 
 
 def native(annotation: Any) -> Any:

@@ -3,54 +3,34 @@
 from collections.abc import Callable
 from typing import Any
 
-import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
-from numba.core.typing.templates import ConcreteTemplate, infer_global
-from numba.extending import lower_builtin
+
+from swarm_envs.jit.extending import call_llvm, cgutils, instruction, operation
 
 BYTES = ir.IntType(8).as_pointer()
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
 WIDE, NARROW = "eight_at_once", "one_world"
 
 
-def declare(function: Any, template: Any) -> None:
-    """Let kernels call `function`, typed by `template`."""
-    template.key = staticmethod(function)
-    infer_global(function, types.Function(template))
+def call(address: int, a: int, b: int, c: int, d: int, e: int) -> None:
+    """Call the kernel of five integers that lies at `address`."""
+    raise TypeError("This function runs only inside a kernel.")
 
 
-def define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
-    """In kernels, `function` with this signature is `emit(builder, *arguments)`."""
-    declare(function, type("Instruction", (ConcreteTemplate,), {"cases": [signature]}))
-
-    @lower_builtin(function, *signature.args)
-    def lower(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        result = emit(builder, *arguments)
-        return context.get_dummy_value() if signature.return_type == types.void else result
-
-
-def instruction(name: str, signature: Any, emit: Callable[..., Any]) -> Any:
-    """A new function, called `name`, that exists only in kernels. The rest is as for `define`."""
-
-    def function(*_: Any) -> None:
-        raise TypeError("This function runs only inside a kernel.")
-
-    function.__name__, function.__qualname__ = name, f"{name}{signature}"  # for fingerprints
-    define(function, signature, emit)
-    return function
-
-
-def _call(builder: Any, address: Any, *arguments: Any) -> None:
-    convention, kinds = cpu_target.target_context.call_conv, [types.int64] * len(arguments)
-    function = builder.inttoptr(
-        address, convention.get_function_type(types.none, kinds).as_pointer()
+@operation(call, lambda *_: types.void, *[types.Integer] * 6)
+def _call(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    address, *arguments = (
+        context.cast(builder, value, kind, types.int64)
+        for value, kind in zip(given, signature.args)
     )
+    convention, kinds = context.call_conv, [types.int64] * len(arguments)
+    pointer = convention.get_function_type(types.none, kinds).as_pointer()
+    function = builder.inttoptr(address, pointer)
     status, _ = convention.call_function(builder, function, types.none, kinds, arguments)
     with cgutils.if_unlikely(builder, status.is_error):
         convention.return_status_propagate(builder, status)
+    return context.get_dummy_value()
 
 
 def _fetch_add(builder: Any, address: Any, amount: Any) -> Any:
@@ -68,10 +48,9 @@ def _peek(builder: Any, address: Any) -> Any:
 
 
 def _pause(builder: Any) -> Any:
-    if not llvm.get_process_triple().startswith("x86"):
+    if not builder.module.triple.startswith("x86"):
         return INT64(1)
-    kind = ir.FunctionType(ir.VoidType(), [])
-    builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse2.pause"), [])
+    call_llvm(builder, "llvm.x86.sse2.pause", ir.VoidType())
     return INT64(64)
 
 
@@ -84,25 +63,21 @@ def _copy(builder: Any, target: Any, source: Any, size: Any) -> None:
 
 
 def _prefetch(builder: Any, address: Any) -> None:
-    kind = ir.FunctionType(ir.VoidType(), [BYTES, INT32, INT32, INT32])
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(function, [builder.inttoptr(address, BYTES), INT32(1), INT32(3), INT32(1)])
+    options = INT32(1), INT32(3), INT32(1)  # for writing, into every level of cache, as data
+    call_llvm(
+        builder, "llvm.prefetch.p0", ir.VoidType(), builder.inttoptr(address, BYTES), *options
+    )
 
 
 def _eight_at_once(builder: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(ir.IntType(1), [INT64] * 4)
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, WIDE), arguments)
+    return call_llvm(builder, WIDE, ir.IntType(1), *arguments)
 
 
 _int = types.int64
 #: Do what the kernel's outlined part `one_world(address, data)` does, for eight of each that lie so
-#: far apart, and say whether that could be done. The compiler fills this in; see `widening`.
+#: far apart, and say whether that could be done. `fenced.widening` fills this in.
 eight_at_once: Callable[[int, int, int, int], bool] = instruction(
     "eight_at_once", types.boolean(*[_int] * 4), _eight_at_once
-)
-#: Call the kernel of five integers at an address.
-call: Callable[[int, int, int, int, int, int], None] = instruction(
-    "call", types.void(*[_int] * 6), _call
 )
 #: Add to the int64 at an address, atomically, and return what it was.
 fetch_add: Callable[[int, int], int] = instruction("fetch_add", _int(_int, _int), _fetch_add)

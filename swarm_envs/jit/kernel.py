@@ -5,14 +5,16 @@ edit to a helper, and it imports the modules that the code came from. This one d
 """
 
 import contextlib
-import ctypes
+import errno
 import functools
 import hashlib
 import os
 import pickle
+import signal
 import sys
 import threading
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,37 +22,17 @@ import llvmlite
 import numba
 import numpy as np
 import platformdirs
-from numba import _dynfunc
-from numba.core import config
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
 from numba.extending import is_jitted
 
+from swarm_envs.jit.backend import FENCED
 from swarm_envs.jit.compiler import compile_kernel
 from swarm_envs.jit.fingerprint import Reach
-from swarm_envs.jit.functions import is_part
+from swarm_envs.jit.functions import MachineCode, is_part
 
+CACHE_BYTES = 500_000_000  # beyond it, the kernels that were used longest ago are deleted
+_DIGITS = 24  # of the digest in a file's name
 
-class MachineCode:
-    """A compiled kernel: Python uses `call`, which releases the GIL, and kernels its `address`.
-
-    `name` and `wrapper` are their symbols in numba's `library`. `environments` are the symbols
-    through which numba's code reaches Python, as `print` does.
-    """
-
-    def __init__(self, library: Any, name: str, wrapper: str, environments: list[str]) -> None:
-        self.address = int(library.get_pointer_to_function(name))
-        module = sys.modules[__name__]
-        environment = _dynfunc.Environment({})
-        for symbol in environments:
-            place = library.codegen._engine.get_global_value_address(symbol)
-            if not ctypes.c_void_p.from_address(place).value:  # a user's njit has its own
-                library.codegen.set_env(symbol, environment)
-        self.call: Callable[..., object] = _dynfunc.make_function(
-            module, "kernel", "", library.get_pointer_to_function(wrapper), environment, (library,)
-        )
-
-
+_lock = threading.RLock()
 _announced: set[str] = set()
 _in_memory: dict[tuple[str, bool], MachineCode] = {}
 
@@ -70,7 +52,7 @@ class Kernel:
         """The machine code for the constants and helpers that the function reaches just now."""
         if code := self.cached():
             return code
-        with global_compiler_lock:
+        with _lock, _uninterrupted():
             return self.cached() or self._compile()
 
     @property
@@ -87,42 +69,54 @@ class Kernel:
     def cached(self) -> MachineCode | None:
         """`compiled()`, if that is in memory or on disk."""
         reach = self.reach
-        if (key := (reach.digest, self._unroll)) not in _in_memory:
-            with global_compiler_lock:
+        if (key := (reach.digest, self._unroll)) not in _in_memory and FENCED:
+            with _lock, _uninterrupted():
                 if key not in _in_memory and (stored := _load(self._file(reach)[0])):
-                    context = cpu_target.target_context
                     if any(map(is_jitted, reach.callables)):
-                        context.refresh()  # starts numba's runtime, which they may use
-                    library = context.codegen().unserialize_library(stored[0])
-                    _in_memory[key] = MachineCode(library, *stored[1:])
+                        FENCED.warm_up()  # they may use numba's runtime
+                    _in_memory[key] = FENCED.load(stored)
         return _in_memory.get(key)
 
     def announce(self) -> None:
         """Say, once for each label, why there is a wait."""
         if self._label not in _announced:
             _announced.add(self._label)
-            print(f"Compiling {self._label}; later runs reuse it.", file=sys.stderr, flush=True)
+            ending = "; later runs reuse it." if FENCED else "."
+            with contextlib.suppress(OSError):  # such as a log on a full disk
+                print(f"Compiling {self._label}{ending}", file=sys.stderr, flush=True)
 
     def _file(self, reach: Reach) -> tuple[Path, str]:
         """Where its code is kept, and the digest in that name."""
         key = f"{_toolchain()}{reach.digest}{self._unroll:d}"
-        digest = hashlib.sha256(key.encode()).hexdigest()[:24]
+        digest = hashlib.sha256(key.encode()).hexdigest()[:_DIGITS]
         return cache_folder() / f"{self._function.__name__.strip('<>')}-{digest}.bin", digest
 
     def _compile(self) -> MachineCode:
         self.announce()
         reach = self.reach
         path, digest = self._file(reach)
-        library, *symbols = compile_kernel(self._function, digest, reach, self._unroll)
-        code = _in_memory[reach.digest, self._unroll] = MachineCode(library, *symbols)
-        # Neither an address in this process nor the body of a numba `overload` is in the digest.
+        code = compile_kernel(self._function, digest, reach, self._unroll)
+        _in_memory[reach.digest, self._unroll] = code
+        # The body of a numba `overload` is not in the digest.
         jitted = [called for called in reach.callables if is_jitted(called)]
         known = [self._function, *jitted, *(called.py_func for called in jitted)]
-        if not library.has_dynamic_globals and all(
-            is_part(called) or called in known for called in reach.callables
-        ):
-            _save(path, (library.serialize_using_object_code(), *symbols))
+        if code.stored and all(is_part(called) or called in known for called in reach.callables):
+            _save(path, code.stored)
         return code
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and the like: LLVM calls back into Python, where an exception is lost."""
+    held: list[int] = []
+    with contextlib.ExitStack() as afterwards:
+        afterwards.callback(lambda: held and signal.raise_signal(held[0]))
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if callable(handler := signal.getsignal(number)):
+                    afterwards.callback(signal.signal, number, handler)
+                    signal.signal(number, lambda caught, _: held.append(caught))
+        yield
 
 
 def cache_folder() -> Path:
@@ -136,6 +130,8 @@ def _load(path: Path) -> Any:
         stored = path.read_bytes()
     except OSError:
         return None
+    with contextlib.suppress(OSError):
+        os.utime(path)  # marks it as used, for `_trim`
     checksum, payload = stored[:32], stored[32:]
     return pickle.loads(payload) if hashlib.sha256(payload).digest() == checksum else None
 
@@ -143,20 +139,38 @@ def _load(path: Path) -> Any:
 def _save(path: Path, contents: Any) -> None:
     payload = pickle.dumps(contents)
     draft = path.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
-    with contextlib.suppress(OSError):  # with nowhere to write, every run compiles
+    try:
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         try:
             draft.write_bytes(hashlib.sha256(payload).digest() + payload)
             draft.replace(path)  # Windows refuses while another process reads its own copy
         finally:
             draft.unlink(missing_ok=True)
+        _trim(path.parent)
+    except OSError as error:  # with nowhere to write, every run compiles
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            warnings.warn(
+                f"The disk of {path.parent} is full, so every run compiles its kernels. "
+                "Free some space, or set SWARM_ENVS_CACHE to a folder elsewhere.",
+                stacklevel=1,
+            )
+
+
+def _trim(folder: Path) -> None:
+    """Keep the kernels within `CACHE_BYTES`. Any other file in `folder` is left alone."""
+    files = {file: file.stat() for file in folder.glob(f"*-{'[0-9a-f]' * _DIGITS}.[b0-9]*")}
+    size = 0
+    for file in sorted(files, key=lambda file: -files[file].st_mtime):
+        size += files[file].st_size
+        if size > CACHE_BYTES:
+            file.unlink(missing_ok=True)
 
 
 @functools.cache
 def _toolchain() -> str:
-    files = sorted(Path(__file__).parent.glob("*.py"))
-    no_code = "diagnosis", "fingerprint", "forks", "threads"  # these emit nothing of their own
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    no_code = "backend", "diagnosis", "fingerprint", "forks", "kernel", "plain", "threads"
     sources = b"".join(file.read_bytes() for file in files if file.stem not in no_code)
-    machine = cpu_target.target_context.codegen().magic_tuple()
     versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-    return repr((hashlib.sha256(sources).hexdigest(), machine, versions, config.BOUNDSCHECK))
+    machine = FENCED and FENCED.MACHINE
+    return repr((hashlib.sha256(sources).hexdigest(), machine, versions, numba.config.BOUNDSCHECK))

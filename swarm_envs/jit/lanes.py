@@ -11,15 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
-from numba.extending import lower_builtin, lower_getattr_generic, models, register_model
+from numba.extending import lower_builtin
 
 from swarm_envs.jit import vector
+from swarm_envs.jit.extending import Register, attributes, cgutils, declare, instruction
 from swarm_envs.jit.functions import NATIVE, inlined
-from swarm_envs.jit.instructions import INT32, declare, instruction
-from swarm_envs.jit.lean import STAND_INS
-from swarm_envs.jit.vector import VEC, Vec, lanewise
+from swarm_envs.jit.instructions import INT32
+from swarm_envs.jit.vector import AXES, VEC, Vec, lanewise
 
 WIDTH = 8
 
@@ -68,15 +66,10 @@ class Vecs:
         def __truediv__(self, divisor: Lanes | float) -> "Vecs": ...
 
 
-class _WideType(types.Type):
-    """What numba calls each of the three, whose value in LLVM is of the type `stored`."""
-
-    def __init__(self, name: str, stored: Any) -> None:
-        super().__init__(name)
-        self.stored = stored
+class _WideType(Register):
+    """What numba calls a `Mask`, `Lanes` or `Vecs`."""
 
 
-register_model(_WideType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.stored))
 _ROW = ir.VectorType(ir.FloatType(), WIDTH)
 _MASK = NATIVE[Mask] = _WideType("Mask", ir.VectorType(ir.IntType(1), WIDTH))
 _LANES = NATIVE[Lanes] = _WideType("Lanes", _ROW)
@@ -84,17 +77,9 @@ _VECS = NATIVE[Vecs] = _WideType("Vecs", ir.ArrayType(_ROW, 3))
 _float = types.float32
 
 
-@infer_getattr
-class _Components(AttributeTemplate):
-    key = _WideType
-
-    def generic_resolve(self, kind: Any, name: str) -> Any:
-        return _LANES if kind == _VECS and name in ("x", "y", "z") else None
-
-
-@lower_getattr_generic(_WideType)
+@attributes(_WideType, lambda kind, name: _LANES if kind == _VECS and name in AXES else None)
 def _component(_context: Any, builder: Any, _kind: Any, value: Any, name: str) -> Any:
-    return builder.extract_value(value, "xyz".index(name))
+    return builder.extract_value(value, AXES.index(name))
 
 
 def _shuffled(builder: Any, row: Any, order: list[int]) -> Any:
@@ -124,11 +109,10 @@ def _in_each_lane(
     It gives the type `result`, or else the widest of its arguments'. `join` combines the axes.
     """
 
-    class Template(AbstractTemplate):
-        def generic(self, given: tuple[Any, ...], _: Any) -> Any:
-            if not any(isinstance(kind, _WideType) for kind in given):
-                return None
-            return (result or (_VECS if {_VECS, VEC} & {*given} else _LANES))(*given)
+    def resolve(_: Any, *given: Any, **keywords: Any) -> Any:
+        if not any(isinstance(kind, _WideType) for kind in given):
+            return None
+        return (result or (_VECS if {_VECS, VEC} & {*given} else _LANES))(*given)
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         rows = (_rows(context, builder, *given) for given in zip(arguments, signature.args))
@@ -137,20 +121,21 @@ def _in_each_lane(
             return cgutils.pack_array(builder, axes)
         return functools.reduce(functools.partial(join, builder), axes) if join else axes[0]
 
-    declare(function, Template)
+    declare(function, resolve)
     for other in (_WideType, types.Number, vector.VecType):
         for kinds in {(_WideType,), (_WideType, other), (other, _WideType)}:
             lower_builtin(function, *kinds)(lower)
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
-    # These flags change no rounding. They let the compiler drop the zero z of a flat world.
+    # The only fast-math flags in any kernel. They change no rounding.
+    # They let the compiler drop the zero z of a flat world.
     return lambda builder, a, b: getattr(builder, name)(a, b, flags=("nnan", "nsz"))
 
 
 def _multiply(builder: Any, a: Any, b: Any) -> Any:
     for mask, kept in ((a, b), (b, a)):
-        if mask.type == _MASK.stored:
+        if mask.type == _MASK.llvm:
             return builder.select(mask, kept, _ROW(None))
     return _arithmetic("fmul")(builder, a, b)
 
@@ -187,25 +172,12 @@ def _summed(builder: Any, vectors: Any) -> Any:
     )
 
 
-def _gathered(builder: Any, *values: Any) -> Any:
-    row = _ROW(None)
-    for lane, value in enumerate(values):
-        row = builder.insert_element(row, value, INT32(lane))
-    return row
-
-
 def _load(builder: Any, address: Any) -> Any:
     return builder.load(builder.inttoptr(address, _ROW.as_pointer()), align=4)
 
 
 def _store(builder: Any, address: Any, row: Any) -> None:
     builder.store(row, builder.inttoptr(address, _ROW.as_pointer()), align=4)
-
-
-def _fma(builder: Any, *rows: Any) -> Any:
-    kind = ir.FunctionType(_ROW, [_ROW] * 3)
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fma.v{WIDTH}f32")
-    return builder.call(function, rows)
 
 
 for _name, _emit in (
@@ -220,9 +192,8 @@ for _name, _symbol in (("lt", "<"), ("le", "<="), ("ge", ">="), ("ne", "!=")):
     _in_each_lane(getattr(operator, _name), _compare(_symbol), _MASK)
 _in_each_lane(operator.and_, lambda builder, a, b: builder.and_(a, b), _MASK)
 _in_each_lane(operator.invert, lambda builder, a: builder.not_(a), _MASK)
-for _extreme, _symbol in ((min, "<"), (max, ">")):
-    _in_each_lane(_extreme, vector.choose(_symbol))
-    _in_each_lane(STAND_INS[_extreme], vector.choose(_symbol))
+_in_each_lane(min, vector.choose("<"))
+_in_each_lane(max, vector.choose(">"))
 _in_each_lane(abs, lanewise("fabs"))
 _in_each_lane(math.sqrt, lanewise("sqrt"))
 _in_each_lane(vector.rounded, lanewise("rint"))
@@ -236,7 +207,9 @@ rounded: Callable[[Any], Any] = vector.rounded
 #: One number in every lane.
 spread: Callable[[float], Lanes] = instruction("spread", _LANES(_float), _spread)
 #: Eight numbers, one in each lane.
-lanes: Callable[..., Lanes] = instruction("lanes", _LANES(*[_float] * WIDTH), _gathered)
+lanes: Callable[..., Lanes] = instruction(
+    "lanes", _LANES(*[_float] * WIDTH), functools.partial(vector.build, kind=_ROW)
+)
 #: From their x, y and z.
 vecs: Callable[[Lanes, Lanes, Lanes], Vecs] = instruction(
     "vecs", _VECS(*[_LANES] * 3), lambda builder, *rows: cgutils.pack_array(builder, rows)
@@ -246,7 +219,9 @@ load: Callable[[int], Lanes] = instruction("load", _LANES(types.int64), _load)
 #: Write the eight numbers to an address.
 store: Callable[[int, Lanes], None] = instruction("store", types.void(types.int64, _LANES), _store)
 #: a * b + c, rounded once.
-fma: Callable[[Lanes, Lanes, Lanes], Lanes] = instruction("fma", _LANES(*[_LANES] * 3), _fma)
+fma: Callable[[Lanes, Lanes, Lanes], Lanes] = instruction(
+    "fma", _LANES(*[_LANES] * 3), lanewise("fma")
+)
 #: The sum of the eight numbers.
 total: Callable[[Lanes], float] = instruction("total", _float(_LANES), _total)
 #: The sum of the eight vectors.

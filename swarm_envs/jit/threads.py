@@ -16,8 +16,9 @@ import numpy as np
 from swarm_envs.errors import UsageError
 from swarm_envs.jit import Int64, Struct
 from swarm_envs.jit.access import at
+from swarm_envs.jit.functions import MachineCode
 from swarm_envs.jit.instructions import call, pause, peek, replace
-from swarm_envs.jit.kernel import Kernel, MachineCode
+from swarm_envs.jit.kernel import Kernel
 from swarm_envs.jit.structs import address
 
 THREAD_NAME = "swarm-envs"

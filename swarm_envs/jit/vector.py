@@ -8,13 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.imputils import lower_constant
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import lower_getattr_generic, models, register_model, typeof_impl
+from numba.extending import typeof_impl
 
+from swarm_envs.jit.extending import (
+    Register,
+    attributes,
+    call_llvm,
+    define,
+    instruction,
+    lower_constant,
+)
 from swarm_envs.jit.functions import NATIVE, inlined
-from swarm_envs.jit.instructions import INT32, define, instruction
+from swarm_envs.jit.instructions import INT32
 
 
 @dataclass(frozen=True)
@@ -38,27 +43,15 @@ class Vec:
         def __neg__(self) -> "Vec": ...
 
 
-class VecType(types.Type):
+class VecType(Register):
     """What numba calls a `Vec`."""
 
-    def __init__(self) -> None:
-        super().__init__("Vec")
 
-
-VEC = NATIVE[Vec] = VecType()
 LANES = ir.VectorType(ir.FloatType(), 4)
+VEC = NATIVE[Vec] = VecType("Vec", LANES)
+AXES = "x", "y", "z"
 _float = types.float32
-
-
-@register_model(VecType)
-class _VecModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, LANES)
-
-
-@typeof_impl.register(Vec)
-def _typeof(*_: Any) -> Any:
-    return VEC
+typeof_impl.register(Vec)(lambda *_: VEC)
 
 
 @lower_constant(VecType)
@@ -66,23 +59,16 @@ def _constant(_context: Any, _builder: Any, _kind: Any, value: Vec) -> Any:
     return LANES([float(value.x), float(value.y), float(value.z), 0.0])
 
 
-@infer_getattr
-class _Components(AttributeTemplate):
-    key = VecType
-
-    def generic_resolve(self, _: Any, name: str) -> Any:
-        return _float if name in ("x", "y", "z") else None
-
-
-@lower_getattr_generic(VecType)
+@attributes(VecType, lambda _, name: _float if name in AXES else None)
 def _component(_context: Any, builder: Any, _kind: Any, value: Any, name: str) -> Any:
-    return builder.extract_element(value, INT32("xyz".index(name)))
+    return builder.extract_element(value, INT32(AXES.index(name)))
 
 
-def build(builder: Any, *components: Any) -> Any:
-    vector = LANES([0.0] * 4)
-    for lane, component in enumerate(components):
-        vector = builder.insert_element(vector, component, INT32(lane))
+def build(builder: Any, *numbers: Any, kind: Any = LANES) -> Any:
+    """Emit a vector of this `kind` that starts with these `numbers`. The rest are zero."""
+    vector = kind([0.0] * kind.count)
+    for lane, number in enumerate(numbers):
+        vector = builder.insert_element(vector, number, INT32(lane))
     return vector
 
 
@@ -101,16 +87,10 @@ def _dot(builder: Any, a: Any, b: Any) -> Any:
 
 
 def lanewise(name: str) -> Callable[..., Any]:
-    """Emits LLVM's function of this `name`, on each lane of a vector."""
-
-    def emit(builder: Any, vector: Any) -> Any:
-        kind = ir.FunctionType(vector.type, [vector.type])
-        function = cgutils.get_or_insert_function(
-            builder.module, kind, f"llvm.{name}.v{vector.type.count}f32"
-        )
-        return builder.call(function, [vector])
-
-    return emit
+    """Emits LLVM's function of this `name`, on each lane of its vectors."""
+    return lambda builder, a, *others: call_llvm(
+        builder, f"llvm.{name}.v{a.type.count}f32", a.type, a, *others
+    )
 
 
 def choose(comparison: str) -> Callable[..., Any]:

@@ -145,9 +145,9 @@ def _order(a: Neighbour, b: Neighbour) -> None:
     velocity, other_velocity = _either(late, a.velocity, b.velocity)
     squared = min(a.distance_squared, b.distance_squared)
     other_squared = max(a.distance_squared, b.distance_squared)
-    index, other_index = (b.index, a.index) if late else (a.index, b.index)
-    _fill(a, offset, velocity, squared, index)
-    _fill(b, other_offset, other_velocity, other_squared, other_index)
+    flip = (a.index ^ b.index) * late  # a choice between the two would keep them out of registers
+    _fill(a, offset, velocity, squared, a.index ^ flip)
+    _fill(b, other_offset, other_velocity, other_squared, b.index ^ flip)
 
 
 @inlined

@@ -1,18 +1,13 @@
 """What makes compiling quick changes neither results nor errors."""
 
-import itertools
-import math
+import os
+import subprocess
 import sys
-from types import FunctionType
+import textwrap
 
-import numpy as np
 import pytest
 
 from support import python
-from swarm_envs.jit import Float64, Struct
-from swarm_envs.jit.access import at
-from swarm_envs.jit.kernel import Kernel
-from swarm_envs.jit.structs import address, stored
 
 forking = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, kernels compile in turn")
 KERNELS = """
@@ -66,30 +61,19 @@ def test_the_first_broken_kernel_is_reported_once(tmp_path):
     assert python(program, SWARM_ENVS_CACHE=str(tmp_path), SWARM_ENVS_THREADS="3") == "True []\n"
 
 
-class Numbers(Struct):
-    a: float
-    b: float
-    n: int
-    least: Float64
-    greatest: Float64
-    mixed: Float64
-    squares: Float64
-
-
-def extremes(place):
-    it = at(Numbers, place)
-    it.least, it.greatest = min(it.a, it.b), max(it.a, it.b, it.n)
-    it.mixed, it.squares = min(max(it.a, 0.1), 3) / 7, (it.a**2 + it.b**2) / 3 + it.n**2
-
-
-def test_our_shortcuts_give_what_numba_gives():
-    ours = FunctionType(extremes.__code__, globals() | {"__name__": "swarm_envs.test"})
-    kernels = [Kernel(function, "a test").compiled() for function in (extremes, ours)]
-    assert kernels[0] is not kernels[1]
-    values = 0.0, -0.0, 0.3, -7.1, 1e30, math.inf, math.nan
-    for a, b in itertools.product(values, repeat=2):
-        results = [np.array([(a, b, -2, 0, 0, 0, 0)], stored(Numbers)) for _ in kernels]
-        for code, result in zip(kernels, results):
-            code.call(address(result))
-        assert repr(results[0].tolist()) == repr(results[1].tolist())
-        assert repr(float(results[1]["least"][0])) == repr(float(np.float32(min(a, b))))
+@forking
+def test_a_helper_dies_with_its_parent(tmp_path):
+    program = f"""{KERNELS}
+    def stuck(*_):
+        if os.getpid() != parent:
+            os.write(1, b"%d" % os.getpid())
+            os.kill(parent, 9)
+        time.sleep(60)
+    kernel.compile_kernel = stuck
+    compile_all([adding(1), adding(2)])
+    """
+    command = [sys.executable, "-c", textwrap.dedent(program)]
+    environment = os.environ | {"SWARM_ENVS_CACHE": str(tmp_path), "SWARM_ENVS_THREADS": "2"}
+    # The pipe closes only when the helper has ended too.
+    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, timeout=50)
+    assert done.returncode == -9 and done.stdout.isdigit()

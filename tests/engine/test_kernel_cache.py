@@ -4,7 +4,10 @@ import argparse
 import collections
 import dis
 import enum
+import errno
 import functools
+import os
+import signal
 import threading
 import types
 import typing
@@ -18,6 +21,7 @@ import pytest
 import swarm_agents
 from support import python
 from swarm_envs.jit import Struct, kernel
+from swarm_envs.jit.fenced import driver
 from swarm_envs.jit.fingerprint import _loads, fingerprint
 from swarm_envs.jit.kernel import Kernel
 from swarm_envs.jit.structs import Fixed, address
@@ -212,6 +216,50 @@ def test_a_damaged_or_locked_file_is_no_error(cache, monkeypatch, capsys):
     assert Kernel(function, "a damaged kernel").call(0) == 7
     assert "Compiling a damaged kernel" in capsys.readouterr().err
     assert list(cache.iterdir()) == [path]
+
+
+def test_a_full_disk_costs_only_a_warning(cache, monkeypatch):
+    def full(path, _):
+        path.touch()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    with pytest.warns(UserWarning, match="is full.*SWARM_ENVS_CACHE"):
+        assert Kernel(notebook(helper("7"))["kernel"], "a test").call(0) == 7
+    assert not list(cache.iterdir())
+
+
+def test_a_full_cache_loses_the_kernel_that_was_used_longest_ago(cache, monkeypatch):
+    old, unused, new = (Kernel(notebook(helper(n))["kernel"], "a test") for n in (1, 2, 3))
+    for age, one in enumerate((old, unused)):
+        one.compiled()
+        os.utime(one._file(one.reach)[0], (age, age))
+    size = sum(file.stat().st_size for file in cache.iterdir())
+    (cache / "my-notes.bin").write_bytes(bytes(size))
+    monkeypatch.setattr(kernel, "CACHE_BYTES", 1.2 * size)
+    kernel._in_memory.clear()
+    assert (old.call(0), new.call(0)) == (1, 3)
+    kept = {one._file(one.reach)[0] for one in (old, new)}
+    assert set(cache.iterdir()) == kept | {cache / "my-notes.bin"}
+
+
+@pytest.mark.parametrize("hook", ["_object_cache_notify", "_object_cache_getbuffer"])
+def test_ctrl_c_is_not_lost_inside_llvm(hook, cache, monkeypatch):
+    engine, live = driver._CODEGEN._engine._ee, Kernel(notebook(helper("8"))["kernel"], "a test")
+    if hook == "_object_cache_getbuffer":  # while it is loaded from disk
+        live.compiled()
+        kernel._in_memory.clear()
+    usual, handler = getattr(engine, hook), signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return usual(*arguments)
+
+    monkeypatch.setattr(engine, hook, interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        live.compiled()
+    assert signal.signal(signal.SIGINT, handler) is signal.default_int_handler
+    assert live.call(0) == 8
 
 
 def test_names_are_read_from_bytecode_as_dis_reads_them():

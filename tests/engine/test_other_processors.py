@@ -5,7 +5,6 @@ from pathlib import Path
 
 import llvmlite.binding as llvm
 import pytest
-from numba.core.compiler_lock import global_compiler_lock
 
 from support import python
 from swarm_envs.engine import program
@@ -44,8 +43,8 @@ def arithmetic(address):
 @pytest.fixture(scope="module")
 def sources():
     functions = arithmetic, program._work, threads._serve, threads._post, threads._collect
-    with global_compiler_lock:
-        return [compile_kernel(f, "test", Reach(f), False)[0].get_llvm_str() for f in functions]
+    libraries = [compile_kernel(f, "test", Reach(f), False).stored[0] for f in functions]
+    return [str(llvm.parse_bitcode(bitcode)) for _, _, (_, bitcode) in libraries]
 
 
 @pytest.mark.parametrize("triple", TARGETS)

@@ -54,26 +54,6 @@ def test_worlds_and_baselines_import_neither_torch_nor_pygame():
     assert python(program) == "set()\n"
 
 
-def test_kernels_tailored_to_a_population_change_no_result():
-    params = {"n_prey": 2, "capture_distance": 40, "max_cycles": 40}  # some outlive a mate
-    large, usual = batch("chase", 2048, **params), batch("chase", 2047, **params)
-    rng, playing = np.random.default_rng(0), np.ones(2047, bool)
-    for _ in range(40):
-        actions = random_actions(large, rng)
-        ours, theirs = (
-            large.step(actions),
-            usual.step({team: a[:2047] for team, a in actions.items()}),
-        )
-        for team in large.teams:
-            for name in ("final_observations", "rewards", "alive"):
-                np.testing.assert_array_equal(
-                    getattr(ours, name)[team][:2047][playing], getattr(theirs, name)[team][playing]
-                )
-        playing &= ~theirs.terminated
-    assert (~theirs.alive["prey"][playing]).sum() > 10
-    assert large.programs["step"]._calls[:, 1].all()
-
-
 @inlined
 def divide_by_zero(world, me, state, scratch) -> Vec:
     return me.velocity / (world.episode != 499)

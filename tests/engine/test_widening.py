@@ -5,18 +5,18 @@ from typing import Annotated
 
 import numpy as np
 import pytest
-from numba.core.compiler_lock import global_compiler_lock
 
 from support import batch
 from swarm_envs.engine.layout import shape_of
 from swarm_envs.jit import Int64, Span, Struct, Vec, compiler, cross, dot, inlined, norm, unit
 from swarm_envs.jit.access import at
+from swarm_envs.jit.fenced import driver
+from swarm_envs.jit.fenced.widening import widened
 from swarm_envs.jit.functions import outlined
 from swarm_envs.jit.instructions import clear, eight_at_once
 from swarm_envs.jit.kernel import Kernel
 from swarm_envs.jit.structs import address, stored
 from swarm_envs.jit.vector import floor, select
-from swarm_envs.jit.widening import widened
 from swarm_envs.parts.steering import capped
 
 
@@ -133,9 +133,8 @@ def test_chase_moves_faces_and_observes_eight_worlds_at_once(monkeypatch):
 
     worlds = batch("chase", 8)
     phases = [phase for phase, _ in worlds.make_stepper()[0]._stages if phase.spread]
-    monkeypatch.setattr(compiler, "widened", spy)
-    with global_compiler_lock:
-        for phase in phases:
-            kernel = phase.tailored(shape_of(worlds.memory))
-            compiler.compile_kernel(kernel._function, "test", kernel.reach, unroll=True)
+    monkeypatch.setattr(driver, "widened", spy)
+    for phase in phases:
+        kernel = phase.tailored(shape_of(worlds.memory))
+        compiler.compile_kernel(kernel._function, "test", kernel.reach, unroll=True)
     assert len(sizes) == 4 and min(sizes) > 100

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from swarm_envs.jit.wide_code import ALL, NONE, UnsupportedError, WideCode, constant
+from swarm_envs.jit.fenced.wide_code import ALL, NONE, UnsupportedError, WideCode, constant
 
 _STRIDES = {"address": "%stride", "data": "%data_stride"}
 

@@ -11,8 +11,8 @@ import graphlib
 import re
 from collections.abc import Iterator, Sequence
 
-from swarm_envs.jit.wide_code import ALL, NONE, UnsupportedError, WideCode, constant
-from swarm_envs.jit.wide_memory import Address, WideMemory
+from swarm_envs.jit.fenced.wide_code import ALL, NONE, UnsupportedError, WideCode, constant
+from swarm_envs.jit.fenced.wide_memory import Address, WideMemory
 
 _NAME = r'"[^"]*"|[\w.$-]+'
 _TYPE = r"<\d+ x \w+>|\b(?:i\d+|float|double|ptr|label)\b"
