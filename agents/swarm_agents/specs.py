@@ -34,6 +34,8 @@ _FIRST_SHIPPED = "pretrained", "tuned"  # a later name gives way to a folder tha
 def load(env: str | Model, team: str, spec: Any = "scripted", **params: Any) -> Policy:
     """The policy that `spec` names, for `team` in `env`. `params` change its rule's parameters.
 
+    A parameter takes one value, or a list with one for each agent.
+
     `spec` is a rule or its name, `tuned`, `pretrained`, `champion`, a policy file or run folder,
     `module:attribute`, a mixed team such as `pretrained@5+scripted`, a function of observations,
     an object with SB3's `predict`, or the result of `train` or `tune`.
@@ -175,7 +177,7 @@ class _Loader:
                     f"not {self.model.id} {self.team}."
                 )
             if isinstance(thing, RulePolicy) and self.params:
-                return self._from_rule(thing.spec, thing.rule, dict(thing.params))
+                return self._from_rule(thing.spec, thing.rule, thing.values)
             return thing
         if callable(thing) or hasattr(thing, "predict"):
             return FunctionPolicy(self.model, self.team, spec, thing)

@@ -13,6 +13,7 @@ from swarm_envs.parts.senses import (
     put_ranked,
     put_summary,
     put_vector,
+    shown,
     summary_fields,
 )
 from swarm_envs.parts.world import Body
@@ -25,9 +26,9 @@ def fields(p: Params) -> list[Field]:
         Field("velocity", p.dim, "own velocity, over own top speed"),
         Field("centre", p.dim, "offset to the arena's centre, over the wall's outer radius"),
         Field("radius", 1, "distance from the centre, likewise"),
-        *nearest_fields("predator", PREDATORS_SHOWN, p.dim),
+        *nearest_fields("predator", p.shown(PREDATORS_SHOWN), p.dim),
         *summary_fields("predators", p.dim),
-        *nearest_fields("prey", PREY_SHOWN, p.dim),
+        *nearest_fields("prey", p.shown(PREY_SHOWN), p.dim),
         *p.obstacle_fields(),
     ]
 
@@ -41,10 +42,10 @@ def observe(world: Chase, me: Body, obs: Observation, scratch: Neighbours) -> No
     put(obs, norm(centre))
     reach = sight(p, me.team)
     scale = min(reach, world.size)
-    predators = ranked(world, me, PREDATOR, PREDATORS_SHOWN, reach, scratch)
-    put_ranked(obs, predators, PREDATORS_SHOWN, scale, p.predator_speed)
+    predators = ranked(world, me, PREDATOR, shown(obs, PREDATORS_SHOWN), reach, scratch)
+    put_ranked(obs, predators, shown(obs, PREDATORS_SHOWN), scale, p.predator_speed)
     put_summary(obs, predators, scale, p.predator_speed)
-    prey = ranked(world, me, PREY, PREY_SHOWN, reach, scratch)
-    put_ranked(obs, prey, PREY_SHOWN, scale, p.prey_speed)
+    prey = ranked(world, me, PREY, shown(obs, PREY_SHOWN), reach, scratch)
+    put_ranked(obs, prey, shown(obs, PREY_SHOWN), scale, p.prey_speed)
     if p.sees_obstacles:
         put_obstacles(obs, world, me, scale)

@@ -4,13 +4,14 @@ import math
 
 from swarm_envs.chase_v0.params import Params
 from swarm_envs.jit import ZERO, Vec, dot, inlined, norm, unit
+from swarm_envs.parts.lives import capture
 from swarm_envs.parts.neighbours import Neighbours, nearest
 from swarm_envs.parts.noise import direction, gaussian, in_ball
-from swarm_envs.parts.obstacles import ObstacleWorld, in_obstacle, past_obstacles
-from swarm_envs.parts.opponents import advantage
+from swarm_envs.parts.obstacles import ObstacleWorld, enters_obstacle, in_obstacle, past_obstacles
+from swarm_envs.parts.opponents import advantage, closest_predator
 from swarm_envs.parts.space import closest_approach
 from swarm_envs.parts.steering import accelerated, capped, unit_or
-from swarm_envs.parts.world import Body, kill, members
+from swarm_envs.parts.world import Body, members, sighted
 
 PREDATOR, PREY = 0, 1
 SECOND = 0.01  # what a second is worth, beside 1 for a capture
@@ -98,13 +99,18 @@ def move(world: Chase, me: Body, action: Vec, scratch: Neighbours) -> None:
 
 
 @inlined
+def blocked(world: Chase, origin: Vec, step: Vec, team: int) -> bool:
+    return enters_obstacle(world, origin, step)
+
+
+@inlined
 def _touched(world: Chase, prey: Body, distance: float) -> bool:
     """Whether a predator came within `distance` at any moment of the last tick."""
     for predator in members(world, PREDATOR):
         after = prey.position - predator.position
         step = (prey.velocity - predator.velocity) * world.params.dt
         near = dot(after, after) <= 2 * (distance**2 + dot(step, step))  # a cheap bound
-        if near and closest_approach(after - step, after) < distance**2:
+        if near and predator.alive and closest_approach(after - step, after) < distance**2:
             return True
     return False
 
@@ -113,9 +119,9 @@ def _touched(world: Chase, prey: Body, distance: float) -> bool:
 def one_sidedness(world: Chase, prey: Body) -> float:
     """1 if all the predators lie one way from `prey`, and 0 if they surround it evenly."""
     total = ZERO
-    for predator in members(world, PREDATOR):
-        total += unit(predator.position - prey.position)
-    return norm(total) / world.params.n_predators
+    for predator in sighted(world, PREDATOR):
+        total += unit(world.bodies[predator.index].position - prey.position)
+    return norm(total) / max(world.teams[PREDATOR].living, 1)
 
 
 @inlined
@@ -123,7 +129,7 @@ def settle(world: Chase, scratch: Neighbours) -> None:
     p, caught = world.params, 0
     for prey in members(world, PREY):
         if prey.alive and _touched(world, prey, p.capture_distance):
-            kill(world, prey)
+            capture(world, prey, closest_predator(world, prey, p.dt))
             prey.reward -= 1
             caught += 1
         elif prey.alive:

@@ -65,6 +65,8 @@ MODEL = Model(
             * p.dt,
         ]
     ),
+    ends_without="prey",
+    traits=("speed", "informed"),
     **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

@@ -3,11 +3,11 @@
 import math
 from typing import Literal
 
-from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param
+from swarm_envs.engine.params import MAX_AGENTS, ListingParams, Space, param
 from swarm_envs.parts.zones import view_cosine
 
 
-class Params(WorldParams):
+class Params(ListingParams):
     n_prey: int = param(100, "animals in the group", ge=1, le=MAX_AGENTS)
     n_predators: int = param(1, "predators; the paper has none", ge=0, le=2000)
     dim: Literal[2, 3] = param(3, "dimensions of the open space")

@@ -15,6 +15,7 @@ from swarm_envs.parts.senses import (
     put_ranked,
     put_summary,
     put_vector,
+    shown,
     summary_fields,
 )
 from swarm_envs.parts.zones import in_view, zone_sums_within
@@ -26,9 +27,9 @@ def predator_fields(p: Params) -> list[Field]:
     return [
         Field("heading", p.dim, "own direction of travel"),
         Field("handling", 1, "the share of the handling time that is left"),
-        *nearest_fields("prey", PREY_SHOWN, p.dim),
+        *nearest_fields("prey", p.shown(PREY_SHOWN), p.dim),
         *summary_fields("group", p.dim),
-        *nearest_fields("predator", PREDATORS_SHOWN, p.dim),
+        *nearest_fields("predator", p.shown(PREDATORS_SHOWN), p.dim),
     ]
 
 
@@ -42,9 +43,9 @@ def prey_fields(p: Params) -> list[Field]:
         Field("middle.headings", p.dim, "s / (1 + length of s), s the summed headings there"),
         Field("outer.toward", p.dim, "likewise, for summed unit offsets out to `prey_range`"),
         Field("social", p.dim, "direction of those two sums together"),
-        *nearest_fields("prey", PREY_SHOWN, p.dim),
+        *nearest_fields("prey", p.shown(PREY_SHOWN), p.dim),
         *summary_fields("group", p.dim),
-        *nearest_fields("predator", PREDATORS_SHOWN, p.dim),
+        *nearest_fields("predator", p.shown(PREDATORS_SHOWN), p.dim),
     ]
 
 
@@ -70,11 +71,11 @@ def observe_as_predator(world: Couzin, me: Animal, obs: Observation, scratch: Ne
     top_speed = p.prey_speed * (1 + p.speed_spread)
     put_vector(obs, me.heading)
     put(obs, max(me.busy_until - world.tick, 0) / max(p.handling_ticks, 1))
-    prey = nearest(world, me, PREY, PREY_SHOWN, math.inf, scratch)
-    put_ranked(obs, prey, PREY_SHOWN, p.prey_range, top_speed)
+    prey = nearest(world, me, PREY, shown(obs, PREY_SHOWN), math.inf, scratch)
+    put_ranked(obs, prey, shown(obs, PREY_SHOWN), p.prey_range, top_speed)
     put_summary(obs, within(world, me, PREY, p.prey_range, scratch), p.prey_range, top_speed)
-    others = nearest(world, me, PREDATOR, PREDATORS_SHOWN, math.inf, scratch)
-    put_ranked(obs, others, PREDATORS_SHOWN, p.prey_range, p.predator_speed)
+    others = nearest(world, me, PREDATOR, shown(obs, PREDATORS_SHOWN), math.inf, scratch)
+    put_ranked(obs, others, shown(obs, PREDATORS_SHOWN), p.prey_range, p.predator_speed)
 
 
 @inlined
@@ -92,7 +93,7 @@ def observe_as_prey(world: Couzin, me: Animal, obs: Observation, scratch: Neighb
     put_vector(obs, _squashed(sums.toward))
     put_vector(obs, unit(sums.headings + sums.toward))
     mates = visible(p, me, within(world, me, PREY, p.prey_range, scratch))
-    put_nearest(obs, mates, PREY_SHOWN, p.prey_range, top_speed)
+    put_nearest(obs, mates, shown(obs, PREY_SHOWN), p.prey_range, top_speed)
     put_summary(obs, mates, p.prey_range, top_speed)
     predators = visible(p, me, within(world, me, PREDATOR, p.prey_range, scratch))
-    put_nearest(obs, predators, PREDATORS_SHOWN, p.prey_range, p.predator_speed)
+    put_nearest(obs, predators, shown(obs, PREDATORS_SHOWN), p.prey_range, p.predator_speed)

@@ -4,18 +4,18 @@ import math
 
 from swarm_envs.couzin_v0.params import Params
 from swarm_envs.jit import ZERO, Span, Vec, dot, inlined, norm, unit
+from swarm_envs.parts.lives import NOBODY, capture
 from swarm_envs.parts.metrics import Average, milling, polarisation, record
 from swarm_envs.parts.neighbours import Neighbours, within
 from swarm_envs.parts.noise import between, direction, gaussian, in_ball
 from swarm_envs.parts.opponents import advantage, to_opponent
 from swarm_envs.parts.space import closest_approach
 from swarm_envs.parts.steering import deflected, turned, unit_or
-from swarm_envs.parts.world import Body, World, kill
+from swarm_envs.parts.world import Body, World
 
 PREDATOR, PREY = 0, 1
 SECOND = 0.01  # what a second of life is worth to a prey, beside 1 for a capture
 SAMPLE_EVERY = 5  # ticks
-_NOBODY = -1
 
 
 class Animal(Body):
@@ -74,7 +74,7 @@ def start(world: Couzin, scratch: Neighbours) -> None:
         me.quirk = between(me.random, -1, 1)
         me.informed = me.index - p.n_predators < p.n_informed
     for me in world.bodies:
-        me.velocity, me.facing, me.partner = me.speed * me.heading, me.heading, _NOBODY
+        me.velocity, me.facing, me.partner = me.speed * me.heading, me.heading, NOBODY
 
 
 @inlined
@@ -102,17 +102,18 @@ def move(world: Couzin, me: Animal, action: Vec, scratch: Neighbours) -> None:
 def _strike(world: Couzin, predator: Animal, scratch: Neighbours) -> None:
     """Go for the prey that passed closest in this tick, if within the capture distance."""
     p = world.params
-    predator.partner, least = _NOBODY, p.capture_distance**2
-    if world.tick <= predator.busy_until:
+    predator.partner, least = NOBODY, p.capture_distance**2
+    if world.tick <= predator.busy_until or not predator.alive:
         return
-    for other in within(world, predator, PREY, p.strike_range, scratch):
+    reach = math.inf if len(world.paces) else p.strike_range  # a variant may lengthen steps
+    for other in within(world, predator, PREY, reach, scratch):
         before = other.offset - (other.velocity - predator.velocity) * p.dt
         miss = closest_approach(before, other.offset)
         if miss < least:
             predator.partner, least = other.index, miss
-    if predator.partner != _NOBODY:
+    if predator.partner != NOBODY:
         prey = world.bodies[predator.partner]
-        if prey.partner == _NOBODY or least < prey.miss:
+        if prey.partner == NOBODY or least < prey.miss:
             prey.partner, prey.miss = predator.index, least
 
 
@@ -137,8 +138,8 @@ def settle(world: Couzin, scratch: Neighbours) -> None:
     for predator in _predators(world):
         _strike(world, predator, scratch)
     for prey in _prey(world):
-        if prey.alive and prey.partner != _NOBODY:
-            kill(world, prey)
+        if prey.alive and prey.partner != NOBODY:
+            capture(world, prey, world.bodies[prey.partner])
             prey.reward -= 1
             world.bodies[prey.partner].busy_until = world.tick + p.handling_ticks
             eaten += 1

@@ -55,6 +55,14 @@ class ActionLayout:
             return spaces.Box(-1, 1, (self.size,), np.float32)
         return spaces.Discrete(len(self.numbered))
 
+    def silent(self, moves: Floats) -> Floats:
+        """Actions that make these `moves`[..., dim] and send 0. Whole actions are left as they are."""
+        if moves.shape[-1] == self.size:
+            return moves
+        actions = np.zeros((*moves.shape[:-1], self.size), np.float32)
+        actions[..., : self.dim] = moves
+        return actions
+
     def nearest_number(self, actions: Floats) -> NDArray[np.int64]:
         """The numbered action closest to each continuous one."""
         table = self.numbered
@@ -89,15 +97,3 @@ class ActionLayout:
         return np.ascontiguousarray(
             actions if actions.dtype == np.float32 else actions.clip(-1, 1), np.float32
         )
-
-
-def moves(dim: int) -> Floats:
-    return ActionLayout(dim).numbered
-
-
-def action_space(dim: int, continuous: bool) -> spaces.Space[Any]:
-    return ActionLayout(dim).space(continuous)
-
-
-def checked(given: Any, rows: tuple[int, ...], dim: int, continuous: bool, name: Any) -> Floats:
-    return ActionLayout(dim).checked(given, rows, continuous, name)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from swarm_envs.engine.params import WorldParams, added_param
+from swarm_envs.engine.params import ListingParams, added_param
 from swarm_envs.engine.scenery import Disc
 from swarm_envs.parts.obstacles import obstacle_fields
 from swarm_envs.parts.senses import Field
@@ -44,7 +44,7 @@ def radius_param(default: float) -> Any:
     return added_param(default, "the radius of each", "n_obstacles", gt=0)
 
 
-class ObstacleParams(WorldParams):
+class ObstacleParams(ListingParams):
     """Of a model whose world is an `ObstacleWorld`.
 
     Obstacles depend on the parameters alone, so a start can be checked before any episode. They lie

@@ -102,17 +102,9 @@ class Batch(Worlds):
             return self._step(self._checked(actions))
 
     def _step(self, given: Mapping[str, Floats]) -> Step:
-        observations = self.empty_observations(*self.teams)
-        outcome = Outcome(*self.memory["bodies"].shape)
-        program = self.programs.get("step") or self._compile_step()
-        program.bind(-1 - len(self.teams), outcome.rows)
-        for number, team in enumerate(self.teams):
-            program.bind(number, given[team])
-            program.bind(number - len(self.teams), observations[team])
-        self.play(program, 1, outcome.rewards)
-        observations = {team: self.sensed(team, rows) for team, rows in observations.items()}
-
+        observations, outcome = self.play_variant(given) if self.hooks else self._play(given)
         terminated, truncated = outcome.terminated, outcome.truncated
+        self.warn_of_lost_births(self.memory)
         finished = np.flatnonzero(terminated | truncated)
         ended, last_rows = as_bytes(self.memory)[finished], {}
         if len(finished):
@@ -128,6 +120,32 @@ class Batch(Worlds):
             last_rows,
             functools.partial(self._metrics_of, ended),
         )
+
+    def _play(self, given: Mapping[str, Floats]) -> tuple[dict[str, Floats], Outcome]:
+        observations = self.empty_observations(*self.teams)
+        outcome = Outcome(*self.memory["bodies"].shape)
+        program = self.programs.get("step") or self._compile_step()
+        program.bind(-1 - len(self.teams), outcome.rows)
+        for number, team in enumerate(self.teams):
+            program.bind(number, given[team])
+            program.bind(number - len(self.teams), observations[team])
+        program.run()
+        return observations, outcome
+
+    def play_variant(self, given: Mapping[str, Floats]) -> tuple[dict[str, Floats], Outcome]:
+        """One tick with the `given` actions, in parts, since Python comes before the observations."""
+        outcome = Outcome(*self.memory["bodies"].shape)
+        if "tick" not in self.programs:
+            self.programs["tick"] = Program(self.memory, each_tick=self.tick_stages())
+            self.programs["collect"] = Program(self.memory, [outcome.stage])
+        for team, members in self.teams.items():
+            actions = given[team].clip(-1, 1)
+            self.memory["bodies"]["action"][:, members, : self.dim] = actions[..., : self.dim]
+            self.signals(team)[:] = actions[..., self.dim :]
+        self.play(self.programs["tick"], 1)
+        self.programs["collect"].bind(0, outcome.rows)
+        self.programs["collect"].run()
+        return {team: self.observe(team) for team in self.teams}, outcome
 
     def _restart(self, finished: Indices, observations: Mapping[str, Floats]) -> None:
         if self.hooks:
@@ -173,7 +191,7 @@ class Batch(Worlds):
         given = {}
         for team, count in self.counts.items():
             if count == 0:
-                given[team] = np.empty(0, np.float32)
+                given[team] = np.empty((self.n_worlds, 0, self.actions[team].size), np.float32)
             elif team not in actions:
                 raise UsageError(f"There is no action for the team {team}.")
             else:

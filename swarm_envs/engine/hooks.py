@@ -1,11 +1,10 @@
 """Runs a variant's NumPy functions beside the kernels.
 
-A call costs more than a tick does. So a kernel logs the bodies at every tick, and each function
-then gets many ticks of every world at once.
+A call costs more than a tick does. So unless its animals are individuals, a kernel logs the bodies
+at every tick, and each function then gets many ticks of every world at once.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,105 +12,79 @@ from numpy.typing import NDArray
 
 from swarm_envs.engine import placement
 from swarm_envs.engine.actions import Floats
-from swarm_envs.engine.bodies import Bodies, spans
-from swarm_envs.engine.model import Model
+from swarm_envs.engine.bodies import ADDED, spans
+from swarm_envs.engine.changes import FIELD, Hook, Hooked
+from swarm_envs.engine.individuals import Individuals, round_move
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.phase import ENGINE, Phase
-from swarm_envs.engine.program import Program, Stage
+from swarm_envs.engine.program import Indices, Program, Stage, plain
+from swarm_envs.engine.records import extended, rows_of
+from swarm_envs.engine.schedule import Schedule
 from swarm_envs.engine.step import Flags
 from swarm_envs.errors import UsageError, call_users
-from swarm_envs.jit import Span, Struct, Vec, inlined
-from swarm_envs.jit.access import at
-from swarm_envs.jit.structs import Memory, allocate, as_bytes, block
+from swarm_envs.jit import Int64, Struct, inlined
+from swarm_envs.jit.access import address_of, at
+from swarm_envs.jit.instructions import copy
+from swarm_envs.jit.structs import Memory, as_bytes, stored
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.senses import Field
 from swarm_envs.parts.world import World
 
-Function = Callable[[Bodies], Any]
-Start = Callable[[np.random.Generator, Any], Mapping[str, Any]]
-
 _LOGGED_BODIES, _LOGGED_TICKS = 50_000, 64  # at most, so that the log stays in the cache
-_ROUNDING = 1e-5  # by which a field may pass ±1, as a float32 over its own limit does
-
-
-@dataclass(frozen=True)
-class Changes:
-    """The arguments of `variant`, with those of the variant that it changes, if any."""
-
-    reward: Mapping[str, Function] = field(default_factory=dict)
-    add_reward: Mapping[str, Sequence[Function]] = field(default_factory=dict)
-    starts: Sequence[Start] = ()
-    drop_fields: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    add_fields: Mapping[str, Mapping[str, Function]] = field(default_factory=dict)
-    metrics: Mapping[str, Function] = field(default_factory=dict)
-
-    def then(self, later: "Changes") -> "Changes":
-        """These changes, followed by `later` ones."""
-        kept = {team: added for team, added in self.add_reward.items() if team not in later.reward}
-        return Changes(
-            {**self.reward, **later.reward},
-            _joined(kept, later.add_reward),
-            [*self.starts, *later.starts],
-            _joined(self.drop_fields, later.drop_fields),
-            {
-                team: {**self.add_fields.get(team, {}), **later.add_fields.get(team, {})}
-                for team in {**self.add_fields, **later.add_fields}
-            },
-            {**self.metrics, **later.metrics},
-        )
-
-
-def _joined(first: Mapping[str, Sequence[Any]], second: Mapping[str, Sequence[Any]]) -> Any:
-    return {team: [*first.get(team, ()), *second.get(team, ())] for team in {**first, **second}}
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Hooked(Model):
-    """A model whose kernels are followed by NumPy `changes`."""
-
-    changes: Changes
-
-
-class _Entry(Struct):
-    position: Vec
-    velocity: Vec
-    facing: Vec
-    action: Vec
-    alive: bool
 
 
 class _Log(Struct):
-    ticks: int
-    entries: Span[_Entry]  # by tick, then body
+    """Followed in memory by its entries, each a tick's number and then the bodies."""
+
+    ticks: Int64
+    entry_bytes: Int64
+
+
+class _Entry(Struct):
+    tick: Int64
+
+
+_LOG_BYTES, _ENTRY_BYTES = stored(_Log).itemsize, stored(_Entry).itemsize
 
 
 @inlined
 def _write(world: World, data: int, scratch: Neighbours, part: int, parts: int) -> None:
     log = at(_Log, data)
-    for body in world.bodies:
-        entry = log.entries[log.ticks * len(world.bodies) + body.index]
-        entry.position, entry.velocity = body.position, body.velocity
-        entry.facing, entry.action, entry.alive = body.facing, body.action, body.alive
+    entry = data + _LOG_BYTES + log.ticks * log.entry_bytes
+    at(_Entry, entry).tick = world.tick
+    copy(entry + _ENTRY_BYTES, address_of(world.bodies[0]), log.entry_bytes - _ENTRY_BYTES)
     log.ticks += 1
 
 
 _WRITE = Phase(World, _write, ENGINE)
 
 
-def with_metric_sums(blank: Memory, count: int) -> Memory:
-    """A `blank` world with room at its end for `count` sums, which are copied and reset with it."""
-    fields = {name: place[:2] for name, place in (blank.dtype.fields or {}).items()}
-    fields["metric_sums"] = np.dtype((np.float64, (count,))), blank.itemsize
-    formats, offsets = zip(*fields.values())
-    size = blank.itemsize + -(-count // 8) * 64
-    layout: Any = {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size}
-    wider = np.zeros(1, np.dtype(layout))
+def with_additions(blank: Memory, model: Hooked, params: WorldParams) -> Memory:
+    """A `blank` world with room at its end for what `model` adds, which is copied and reset with it."""
+    counts = params.population()
+    traits, signals = [], []
+    for team in model.teams:
+        layout = model.actions(team, params)
+        traits.append((team, [(name, float, (counts[team],)) for name in model.trait_names(team)]))
+        signals.append((team, np.float32, (counts[team], layout.size - layout.dim)))
+    added: Any = [("metric_sums", float, (len(model.changes.metrics),))]
+    added += [("traits", traits), ("signals", signals)] * model.changes.individual
+    wider = np.zeros(1, extended(blank.dtype, ADDED, np.dtype(added)))
     as_bytes(wider)[:, : blank.itemsize] = as_bytes(blank)
     return wider
 
 
+def field_hook(model: Hooked, team: str, name: str) -> Hook:
+    """The function of the field `name` that `model` adds for `team`."""
+    function = model.changes.add_fields[team][name]
+    return Hook(f"The field {name} for {team} in {model.name}", function, FIELD)
+
+
 class Hooks:
-    """The functions of `model`, for the worlds in `memory`, which have these `params` and `fields`."""
+    """The functions of `model`, for the worlds in `memory`, which have these `params` and `fields`.
+
+    Those for rewards are left out unless the worlds are `rewarded`.
+    """
 
     def __init__(
         self,
@@ -119,109 +92,135 @@ class Hooks:
         params: WorldParams,
         fields: Mapping[str, Sequence[Field]],
         memory: Memory,
+        schedule: Schedule,
         rewarded: bool,
     ) -> None:
-        self._model, self._params, self._memory = model, params, memory
-        self._changes, self._teams, self._fields = model.changes, spans(params), fields
-        self._rewarded = {**self._changes.reward, **self._changes.add_reward} if rewarded else {}
-        self._kept = {team: self._kept_columns(team) for team in fields}
-        n_worlds, n_bodies = memory["bodies"].shape
-        self._most_ticks = int(np.clip(_LOGGED_BODIES // (n_worlds * n_bodies), 1, _LOGGED_TICKS))
-        #: What every tick must end with.
-        self.stages: list[Stage] = []
-        if self._rewarded or self._changes.metrics:
-            self._log = allocate(block(_Log, {"entries": self._most_ticks * n_bodies}), n_worlds)
-            self.stages = [(_WRITE, self._log)]
+        self._model = model
+        self._params = params
+        self._memory = memory
+        self._teams = spans(params)
+        changes, name = model.changes, model.name
+        self._starts = [Hook(f"The start of {name}", start) for start in changes.starts]
+        self._metrics = [Hook(f"The metric {k} of {name}", f) for k, f in changes.metrics.items()]
+        self._replaced = list(changes.reward) if rewarded else []
+        self._rewards = [
+            (team, Hook(f"The reward for {team} in {name}", changes.reward[team]))
+            for team in self._replaced
+        ] + [
+            (team, Hook(f"The add_reward for {team} in {name}", function))
+            for team, functions in changes.add_reward.items()
+            for function in functions
+            if rewarded
+        ]
+        self._kept = {team: self._kept_columns(team, own) for team, own in fields.items()}
+        self._added = {
+            team: [
+                (field.size, field_hook(model, team, field.name))
+                for field in own
+                if field.name in changes.add_fields.get(team, ())
+            ]
+            for team, own in fields.items()
+        }
+        self._log = None
+        self.individuals = None
+        if changes.individual:
+            self.individuals = Individuals(model, params, memory, schedule)
+        elif self._rewards or self._metrics:
+            self._log = _empty_log(memory)
+
+    def tick_stages(self, stages: list[Stage]) -> list[Stage]:
+        """The model's own `stages` of a tick, which begin with its move, and the variant's."""
+        if self._model.changes.speed:
+            before, after = plain(*round_move(self._model.base))
+            return [before, stages[0], after, *stages[1:]]
+        return stages if self._log is None else [*stages, (_WRITE, self._log)]
 
     def placements(self, seed: int, episode: int) -> list[placement.Placement]:
         """Where `start` puts the animals in this `episode` of `seed`."""
-        what, found = f"The start of {self._model.name}", []
-        for number, start in enumerate(self._changes.starts):
+        found = []
+        for number, hook in enumerate(self._starts):
             rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(episode, number)))
-            given = call_users(what + _called(start), start, rng, self._params)
+            given = hook.audit(lambda _: call_users(hook.what, hook.function, rng, self._params))  # noqa: B023
             try:
                 found += placement.checked(self._model, self._params, "position", given, 1)
             except UsageError as error:
-                raise UsageError(f"{what}{_called(start)} is wrong. {error}") from None
+                raise UsageError(f"{hook.what} is wrong. {error}") from None
         return found
 
-    def play(self, program: Program, ticks: int, rewards: Floats) -> None:
-        """Run `program` for so many `ticks`, and amend the `rewards`[world, body] that it leaves."""
-        if not self.stages:
+    def play(self, program: Program, ticks: int) -> None:
+        """Run `program` for so many `ticks`, and amend the rewards that it leaves in the bodies."""
+        if self._log is None and self.individuals is None:
             program.run(ticks)
             return
         memory, bodies = self._memory, self._memory["bodies"]
-        while ticks > 0:
-            stride, first_tick = min(ticks, self._most_ticks), memory["tick"].copy()
+        most = 1 if self._log is None else self._log["entries"].shape[1]
+        for done in range(0, ticks, most):
+            first_tick = memory["tick"].copy()
             before = {name: bodies[name].copy() for name in ("alive", "reward", "potential")}
-            self._log["ticks"] = 0
-            program.run(stride)
-            if not (played := np.arange(stride) < self._log["ticks"][:, None]).any():
+            if self._log is not None:
+                self._log["ticks"] = 0
+            program.run(min(ticks - done, most))
+            played = np.arange(most) < (memory["tick"] - first_tick)[:, None]
+            if not played.any():
                 return
-            ticks -= stride
-            self._account(played, first_tick, before, rewards)
+            if self.individuals:
+                self.individuals.after_tick(np.flatnonzero(played))
+            if self._model.changes.remove:  # a model may pay a team that it takes for immortal
+                np.copyto(bodies["reward"], before["reward"], where=~before["alive"])
+            if self._rewards or self._metrics:
+                self._account(played, before)
 
-    def _account(
-        self,
-        played: Flags,
-        first_tick: NDArray[Any],
-        before: Mapping[str, NDArray[Any]],
-        rewards: Floats,
-    ) -> None:
-        """Give the functions the logged ticks, which are flagged in `played`[world, tick]."""
-        changes, name, memory = self._changes, self._model.name, self._memory
+    def _account(self, played: Flags, before: Mapping[str, NDArray[Any]]) -> None:
+        """Give the functions the ticks that are flagged in `played`[world, tick]."""
+        bodies = self._memory["bodies"]
         worlds, steps = played.nonzero()
-        log = self._log["entries"].reshape(len(played), self._most_ticks, -1)
-        # As bytes, which NumPy gathers many times faster than records.
-        entries = log.view(np.uint8)[worlds, steps].view(log.dtype)
-        ticks = first_tick[worlds] + 1 + steps
-        everyone = before["alive"].all() and entries["alive"].all()
+        acted = before["alive"][worlds]  # an agent also acts in the tick in which it dies
+        if self._log is None:
+            moments = rows_of(self._memory, worlds)
+        else:
+            log = self._log["entries"]
+            moments = (
+                log.view(np.uint8).reshape(*log.shape, -1)[worlds, steps].view(log.dtype)[:, 0]
+            )
+            acted[1:] = np.where(steps[1:, None], moments["bodies"]["alive"][:-1], acted[1:])
 
-        def values(what: str, function: Function, needed: Flags) -> Any:
+        def values(hook: Hook, needed: Flags) -> Any:
             """[tick, world, ...], with zeros where nothing was played."""
-            given = _checked(what, function, Bodies(entries, ticks, self._params), needed)
             found = np.zeros((played.size, *needed.shape[1:]))
-            found[steps * len(played) + worlds] = given
-            return found.reshape(-1, len(played), *needed.shape[1:])
+            found[steps * len(played) + worlds] = hook.values(
+                self._model, self._params, moments, needed
+            )
+            return found.reshape(played.shape[1], len(played), *needed.shape[1:])
 
-        for team in self._rewarded:
+        for members in map(self._teams.get, self._replaced):
+            rise = bodies["potential"][:, members] - before["potential"][:, members]
+            bodies["reward"][:, members] = (
+                before["reward"][:, members] + self._params.shaping * rise
+            )
+        for team, hook in self._rewards:
             members = self._teams[team]
-            acted, earned = entries["alive"][:, members], rewards[:, members]
-            if not everyone:  # an agent also acts in the tick in which it dies
-                earlier = log["alive"][worlds, steps - 1, members]
-                acted = np.where(steps[:, None], earlier, before["alive"][worlds, members])
-            what = f"reward for {team} in {name}"
-            if team in changes.reward:
-                rise = memory["bodies"]["potential"][:, members] - before["potential"][:, members]
-                earned[:] = before["reward"][:, members] + self._params.shaping * rise
-                earned += values(f"The {what}", changes.reward[team], acted).sum(axis=0)
-            for function in changes.add_reward.get(team, ()):
-                earned += values(f"The add_{what}", function, acted).sum(axis=0)
-        for sums, (key, function) in zip(memory["metric_sums"].T, changes.metrics.items()):
-            terms = values(f"The metric {key} of {name}", function, np.ones(len(ticks), bool))
+            bodies["reward"][:, members] += values(hook, acted[:, members]).sum(axis=0)
+        for sums, hook in zip(self._memory[ADDED]["metric_sums"].T, self._metrics):
+            terms = values(hook, np.ones(len(moments), bool))
             # One by one, so that rounding does not depend on how the ticks were grouped.
             sums[:] = np.vstack([sums, terms]).cumsum(axis=0)[-1]
 
-    def observations(self, team: str, seen: Floats, which: Any) -> Floats:
-        """What `team` observes in the worlds `which`, where the base env's kernel gave it `seen`."""
-        kept, added = self._kept[team], self._changes.add_fields.get(team, {})
-        parts = [seen[..., run] for run in kept]
-        if not added and parts[0].shape == seen.shape:
+    def observations(self, team: str, seen: Floats, which: Indices | None) -> Floats:
+        """What `team` observes in every world or in `which`, where its kernel gave it `seen`."""
+        parts = [seen[..., run] for run in self._kept[team]]
+        if not self._added[team] and parts[0].shape == seen.shape:
             return seen
-        records = as_bytes(self._memory)[which].view(self._memory.dtype)[:, 0]
-        alive = records["bodies"]["alive"][:, self._teams[team], None]
-        for own in self._fields[team]:
-            if own.name in added:
-                what = _field_name(self._model, team, own.name)
-                bodies = Bodies(records["bodies"], records["tick"], self._params)
-                values = _checked(what, added[own.name], bodies, alive.repeat(own.size, 2), 1)
-                parts.append(np.minimum(np.maximum(values, -1), 1))  # quicker than clip
+        worlds = self._memory if which is None else rows_of(self._memory, which)
+        alive = worlds["bodies"]["alive"][:, self._teams[team], None]
+        for size, hook in self._added[team]:
+            values = hook.values(self._model, self._params, worlds, alive.repeat(size, 2))
+            parts.append(np.minimum(np.maximum(values, -1), 1))  # quicker than clip
         return np.concatenate(parts, axis=2, dtype=np.float32)
 
-    def _kept_columns(self, team: str) -> list[slice]:
-        """The runs of the base env's observation that are not dropped."""
+    def _kept_columns(self, team: str, fields: Sequence[Field]) -> list[slice]:
+        """The runs of the base env's observation that are among the variant's `fields`."""
         runs: list[slice] = []
-        kept, start = {own.name for own in self._fields[team]}, 0
+        kept, start = {own.name for own in fields}, 0
         for own in self._model.base.fields(team, self._params):
             if own.name in kept:
                 first = runs.pop().start if runs and runs[-1].stop == start else start
@@ -230,51 +229,10 @@ class Hooks:
         return runs
 
 
-def field_size(model: Model, team: str, name: str, function: Function, bodies: Bodies) -> int:
-    """How many numbers `function` gives each agent, judging by these `bodies` of one world."""
-    what, count = _field_name(model, team, name), bodies.params.population()[team]
-    shape = _numbers(what, function, bodies).shape
-    if len(shape) != 3 or shape[:2] != (1, count) or not shape[2]:
-        raise UsageError(
-            f"{what}{_called(function)} must give [world, agent, size], here (1, {count}, size), "
-            f"not {shape}."
-        )
-    return int(shape[2])
-
-
-def _checked(
-    what: str, function: Function, bodies: Bodies, needed: Flags, limit: float = 1e30
-) -> NDArray[Any]:
-    """What `function` gives where it is `needed`, which also says its shape; elsewhere zeros."""
-    values = _numbers(what, function, bodies)
-    if values.shape != needed.shape:
-        axes = ", ".join(("world", "agent", "size")[: needed.ndim])
-        raise UsageError(
-            f"{what}{_called(function)} must give [{axes}], here {needed.shape}, not {values.shape}."
-        )
-    values = np.where(needed, values, 0.0)
-    if not (valid := np.abs(values) <= limit + _ROUNDING).all():
-        expected = "numbers from -1 to 1" if limit == 1 else "finite numbers"
-        raise UsageError(
-            f"{what}{_called(function)} must give {expected}, not {values[~valid][0]}."
-        )
-    return values
-
-
-def _numbers(what: str, function: Function, bodies: Bodies) -> NDArray[Any]:
-    given = call_users(what + _called(function), function, bodies)
-    given = call_users(what + _called(function), np.asarray, given)
-    if given.dtype.kind not in "biuf":
-        raise UsageError(
-            f"{what}{_called(function)} must give numbers, not {given.tolist()!r:.60}."
-        )
-    return given  # type: ignore[no-any-return]
-
-
-def _field_name(model: Model, team: str, name: str) -> str:
-    return f"The field {name} for {team} in {model.name}"
-
-
-def _called(function: Any) -> str:
-    name = getattr(function, "__name__", "<lambda>")
-    return "" if name == "<lambda>" else f" ({name})"
+def _empty_log(memory: Memory) -> Memory:
+    """A `_Log` for each world."""
+    most = int(np.clip(_LOGGED_BODIES // memory["bodies"].size, 1, _LOGGED_TICKS))
+    entry = np.dtype([*stored(_Entry).descr, ("bodies", memory.dtype["bodies"])])
+    log = np.zeros(len(memory), [*stored(_Log).descr, ("entries", entry, (most,))])
+    log["entry_bytes"] = entry.itemsize
+    return log

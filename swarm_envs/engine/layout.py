@@ -17,8 +17,11 @@ from swarm_envs.parts.cell_list import COLUMNS, grid_shape
 MAX_WORLD_BYTES = 2_000_000_000  # places within a world are int32
 
 
-def blank_world(model: Model, params: WorldParams, n_worlds: int) -> Memory:
-    """A world as it is just before `start`. Refuses if `n_worlds` of them would not fit."""
+def blank_world(model: Model, params: WorldParams, n_worlds: int, paced: bool) -> Memory:
+    """A world as it is just before `start`, with room for a variant's speeds if it is `paced`.
+
+    Refuses if `n_worlds` of them would not fit.
+    """
     if params.shaping and not model.potential:
         warnings.warn(f"shaping has no effect: {model.name} has no shaping reward.", stacklevel=1)
     space, counts = params.space(), list(params.population().values())
@@ -33,6 +36,8 @@ def blank_world(model: Model, params: WorldParams, n_worlds: int) -> Memory:
         "columns": COLUMNS * (n_bodies + WIDTH) if space.columns else 0,
         "cells": int(tables.sum()),
         "history": (space.delay + 1) * n_bodies if space.delay else 0,
+        "life_records": n_bodies,
+        "paces": n_bodies * paced,
         **obstacles,
         **params.lengths(),
     }

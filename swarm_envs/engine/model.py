@@ -1,21 +1,26 @@
 """A model: parameters, kernels, observation fields, metrics and scenery. The engine does the rest."""
 
+import functools
 import importlib.util
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from types import ModuleType
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
+from swarm_envs.audit import Audit, end_worlds
 from swarm_envs.engine.actions import ActionLayout
 from swarm_envs.engine.arena import Arena, ObstacleParams
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.scenery import Scenery
-from swarm_envs.errors import unknown
+from swarm_envs.engine.writes import gives_birth
+from swarm_envs.errors import UsageError, call_users, unknown
 from swarm_envs.jit import Vec
 from swarm_envs.jit.fingerprint import fingerprint, own_methods
+from swarm_envs.jit.functions import is_built_in
 from swarm_envs.jit.structs import Memory
 from swarm_envs.jit.structs import fields as struct_fields
 from swarm_envs.parts.metrics import late_mean
@@ -51,6 +56,20 @@ class Metric:
     bounds: Bounds | Callable[[Any], Bounds] = (-math.inf, math.inf)
     cut_off: str = ""
     share_ended: Callable[[Mapping[str, NDArray[Any]], Any], NDArray[Any]] | None = None
+
+    def values(self, memory: Memory, params: WorldParams) -> NDArray[np.float64]:
+        """[world], for the worlds in `memory`, which have these `params`."""
+        if is_built_in(getattr(self.read, "func", self.read).__module__):
+            return np.array(self.read(memory, params), np.float64)
+        what = f"The metric {self.name}"
+
+        def ask(rows: slice) -> NDArray[np.float64]:
+            values = np.array(call_users(what, self.read, memory[rows], params), np.float64)
+            if values.shape != (shape := memory[rows].shape):
+                raise UsageError(f"{what} must give [world], here {shape}, not {values.shape}.")
+            return values
+
+        return np.asarray(Audit(what)(ask, end_worlds(np.ones(len(memory), int))))
 
     def limits(self, params: WorldParams) -> Bounds:
         """The least and the most that it can be, in a world with these `params`."""
@@ -138,6 +157,12 @@ class Model:
     - `state(memory, params)`: [world, n], what the global state holds beyond the bodies.
     - `arena(params)`: the `Arena` in which a user may place bodies.
     - `placed(world, scratch)`: runs after a user has placed some.
+    - `traits`: the fields of its bodies that recordings keep.
+
+    For variants that change speeds or remove animals, also optional:
+
+    - `blocked(world, origin, step, team)`: whether a wall is in the way of a lengthened step.
+    - `ends_without`: the team whose extinction ends an episode. By default everyone's does.
     """
 
     name: str
@@ -159,6 +184,9 @@ class Model:
     state: Callable[[Memory, Any], NDArray[Any]] | None = None
     arena: Callable[[Any], Arena] | None = None
     placed: Callable[[Any, Neighbours], None] | None = None
+    traits: Sequence[str] = ()
+    blocked: Callable[[Any, Vec, Vec, int], bool] | None = None
+    ends_without: str | None = None
 
     @property
     def id(self) -> str:
@@ -173,12 +201,18 @@ class Model:
         """The model whose kernels and rules this one uses: itself, unless it is a variant."""
         return self
 
+    @functools.cached_property
+    def has_births(self) -> bool:
+        """Whether a new agent can take a slot during an episode."""
+        return gives_birth((self.move, self.settle, self.face))
+
     @property
     def code(self) -> str | None:
         """A digest of the user's code in it, if any, by which a run folder notices an edit."""
         if importlib.util.find_spec(f"swarm_envs.{self.id}"):
             return None
-        parts = [value for name, value in vars(self).items() if name not in _NOT_PLAYED]
+        names = (field.name for field in fields(Model) if field.name not in _NOT_PLAYED)
+        parts = [getattr(self, name) for name in names]
         metrics = [(metric.name, metric.read) for metric in self.metrics]
         return fingerprint((parts, metrics, own_methods(self.params)))
 
@@ -194,6 +228,10 @@ class Model:
     def actions(self, team: str, params: WorldParams) -> ActionLayout:
         """What a member of `team` chooses in a world with these `params`."""
         return ActionLayout(params.space().dim)
+
+    def trait_names(self, team: str) -> tuple[str, ...]:
+        """Those that a variant gives `team`."""
+        return ()
 
     def arena_for(self, params: WorldParams) -> Arena:
         """Where animals may be placed: by default in the box if space wraps, else anywhere."""
@@ -211,5 +249,5 @@ class Model:
 
 def kernels_in(*modules: ModuleType) -> dict[str, Any]:
     """The arguments of `Model` that these `modules` define, as kernels of the same names."""
-    names = "start", "move", "settle", "face", "reward", "potential", "at_wall", "placed"
+    names = "start", "move", "settle", "face", "reward", "potential", "at_wall", "placed", "blocked"
     return {name: vars(one)[name] for one in modules for name in names if name in vars(one)}

@@ -253,3 +253,18 @@ class WorldParams(BaseParams):
     def lengths(self) -> dict[str, int]:
         """The length of each span that the model adds to `World`."""
         return {}
+
+
+class ListingParams(WorldParams):
+    """Of a model whose observations list the nearest animals."""
+
+    n_shown: int | None = added_param(
+        None,
+        "how many of each team an observation lists; by default, the env's choice",
+        ge=0,
+        le=64,
+    )
+
+    def shown(self, usual: int) -> int:
+        """How many of a team to list, where the env `usual`ly lists so many."""
+        return usual if self.n_shown is None else self.n_shown

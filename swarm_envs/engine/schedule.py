@@ -7,11 +7,13 @@ from typing import Any
 
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.phase import ENGINE, Phase
+from swarm_envs.engine.writes import changes_lives, kills_or_breeds, moves_bodies, require_onlooker
 from swarm_envs.jit import Int64, Struct, UInt64, Vec, inlined
 from swarm_envs.jit.access import address_of, at, local, span_at
 from swarm_envs.jit.instructions import clear, copy
 from swarm_envs.jit.vector import ONES, maximum, minimum
 from swarm_envs.parts.cell_list import build_cell_list, file, finish, locate, refile_intact, visit
+from swarm_envs.parts.lives import reconcile
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import branch
 from swarm_envs.parts.sector_vision import put_sectors
@@ -53,7 +55,9 @@ def each_body(kind: type[World], work: Callable[..., None], label: str, searches
             filed = sighted(world, team)
             first, last = share(len(filed), part, parts)
             for slot in range(first, last):
-                work(world, world.bodies[visit(world, filed, slot)], scratch)
+                me = world.bodies[visit(world, filed, slot)]
+                if me.alive:
+                    work(world, me, scratch)
 
     return Phase(kind, by_cell if searches else in_order, label, spread=True, if_tiny=in_order)
 
@@ -84,6 +88,7 @@ def _seed(world: World, scratch: Neighbours) -> None:
 @inlined
 def _tick(world: World, scratch: Neighbours) -> None:
     world.tick += 1
+    world.moving = False
     world.stale = True
 
 
@@ -144,6 +149,7 @@ SHARED_CELL_LIST = (
     whole_world(World, _finish, ENGINE),
 )
 COLLECT = Phase(World, _collect, ENGINE)
+RECONCILE = whole_world(World, reconcile, ENGINE)
 
 
 @functools.cache
@@ -165,10 +171,11 @@ def load_actions(team: int) -> Phase:
 
 
 @functools.cache
-def observe(model: Model, team: str, dim: int, size: int, sectors: bool = False) -> Phase:
+def observe(model: Model, team: str, dim: int, size: int, sectors: bool, n_shown: int) -> Phase:
     """Fill a team's float32[agent, size], with sector vision last. The dead see zeros."""
     write, number, row_bytes = model.teams[team].observe, model.team_index(team), 4 * size
     append = put_sectors if sectors else _no_sectors
+    require_onlooker(write)
 
     @inlined
     def observations(world: Any, data: int, scratch: Neighbours, part: int, parts: int) -> None:
@@ -178,7 +185,7 @@ def observe(model: Model, team: str, dim: int, size: int, sectors: bool = False)
             me = world.bodies[visit(world, filed, slot)]
             row = data + (me.index - group.first) * row_bytes
             clear(row, row_bytes)
-            begin(obs, row, size, dim, me.facing)
+            begin(obs, row, size, dim, n_shown, me.facing)
             write(world, me, obs, scratch)
             append(world, me, obs, scratch)
             if obs.place != size:
@@ -198,6 +205,7 @@ class Schedule:
     start: tuple[Phase, ...]
     placed: tuple[Phase, ...]  # at tick 0, once Python has changed positions and velocities
     tick: tuple[Phase, ...]
+    refile: tuple[Phase, ...]  # once a variant has changed bodies between ticks
     reward: tuple[Phase, ...]  # after any of them
 
 
@@ -206,12 +214,15 @@ def schedule(model: Model, large: bool = False) -> Schedule:
     """For a world of `model` that is so `large` that threads share it, or for any other."""
     kind, label = model.world, f"the {model.name} world"
     move, face = model.move, model.face or _keep_facing
+    eventful = kills_or_breeds(move)
     reward, potential = model.reward or _nothing, model.potential or _nothing
 
     @inlined
     def act(world: Any, me: Any, scratch: Neighbours) -> None:
         # Saying that a flat world is flat spares its kernels the frame in three dimensions.
         facing = me.facing if world.dim == 3 else Vec(me.facing.x, me.facing.y, 0)
+        if eventful:
+            world.moving = True
         move(world, me, to_world(frame_of(facing), me.action), scratch)
 
     @inlined
@@ -227,18 +238,25 @@ def schedule(model: Model, large: bool = False) -> Schedule:
         if world.tick:
             me.reward += earned
 
-    facing = (each_body(kind, turn, label, searches=True),) if model.face else ()
-    moving = each_body(kind, act, label, model.move_searches)
-    settling = whole_world(kind, model.settle, label)
-    adjusting = (whole_world(kind, model.placed, label),) if model.placed else ()
     filing = SHARED_CELL_LIST if large else (REFRESH_CELL_LIST,)
+
+    def once(kernel: Any) -> tuple[Phase, ...]:
+        heeding = (RECONCILE,) * (changes_lives(kernel) or moves_bodies(kernel))
+        return (whole_world(kind, kernel, label), *heeding) if kernel else ()
+
+    def searching(kernel: Any, *users: Any) -> tuple[Phase, ...]:
+        heeding = (RECONCILE, *filing) * (changes_lives(users) or moves_bodies(users))
+        return (each_body(kind, kernel, label, searches=True), *heeding) if any(users) else ()
+
+    moving = each_body(kind, act, label, model.move_searches)
+    dying = (RECONCILE,) * changes_lives(move)
+    refile = *filing, *searching(turn, model.face)
     return Schedule(
-        start=(SEED, whole_world(kind, model.start, label), *filing, *facing),
-        placed=(*adjusting, *filing, *facing),
-        tick=(moving, TICK, *filing, settling, *filing, *facing),
-        reward=(each_body(kind, earn, label, searches=True),)
-        if model.reward or model.potential
-        else (),
+        start=(SEED, *once(model.start), *refile),
+        placed=(*once(model.placed), *refile),
+        tick=(moving, TICK, *dying, *filing, *once(model.settle), *refile),
+        refile=refile,
+        reward=searching(earn, model.reward, model.potential),
     )
 
 

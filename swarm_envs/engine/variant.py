@@ -12,20 +12,22 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import create_model
 
-from swarm_envs.engine.bodies import Bodies
-from swarm_envs.engine.hooks import Changes, Hooked, Start, field_size
+from swarm_envs.engine.bodies import ADDED
+from swarm_envs.engine.changes import Changes, Function, Hook, Hooked, Start, Trait
+from swarm_envs.engine.hooks import field_hook
 from swarm_envs.engine.model import Metric, Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.registry import find_model, register
 from swarm_envs.engine.worlds import Worlds
-from swarm_envs.errors import UsageError, unknown
+from swarm_envs.errors import UsageError, unknown, whole_number
 from swarm_envs.jit.fingerprint import fingerprint
+from swarm_envs.jit.structs import block
 from swarm_envs.parts.senses import Field
 
-Function = Callable[[Bodies], ArrayLike]
+_LATER_ARGUMENTS = "traits", "update", "speed", "remove", "add_actions"
+_MOST_SIGNALS = 64  # numbers in one signal
 
 
 def variant(
@@ -39,6 +41,11 @@ def variant(
     drop_fields: Mapping[str, Sequence[str]] | None = None,
     add_fields: Mapping[str, Mapping[str, Function]] | None = None,
     metrics: Mapping[str, Function] | None = None,
+    traits: Mapping[str, Mapping[str, Trait]] | None = None,
+    update: Mapping[str, Mapping[str, Function]] | None = None,
+    speed: Mapping[str, Function] | None = None,
+    remove: Mapping[str, Function] | None = None,
+    add_actions: Mapping[str, Mapping[str, int]] | None = None,
 ) -> Model:
     """Change `env`, and register the result as the env `name`.
 
@@ -49,6 +56,12 @@ def variant(
     - `drop_fields`: by team, the observation fields to remove. `prey_0` means every `prey_0.*`.
     - `add_fields`: by team and name, `f(bodies)` gives [world, agent, size], within ±1.
     - `metrics`: by name, `f(bodies)` gives [world], which is averaged over the episode's ticks.
+    - `traits`: by team and name, a number, a list with one for each animal, or `draw(rng, n)`, which
+      gives `n`. An animal gets its value at each birth, a respawn included.
+    - `update`: by team and trait, `f(bodies)` gives its next value [world, agent] after each tick.
+    - `speed`: by team, `f(bodies)` gives a factor [world, agent] on each animal's next step.
+    - `remove`: by team, `f(bodies)` gives [world, agent], true for those who die now.
+    - `add_actions`: by team and name, how many numbers of a signal follow the move in an action.
 
     A function gets many worlds and ticks at once along the first axis, so it must treat each
     entry by itself and remember nothing.
@@ -62,16 +75,19 @@ def variant(
             team: [names] if isinstance(names, str) else list(names)
             for team, names in _by_name("drop_fields", drop_fields, parent).items()
         },
-        add_fields={
-            team: _functions(f"add_fields[{team!r}]", fields)
-            for team, fields in _by_name("add_fields", add_fields, parent).items()
-        },
+        add_fields=_nested("add_fields", add_fields, parent, _functions),
         metrics=_functions("metrics", metrics),
+        traits=_nested("traits", traits, parent, _traits),
+        update=_nested("update", update, parent, _functions),
+        speed={team: [f] for team, f in _functions("speed", speed, parent).items()},
+        remove={team: [f] for team, f in _functions("remove", remove, parent).items()},
+        add_actions=_nested("add_actions", add_actions, parent, _signals),
     )
     made = _build(parent, str(name), _by_name("params", params), changes)
     if any(made.id == known.id for known in _lineage(parent)):
         raise UsageError(f"A variant of {parent.name} needs another name than {name!r}.")
     for team in made.teams:
+        _check_trait_names(made, team)
         made.fields(team, made.params())
     register(made)
     return made
@@ -91,7 +107,10 @@ class Variant(Hooked):
 
     @property
     def code(self) -> str:
-        return fingerprint((self.base.id, self.base.code, vars(self.changes)))
+        # An argument that is not used leaves the digest as it was before there was that argument.
+        changes = vars(self.changes).items()
+        used = {name: given for name, given in changes if given or name not in _LATER_ARGUMENTS}
+        return fingerprint((self.base.id, self.base.code, used))
 
     @functools.cached_property
     def params(self) -> type[WorldParams]:
@@ -113,7 +132,7 @@ class Variant(Hooked):
         for name, function in self.own.add_fields.get(team, {}).items():
             if any(field.name == name for field in (*fields, *self.base.fields(team, params))):
                 raise UsageError(f"{self.parent.name} {team} already has a field {name!r}.")
-            size = field_size(self, team, name, function, _first_bodies(self.base, params))
+            size = _field_size(self, team, name, params)
             fields.append(Field(name, size, _summary(function, f"added by {self.name}")))
         if not fields:
             raise UsageError(f"{self.name} leaves {team} nothing to observe.")
@@ -166,13 +185,34 @@ def _lineage(model: Model) -> list[Model]:
 
 
 def _episode_mean(number: int, memory: Any, params: WorldParams) -> Any:
-    return memory["metric_sums"][:, number] / np.maximum(memory["tick"], 1)
+    return memory[ADDED]["metric_sums"][:, number] / np.maximum(memory["tick"], 1)
 
 
-def _first_bodies(model: Model, params: WorldParams) -> Bodies:
-    worlds = Worlds(model, params, 1, 0)
+def _field_size(model: Variant, team: str, name: str, params: WorldParams) -> int:
+    """How many numbers an added field gives each agent, judging by the start of one episode."""
+    insides = Changes(traits=model.changes.traits, add_actions=model.changes.add_actions)
+    worlds = Worlds(_build(model.base, model.name, {}, insides), params, 1, 0)
     worlds.start([0])
-    return worlds.bodies()
+    hook, count = field_hook(model, team, name), worlds.counts[team]
+    shape = hook.audit(lambda _: hook.numbers(worlds.bodies())).shape
+    if len(shape) != 3 or shape[:2] != (1, count) or not shape[2]:
+        raise UsageError(
+            f"{hook.what} must give [world, agent, size], here (1, {count}, size), not {shape}."
+        )
+    return int(shape[2])
+
+
+def _check_trait_names(model: Variant, team: str) -> None:
+    own_fields = block(model.world, {})["bodies"].base.names or ()
+    updated = model.changes.update.get(team, ())
+    for name in (*model.trait_names(team), *updated):
+        if name in own_fields:
+            raise UsageError(
+                f"{model.base.name} keeps a field {name!r} for each animal, which a variant cannot "
+                "change. Give your trait another name."
+            )
+        if name not in model.trait_names(team):
+            raise unknown(f"{team} trait", name, model.trait_names(team))
 
 
 def _summary(function: Function, otherwise: str) -> str:
@@ -196,3 +236,34 @@ def _functions(argument: str, given: Any, teams_of: Model | None = None) -> dict
         if not callable(function):
             raise UsageError(f"{argument} takes a function, not {function!r:.60}.")
     return functions
+
+
+def _nested(argument: str, given: Any, model: Model, check: Callable[[str, Any], Any]) -> Any:
+    """A dict by team, of dicts by name that have been through `check`."""
+    teams = _by_name(argument, given, model)
+    return {team: check(f"{argument}[{team!r}]", named) for team, named in teams.items()}
+
+
+def _identifiers(argument: str, given: Any) -> dict[str, Any]:
+    """A dict by names that can head a table's columns."""
+    named = _by_name(argument, given)
+    for name in named:
+        if not name.isidentifier():
+            raise UsageError(f"A name in {argument} is letters, digits and _, not {name!r:.60}.")
+    return named
+
+
+def _traits(argument: str, given: Any) -> dict[str, Trait]:
+    traits = _identifiers(argument, given)
+    for name, trait in traits.items():
+        if not callable(trait):
+            hook = Hook(f"The trait {name} in {argument}", trait)
+            traits[name] = hook.within_limits(np.array(hook.numbers()))
+    return traits
+
+
+def _signals(argument: str, given: Any) -> dict[str, int]:
+    return {
+        name: whole_number(f"The size of {name} in {argument}", size, 1, _MOST_SIGNALS)
+        for name, size in _identifiers(argument, given).items()
+    }

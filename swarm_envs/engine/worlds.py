@@ -2,6 +2,7 @@
 
 import contextlib
 import secrets
+import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,11 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from swarm_envs.engine import schedule
 from swarm_envs.engine.actions import Floats
-from swarm_envs.engine.bodies import Bodies, spans
-from swarm_envs.engine.hooks import Hooked, Hooks, with_metric_sums
+from swarm_envs.engine.bodies import ADDED, Bodies, spans
+from swarm_envs.engine.changes import Hooked
+from swarm_envs.engine.hooks import Hooks, with_additions
 from swarm_envs.engine.layout import blank_world, require_memory
 from swarm_envs.engine.model import Model
-from swarm_envs.engine.params import WorldParams
+from swarm_envs.engine.params import ListingParams, WorldParams
 from swarm_envs.engine.phase import Phase
 from swarm_envs.engine.placement import Placement
 from swarm_envs.engine.program import WORTH_SHARING, Indices, Program, Stage, plain
@@ -67,13 +69,16 @@ class Worlds:
         }
         self.actions = {team: model.actions(team, params) for team in model.teams}
         self.sizes = {team: sum(f.size for f in fields) for team, fields in self.fields.items()}
-        self._kernel_sizes, self._rewarded = self.sizes, rewarded
-        self._blank = blank_world(model.base, params, self.n_worlds)
+        self._kernel_sizes = self.sizes
+        self._rewarded = rewarded
+        self._warned_of_roster = False
+        paced = isinstance(model, Hooked) and bool(model.changes.speed)
+        self._blank = blank_world(model.base, params, self.n_worlds, paced)
         if isinstance(model, Hooked):
             self._kernel_sizes = {
                 team: sum(f.size for f in model.base.fields(team, params)) for team in model.teams
             }
-            self._blank = with_metric_sums(self._blank, len(model.changes.metrics))
+            self._blank = with_additions(self._blank, model, params)
         self.memory: Memory = np.zeros(self.n_worlds, self._blank.dtype)
         #: What policies remember in each world. Here, a copy of the world copies that too.
         self.notes: dict[Hashable, NDArray[Any]] = {}
@@ -85,7 +90,7 @@ class Worlds:
         """A variant's NumPy functions."""
         if isinstance(self.model, Hooked) and "hooks" not in self.programs:
             self.programs["hooks"] = Hooks(
-                self.model, self.params, self.fields, self.memory, self._rewarded
+                self.model, self.params, self.fields, self.memory, self._schedule, self._rewarded
             )
         return self.programs.get("hooks")
 
@@ -143,11 +148,13 @@ class Worlds:
                 phases = *self._schedule.placed, *self._reward_phases()
                 self.programs["placed"] = Program(self.memory, plain(*phases))
             self.programs["placed"].run(which=which)
+        if self.hooks and self.hooks.individuals:
+            self.hooks.individuals.start(np.arange(self.n_worlds)[rows])
 
-    def play(self, program: Program, ticks: int, rewards: Floats) -> None:
-        """Run a `program` of `tick_stages`, which leaves its `rewards` there, for so many `ticks`."""
+    def play(self, program: Program, ticks: int) -> None:
+        """Run a `program` of `tick_stages` for so many `ticks`."""
         if hooks := self.hooks:
-            hooks.play(program, ticks, rewards)
+            hooks.play(program, ticks)
         else:
             program.run(ticks)
 
@@ -162,7 +169,7 @@ class Worlds:
     def tick_stages(self) -> list[Stage]:
         """One tick, after every body's action has been set."""
         stages = plain(*self._schedule.tick, *self._reward_phases())
-        return stages + (self.hooks.stages if self.hooks else [])
+        return self.hooks.tick_stages(stages) if self.hooks else stages
 
     def _reward_phases(self) -> tuple[Phase, ...]:
         needed = self._rewarded and (self.model.reward or self.params.shaping)
@@ -171,12 +178,13 @@ class Worlds:
     def observation_stage(self, team: str) -> Stage:
         """Fills `empty_observations` for `team`, from which `sensed` makes the final ones."""
         size, sectors = self._kernel_sizes[team], self.params.sees_sectors(team)
-        return schedule.observe(self.model.base, team, self.dim, size, sectors), None
+        n_shown = self.params.shown(-1) if isinstance(self.params, ListingParams) else -1
+        return schedule.observe(self.model.base, team, self.dim, size, sectors, n_shown), None
 
     def sensed(self, team: str, seen: Floats, which: Indices | None = None) -> Floats:
         """`seen` by `team` in every world or in `which`, as a variant's fields change it."""
         if hooks := self.hooks:
-            return hooks.observations(team, seen, slice(None) if which is None else which)
+            return hooks.observations(team, seen, which)
         return seen
 
     def empty_observations(self, *teams: str) -> dict[str, Floats]:
@@ -203,13 +211,34 @@ class Worlds:
     def bodies(self, world: int | None = None) -> Bodies:
         """A copy of where the animals are, in every world, or without that axis in one `world`."""
         self.require_started()
-        memory = as_bytes(self.memory).copy().view(self.memory.dtype)[:, 0]
-        rows = slice(None) if world is None else whole_number("world", world, 0, self.n_worlds - 1)
-        return Bodies(memory["bodies"][rows], memory["tick"][rows], self.params)
+        if world is None:
+            return Bodies(self.model, self.params, _copied(self.memory))
+        first = whole_number("world", world, 0, self.n_worlds - 1)
+        return Bodies(self.model, self.params, _copied(self.memory[first : first + 1])[0])
+
+    def signals(self, team: str) -> Floats:
+        """float32[world, agent, size], to be written: what follows the moves in `team`'s actions."""
+        if self.actions[team].signals:
+            return np.asarray(self.memory[ADDED]["signals"][team])
+        return np.empty((self.n_worlds, self.counts[team], 0), np.float32)
 
     def living(self, team: str) -> Flags:
         """bool[world, agent]."""
         return np.array(self.memory["bodies"]["alive"][:, self.teams[team]])
+
+    def arrivals(self, team: str) -> NDArray[np.int32]:
+        """[world, agent]: the tick at which each slot's occupant was spawned, or else 0."""
+        return np.asarray(self.memory["life_records"]["arrived"][:, self.teams[team]])
+
+    def warn_of_lost_births(self, memory: Memory) -> None:
+        """Once, if a roster has been full in these worlds."""
+        if self.model.has_births and not self._warned_of_roster and memory["lost_births"].any():
+            self._warned_of_roster = True
+            warnings.warn(
+                f"In {self.model.name}, {memory['lost_births'].sum():,} births so far found no free "
+                "slot and were lost, so the roster limits the population. Give it more slots.",
+                stacklevel=1,
+            )
 
     def finished(self) -> Flags:
         return np.asarray(
@@ -219,9 +248,8 @@ class Worlds:
     def metrics(self, memory: Memory | None = None) -> dict[str, NDArray[np.float64]]:
         """Each metric in each world, so far."""
         memory = self.memory if memory is None else memory
-        return {
-            m.name: np.array(m.read(memory, self.params), np.float64) for m in self.model.metrics
-        }
+        self.warn_of_lost_births(memory)
+        return {metric.name: metric.values(memory, self.params) for metric in self.model.metrics}
 
     def state(self) -> Floats:
         """float32[world, n]: every position, velocity and life, the time used, then the model's own."""
@@ -273,3 +301,7 @@ class Worlds:
             np.array(state[n]).view(dtype)[:, 0] for n in ("memory", "_blank")
         )
         self.notes = {key: np.array(rows) for key, rows in self.notes.items()}
+
+
+def _copied(memory: Memory) -> Memory:
+    return as_bytes(memory).copy().view(memory.dtype)[:, 0]

@@ -5,10 +5,10 @@ from typing import Self
 
 from pydantic import model_validator
 
-from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param
+from swarm_envs.engine.params import MAX_AGENTS, ListingParams, Space, param
 
 
-class Params(WorldParams):
+class Params(ListingParams):
     n_particles: int = param(50, "N, the number of locusts", ge=1, le=MAX_AGENTS)
     density: float = param(1.25, "ρ_s = N l_s² / L², which sets the box's side L", ge=1e-3)
     sense_range: float = param(4.0, "l_s, how far one senses", gt=0, le=1000)

@@ -12,6 +12,7 @@ from swarm_envs.parts.senses import (
     put_nearest,
     put_summary,
     put_vector,
+    shown,
     summary_fields,
 )
 from swarm_envs.parts.world import Body
@@ -26,7 +27,7 @@ def fields(p: Params) -> list[Field]:
         Field("approach", 2, "mean Δv of those closing from behind (Eq. 2), over the top speed"),
         Field("retreat", 2, "mean Δv of those drawing away in front, likewise"),
         *summary_fields("particles", 2),
-        *nearest_fields("particle", SHOWN, 2),
+        *nearest_fields("particle", p.shown(SHOWN), 2),
     ]
 
 
@@ -57,4 +58,4 @@ def observe(world: EscapePursuit, me: Particle, obs: Observation, scratch: Neigh
     put_vector(obs, approach / p.sprint)
     put_vector(obs, retreat / p.sprint)
     put_summary(obs, others, p.sense_range, p.sprint)
-    put_nearest(obs, others, SHOWN, p.sense_range, p.sprint)
+    put_nearest(obs, others, shown(obs, SHOWN), p.sense_range, p.sprint)

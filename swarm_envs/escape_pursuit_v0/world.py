@@ -94,8 +94,9 @@ def settle(world: EscapePursuit, scratch: Neighbours) -> None:
     if world.tick % SAMPLE_EVERY == 1:
         x = y = 0.0  # float64: a million float32 terms would lose digits
         for body in world.bodies:
-            x, y = x + body.velocity.x, y + body.velocity.y
-        record(world, world.migration_speed, norm(Vec(x, y, 0)) / len(world.bodies))
+            if body.alive:
+                x, y = x + body.velocity.x, y + body.velocity.y
+        record(world, world.migration_speed, norm(Vec(x, y, 0)) / world.teams[PARTICLE].living)
 
 
 @inlined

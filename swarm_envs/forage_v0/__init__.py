@@ -69,6 +69,7 @@ MODEL = Model(
     scenery=_scenery,
     state=_state,
     arena=lambda p: Arena.box(-p.half_size, p.half_size),
+    ends_without="prey",
     **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

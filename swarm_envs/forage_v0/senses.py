@@ -23,6 +23,7 @@ from swarm_envs.parts.senses import (
     put,
     put_nearest,
     put_vector,
+    shown,
     skip,
 )
 from swarm_envs.parts.world import Body, sighted
@@ -72,7 +73,7 @@ def _put_common(world: Forage, me: Body, obs: Observation) -> None:
     speeds = max(world.predator_speed + world.prey_speed, 1e-30)
     put(obs, 5 * (world.predator_speed - world.prey_speed) / speeds)
     put(obs, 1 - world.food / p.n_food)
-    put(obs, 1 - world.caught / p.n_prey)
+    put(obs, 1 - (p.n_prey - world.teams[PREY].living) / p.n_prey)
     _put_offset(obs, p, world.nest - at)
     first, second = Vec(math.copysign(1, at.x), 0, 0), Vec(0, math.copysign(1, at.y), 0)
     if abs(at.y) > abs(at.x):
@@ -132,16 +133,23 @@ def _put_own_item(world: Forage, me: Body, obs: Observation) -> None:
 @inlined
 def _share(world: Forage, me: Body, prey: Neighbours) -> Neighbours:
     """The prey that are left if each predator before me takes its nearest; all, if none would be."""
-    if me.index >= len(prey):
+    earlier = 0
+    for predator in world.bodies[: me.index]:
+        earlier += predator.alive
+    if earlier >= len(prey):
         return prey
-    for taken in range(me.index):
-        place, best, least = world.bodies[taken].position - me.position, taken, math.inf
+    taken = 0
+    for predator in world.bodies[: me.index]:
+        if not predator.alive:
+            continue
+        place, best, least = predator.position - me.position, taken, math.inf
         for number in range(taken, len(prey)):
             gap = dot(prey[number].offset - place, prey[number].offset - place)
             if gap < least:
                 best, least = number, gap
         swap(prey[taken], prey[best])
-    return prey[me.index :]
+        taken += 1
+    return prey[taken:]
 
 
 def predator_fields(p: Params) -> list[Field]:
@@ -150,8 +158,8 @@ def predator_fields(p: Params) -> list[Field]:
         *_common_fields(),
         *_place_fields("own_prey", "its nearest prey, after each earlier predator has taken one"),
         Field("own_prey.velocity", 2, "that prey's velocity, over its top speed"),
-        *nearest_fields("prey", OPPONENTS_SHOWN, 2),
-        *nearest_fields("predator", MATES_SHOWN, 2),
+        *nearest_fields("prey", p.shown(OPPONENTS_SHOWN), 2),
+        *nearest_fields("predator", p.shown(MATES_SHOWN), 2),
         *_item_fields(1),
         *p.obstacle_fields(),
     ]
@@ -167,9 +175,9 @@ def observe_as_predator(world: Forage, me: Body, obs: Observation, scratch: Neig
         put_vector(obs, own.velocity / p.prey_speed)
     if len(prey) == 0:
         skip(obs, _PLACE + 2)
-    put_nearest(obs, prey, OPPONENTS_SHOWN, p.half_size, p.prey_speed)
+    put_nearest(obs, prey, shown(obs, OPPONENTS_SHOWN), p.half_size, p.prey_speed)
     mates = within(world, me, PREDATOR, math.inf, scratch)
-    put_nearest(obs, mates, MATES_SHOWN, p.half_size, p.predator_speed)
+    put_nearest(obs, mates, shown(obs, MATES_SHOWN), p.half_size, p.predator_speed)
     _put_items(world, me, obs, 1)
     if p.sees_obstacles:
         put_obstacles(obs, world, me, p.half_size)
@@ -180,8 +188,8 @@ def prey_fields(p: Params) -> list[Field]:
         *_common_fields(),
         Field("sheltered", 1, "1 in the nest"),
         Field("carrying", 1, "1 with an item to take home"),
-        *nearest_fields("predator", OPPONENTS_SHOWN, 2),
-        *nearest_fields("prey", MATES_SHOWN, 2),
+        *nearest_fields("predator", p.shown(OPPONENTS_SHOWN), 2),
+        *nearest_fields("prey", p.shown(MATES_SHOWN), 2),
         *_item_fields(ITEMS_SHOWN),
         *_place_fields("own_food", "the nearest item to which no other prey is nearer, if any"),
         *p.obstacle_fields(),
@@ -195,9 +203,9 @@ def observe_as_prey(world: Forage, me: Animal, obs: Observation, scratch: Neighb
     put(obs, in_nest(world, me.position))
     put(obs, me.load != NOTHING)
     predators = within(world, me, PREDATOR, p.prey_range, scratch)
-    put_nearest(obs, predators, OPPONENTS_SHOWN, p.prey_range, p.predator_speed)
+    put_nearest(obs, predators, shown(obs, OPPONENTS_SHOWN), p.prey_range, p.predator_speed)
     mates = within(world, me, PREY, math.inf, scratch)
-    put_nearest(obs, mates, MATES_SHOWN, p.half_size, p.prey_speed)
+    put_nearest(obs, mates, shown(obs, MATES_SHOWN), p.half_size, p.prey_speed)
     _put_items(world, me, obs, ITEMS_SHOWN)
     _put_own_item(world, me, obs)
     if p.sees_obstacles:

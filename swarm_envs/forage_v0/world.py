@@ -4,13 +4,14 @@ import math
 
 from swarm_envs.forage_v0.params import Params
 from swarm_envs.jit import ZERO, Span, Struct, Vec, dot, inlined, norm, unit
+from swarm_envs.parts.lives import capture
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import direction, in_ball, in_box
 from swarm_envs.parts.obstacles import ObstacleWorld, enters_obstacle, in_obstacle, past_obstacles
-from swarm_envs.parts.opponents import to_opponent
+from swarm_envs.parts.opponents import closest_predator, to_opponent
 from swarm_envs.parts.space import closest_approach
 from swarm_envs.parts.steering import accelerated, capped, side_toward, unit_or
-from swarm_envs.parts.world import Body, kill, members
+from swarm_envs.parts.world import Body, members
 
 PREDATOR, PREY = 0, 1
 NOTHING = -1
@@ -154,6 +155,14 @@ def move(world: Forage, me: Body, action: Vec, scratch: Neighbours) -> None:
 
 
 @inlined
+def blocked(world: Forage, origin: Vec, step: Vec, team: int) -> bool:
+    p, offset = world.params, origin - world.nest
+    if team == PREDATOR and closest_approach(offset, offset + step) < p.nest_radius**2:
+        return True
+    return _from_centre(origin + step) > p.half_size or enters_obstacle(world, origin, step)
+
+
+@inlined
 def _passed(p: Params, me: Body, position: Vec, velocity: Vec) -> float:
     """My least squared distance from a moving point during the last tick."""
     after = position - me.position
@@ -164,7 +173,8 @@ def _passed(p: Params, me: Body, position: Vec, velocity: Vec) -> float:
 def _is_caught(world: Forage, prey: Body) -> bool:
     p = world.params
     for predator in members(world, PREDATOR):
-        if _passed(p, prey, predator.position, predator.velocity) < p.capture_distance**2:
+        miss = _passed(p, prey, predator.position, predator.velocity)
+        if miss < p.capture_distance**2 and predator.alive:
             return not in_nest(world, prey.position)
     return False
 
@@ -183,12 +193,10 @@ def _pay(world: Forage, team: int, reward: float) -> None:
 
 @inlined
 def _capture(world: Forage, prey: Animal) -> None:
-    """Its episode ends here, so it takes the loss now. What it carried goes back to its place."""
-    kill(world, prey)
+    """Its episode ends here, so it takes the loss now."""
+    capture(world, prey, closest_predator(world, prey, world.params.dt))
     prey.reward -= 1
     _pay(world, PREDATOR, 1 / world.params.n_prey)
-    if prey.load != NOTHING:
-        world.items[prey.load].lying, prey.load = True, NOTHING
     world.caught += 1
     world.events += 1
 
@@ -230,7 +238,10 @@ def settle(world: Forage, scratch: Neighbours) -> None:
         if prey.alive and _is_caught(world, prey):
             _capture(world, prey)
     for prey in _prey(world):
-        if prey.load != NOTHING and in_nest(world, prey.position):
+        if prey.load != NOTHING and not prey.alive:  # what it carried goes back to its place
+            world.items[prey.load].lying = True
+            prey.load = NOTHING
+        elif prey.load != NOTHING and in_nest(world, prey.position):
             prey.load = NOTHING
             _collect(world)
     for number in range(len(world.items)):

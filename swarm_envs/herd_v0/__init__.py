@@ -46,7 +46,7 @@ MODEL = Model(
         Metric(
             "survivors",
             "prey alive at the end",
-            lambda m, p: p.n_prey - m["eaten"],
+            lambda m, p: m["bodies"]["alive"][:, p.n_predators :].sum(axis=1),
             unit="prey",
             bounds=lambda p: (0, p.n_prey),
         ),
@@ -56,6 +56,7 @@ MODEL = Model(
     ],
     scenery=_scenery,
     arena=lambda p: Arena.box(0, p.size),
+    ends_without="prey",
     **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

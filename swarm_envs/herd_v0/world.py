@@ -5,21 +5,21 @@ import math
 from swarm_envs.herd_v0.params import Params
 from swarm_envs.jit import ZERO, Int64, Span, Vec, dot, inlined
 from swarm_envs.jit.vector import maximum, minimum
+from swarm_envs.parts.lives import NOBODY, capture, kill, within
 from swarm_envs.parts.metrics import Average, record
-from swarm_envs.parts.neighbours import Neighbours, within
+from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import direction, in_box, uniform
 from swarm_envs.parts.opponents import advantage
 from swarm_envs.parts.sector_vision import sector_of
 from swarm_envs.parts.space import frame_of, offset_to, wrapped
 from swarm_envs.parts.steering import rotated, unit_or
-from swarm_envs.parts.world import Body, World, kill, members
+from swarm_envs.parts.world import Body, World, members
 
 PREDATOR, PREY = 0, 1
 STANDING = -0.5  # an animal stays where it is if its forward action is below this
 RAID_STEP = 50  # the most that a walking raid moves along an axis
 TICK = 0.001  # what a tick of life is worth to a prey, beside 1 for a capture
 SAMPLE_EVERY = 25  # ticks
-_NOBODY = -1
 
 
 class Animal(Body):
@@ -31,6 +31,7 @@ class Herd(World):
     bodies: Span[Animal]
     raid: Vec  # where the last one struck
     eaten: int
+    survivors: int
     lived: Int64  # living prey, summed over ticks
     crowd: Average
 
@@ -73,6 +74,12 @@ def move(world: Herd, me: Animal, action: Vec, scratch: Neighbours) -> None:
 
 
 @inlined
+def blocked(world: Herd, origin: Vec, step: Vec, team: int) -> bool:
+    end = origin + step
+    return world.params.walls and not 0 <= min(end.x, end.y) <= max(end.x, end.y) <= world.size
+
+
+@inlined
 def _sees(p: Params, me: Body, offset: Vec) -> bool:
     angle, reach = view(p, me)
     return dot(offset, offset) <= reach**2 and sector_of(me.facing, offset, angle, 1) >= 0
@@ -85,8 +92,8 @@ def _crowd(world: Herd, prey: Body, scratch: Neighbours) -> Neighbours:
 
 @inlined
 def _eat(world: Herd, prey: Body) -> None:
-    kill(world, prey)
     prey.reward -= 1
+    world.survivors -= 1
     world.eaten += 1
     for predator in members(world, PREDATOR):
         predator.reward += 1
@@ -95,18 +102,18 @@ def _eat(world: Herd, prey: Body) -> None:
 @inlined
 def attack(world: Herd, me: Animal, scratch: Neighbours) -> None:
     """On the nearest prey in view. Confusion counts those of its crowd that I see."""
-    p, target, least = world.params, _NOBODY, math.inf
+    p, target, least = world.params, NOBODY, math.inf
     for prey in within(world, me, PREY, p.attack_range, scratch):
-        free = world.bodies[prey.index].alive and _sees(p, me, prey.offset)
-        if free and prey.distance_squared < least:
+        if _sees(p, me, prey.offset) and prey.distance_squared < least:
             target, least = prey.index, prey.distance_squared
-    if target == _NOBODY:
+    if target == NOBODY:
         return
     me.last_attack, victim, n = world.tick, world.bodies[target], 1
     if p.confusion:
         for other in _crowd(world, victim, scratch):
             n += _sees(p, me, offset_to(world, me.position, victim.position + other.offset))
     if uniform(me.random) * n < 1:
+        capture(world, victim, me)
         _eat(world, victim)
 
 
@@ -125,7 +132,7 @@ def _raided_point(world: Herd) -> Vec:
 @inlined
 def raid(world: Herd, scratch: Neighbours) -> None:
     """On the prey nearest a point, however far that is."""
-    world.raid, target, least = _raided_point(world), _NOBODY, math.inf
+    world.raid, target, least = _raided_point(world), NOBODY, math.inf
     for prey in members(world, PREY):
         offset = offset_to(world, world.raid, prey.position)
         if prey.alive and dot(offset, offset) < least:
@@ -133,32 +140,30 @@ def raid(world: Herd, scratch: Neighbours) -> None:
     victim = world.bodies[target]
     n = 1 + len(_crowd(world, victim, scratch)) if world.params.confusion else 1
     if uniform(world.random) * n < 1:
+        kill(world, victim)
         _eat(world, victim)
-
-
-@inlined
-def _survivors(world: Herd) -> int:
-    return world.params.n_prey - world.eaten
 
 
 @inlined
 def settle(world: Herd, scratch: Neighbours) -> None:
     p = world.params
+    world.survivors = world.teams[PREY].living
     if world.tick % SAMPLE_EVERY == 1:
         near = 0
         for prey in members(world, PREY):
             near += len(_crowd(world, prey, scratch)) if prey.alive else 0
-        record(world, world.crowd, near / max(_survivors(world), 1))
+        record(world, world.crowd, near / max(world.survivors, 1))
     for me in world.bodies[: p.n_predators]:
-        if _survivors(world) > p.spared and world.tick >= me.last_attack + p.handling_time:
+        ready = me.alive and world.tick >= me.last_attack + p.handling_time
+        if ready and world.survivors > p.spared:
             attack(world, me, scratch)
     due = world.tick > p.raid_start and world.tick % p.raid_interval == 0
-    if p.raids != "none" and due and _survivors(world) > p.spared:
+    if p.raids != "none" and due and world.survivors > p.spared:
         raid(world, scratch)
     for prey in members(world, PREY):
         prey.reward += TICK * prey.alive
-    world.lived += _survivors(world)
-    world.terminated = _survivors(world) == 0
+    world.lived += world.survivors
+    world.terminated = world.survivors == 0
 
 
 @inlined

@@ -45,6 +45,7 @@ MODEL = Model(
         ),
     ],
     scenery=_scenery,
+    ends_without="prey",
     **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

@@ -12,6 +12,7 @@ from swarm_envs.parts.senses import (
     put_nearest,
     put_summary,
     put_vector,
+    shown,
     summary_fields,
 )
 from swarm_envs.parts.world import Body
@@ -30,9 +31,9 @@ def flock_heading(p: Params, me: Body, mates: Neighbours) -> Vec:
 
 def predator_fields(p: Params) -> list[Field]:
     return [
-        *nearest_fields("prey", TARGETS_SHOWN, p.dim),
+        *nearest_fields("prey", p.shown(TARGETS_SHOWN), p.dim),
         *summary_fields("prey", p.dim),
-        *nearest_fields("predator", PREDATORS_SHOWN, p.dim),
+        *nearest_fields("predator", p.shown(PREDATORS_SHOWN), p.dim),
         *p.obstacle_fields(),
     ]
 
@@ -41,18 +42,18 @@ def predator_fields(p: Params) -> list[Field]:
 def observe_as_predator(world: Hunt, me: Body, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
     prey = sensed(world, me, PREY, scratch)
-    put_nearest(obs, prey, TARGETS_SHOWN, p.predator_range, p.prey_speed)
+    put_nearest(obs, prey, shown(obs, TARGETS_SHOWN), p.predator_range, p.prey_speed)
     put_summary(obs, prey, p.predator_range, p.prey_speed)
     mates = sensed(world, me, PREDATOR, scratch)
-    put_nearest(obs, mates, PREDATORS_SHOWN, p.predator_range, p.predator_speed)
+    put_nearest(obs, mates, shown(obs, PREDATORS_SHOWN), p.predator_range, p.predator_speed)
     if p.sees_obstacles:
         put_obstacles(obs, world, me, p.predator_range)
 
 
 def prey_fields(p: Params) -> list[Field]:
     return [
-        *nearest_fields("predator", PREDATORS_SHOWN, p.dim),
-        *nearest_fields("prey", MATES_SHOWN, p.dim),
+        *nearest_fields("predator", p.shown(PREDATORS_SHOWN), p.dim),
+        *nearest_fields("prey", p.shown(MATES_SHOWN), p.dim),
         *summary_fields("prey", p.dim),
         Field("prey.heading", p.dim, "unit vector along their headings and its own (Eq. 1)"),
         *p.obstacle_fields(),
@@ -63,9 +64,9 @@ def prey_fields(p: Params) -> list[Field]:
 def observe_as_prey(world: Hunt, me: Body, obs: Observation, scratch: Neighbours) -> None:
     p = world.params
     predators = sensed(world, me, PREDATOR, scratch)
-    put_nearest(obs, predators, PREDATORS_SHOWN, p.prey_range, p.predator_speed)
+    put_nearest(obs, predators, shown(obs, PREDATORS_SHOWN), p.prey_range, p.predator_speed)
     mates = sensed(world, me, PREY, scratch)
-    put_nearest(obs, mates, MATES_SHOWN, p.prey_range, p.prey_speed)
+    put_nearest(obs, mates, shown(obs, MATES_SHOWN), p.prey_range, p.prey_speed)
     put_summary(obs, mates, p.prey_range, p.prey_speed)
     put_vector(obs, flock_heading(p, me, mates))
     if p.sees_obstacles:

@@ -5,17 +5,17 @@ import math
 from swarm_envs.hunt_v0.params import Params
 from swarm_envs.jit import Span, Vec, dot, inlined, norm, unit
 from swarm_envs.parts.cell_list import build_cell_list
+from swarm_envs.parts.lives import NOBODY, capture, respawn
 from swarm_envs.parts.metrics import Average, polarisation, record
 from swarm_envs.parts.neighbours import Neighbours, closest, within
 from swarm_envs.parts.noise import between, direction, in_box, uniform
-from swarm_envs.parts.obstacles import ObstacleWorld, in_obstacle, past_obstacles
+from swarm_envs.parts.obstacles import ObstacleWorld, enters_obstacle, in_obstacle, past_obstacles
 from swarm_envs.parts.space import closest_approach, offset_to, wrapped
 from swarm_envs.parts.steering import angle_between, jittered, rotated, side_toward, unit_or
 from swarm_envs.parts.visibility import outside_blind_angle
-from swarm_envs.parts.world import Body, kill, members
+from swarm_envs.parts.world import Body, members
 
 PREDATOR, PREY = 0, 1
-_NOBODY = -1
 
 
 class Animal(Body):
@@ -54,7 +54,7 @@ def sensed(world: Hunt, me: Body, team: int, scratch: Neighbours) -> Neighbours:
 
 
 @inlined
-def _spawn(world: Hunt, me: Body) -> None:
+def _place(world: Hunt, me: Body) -> None:
     p = world.params
     me.position = p.size * in_box(me.random, p.dim)
     while in_obstacle(world, me.position, 0):
@@ -67,11 +67,11 @@ def _spawn(world: Hunt, me: Body) -> None:
 def start(world: Hunt, scratch: Neighbours) -> None:
     """Uniform positions and headings, but no prey at a predator's mouth."""
     for me in world.bodies:
-        _spawn(world, me)
+        _place(world, me)
     build_cell_list(world, scratch)
     for prey in members(world, PREY):
         while len(within(world, prey, PREDATOR, world.params.head_start, scratch)):
-            _spawn(world, prey)
+            _place(world, prey)
     world.stale = True
 
 
@@ -125,15 +125,28 @@ def move(world: Hunt, me: Animal, action: Vec, scratch: Neighbours) -> None:
 
 
 @inlined
+def blocked(world: Hunt, origin: Vec, step: Vec, team: int) -> bool:
+    return enters_obstacle(world, origin, step)
+
+
+@inlined
+def _step(world: Hunt, me: Animal) -> Vec:
+    if len(world.paces):
+        return offset_to(world, world.paces[me.index].origin, me.position)
+    return me.step
+
+
+@inlined
 def _target(world: Hunt, me: Animal, scratch: Neighbours) -> int:
     """The nearest prey within a bite."""
     p = world.params
     swept = p.contact == "path"
-    target, least = _NOBODY, math.inf
-    for prey in within(world, me, PREY, p.bite + p.closing if swept else p.bite, scratch):
+    target, least = NOBODY, math.inf
+    closing = math.inf if len(world.paces) else p.closing  # a variant may lengthen steps
+    for prey in within(world, me, PREY, p.bite + closing if swept else p.bite, scratch):
         gap = prey.distance_squared
         if swept:
-            before = prey.offset - (world.bodies[prey.index].step - me.step)
+            before = prey.offset - (_step(world, world.bodies[prey.index]) - _step(world, me))
             gap = closest_approach(before, prey.offset)
         if gap < least and gap <= p.bite * p.bite:
             target, least = prey.index, gap
@@ -152,26 +165,37 @@ def _confusers(world: Hunt, me: Body, target: Body, scratch: Neighbours) -> int:
 
 @inlined
 def _attack(world: Hunt, me: Animal, scratch: Neighbours) -> None:
-    me.victim = _target(world, me, scratch)
-    if me.victim == _NOBODY:
+    me.victim = _target(world, me, scratch) if me.alive else NOBODY
+    if me.victim == NOBODY:
         return
     prey = world.bodies[me.victim]
     if world.params.confusion and uniform(me.random) * _confusers(world, me, prey, scratch) >= 1:
-        me.victim = _NOBODY
+        me.victim = NOBODY
     else:
         prey.captors += 1
 
 
 @inlined
-def _eat(world: Hunt, prey: Animal) -> None:
+def _captor(world: Hunt, prey: Animal) -> Animal:
+    """The nearest of those who share it."""
+    found, least = 0, math.inf
+    for predator in members(world, PREDATOR):
+        gap = norm(offset_to(world, prey.position, predator.position))
+        if predator.victim == prey.index and gap < least:
+            found, least = predator.index, gap
+    return world.bodies[found]
+
+
+@inlined
+def _eat(world: Hunt, prey: Animal, captor: Animal) -> None:
     prey.captors = 0
     prey.reward -= 1
     world.eaten += 1
     if world.params.respawn:
-        _spawn(world, prey)
-        world.stale = True
+        respawn(world, prey, captor)
+        _place(world, prey)
     else:
-        kill(world, prey)
+        capture(world, prey, captor)
 
 
 @inlined
@@ -202,11 +226,12 @@ def settle(world: Hunt, scratch: Neighbours) -> None:
     for me in predators:
         _attack(world, me, scratch)
     for me in predators:
-        if me.victim != _NOBODY:
+        if me.victim != NOBODY:
             me.reward += 1 / world.bodies[me.victim].captors
     for me in predators:
-        if me.victim != _NOBODY and world.bodies[me.victim].captors:
-            _eat(world, world.bodies[me.victim])
+        if me.victim != NOBODY and world.bodies[me.victim].captors:
+            prey = world.bodies[me.victim]
+            _eat(world, prey, _captor(world, prey))
     world.terminated = not p.respawn and world.eaten == p.n_prey
     if not world.terminated:
         record(world, world.polarisation, polarisation(world, PREY))

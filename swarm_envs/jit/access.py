@@ -206,7 +206,8 @@ def _get_field(context: Any, builder: Any, kind: StructType, pointer: Any, name:
 
 @lower_setattr_generic(StructType)
 def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
-    if "fixed" in marks(signature.args[0].struct, name):
+    marked = marks(signature.args[0].struct, name)
+    if "fixed" in marked or (marked and not is_built_in(context.fndesc.modname)):
         raise TypeError(f"A kernel cannot change {name}.")
     annotation, place = _field(builder, signature.args[0], arguments[0], name)
     _store(context, builder, annotation, place, signature.args[1], arguments[1])

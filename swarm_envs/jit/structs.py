@@ -31,6 +31,9 @@ Float64 = Annotated[float, np.float64]
 Fixed = Annotated[T, "fixed"]
 #: Part of a block's shape, as spans' places are: `shaped_like` makes it a constant.
 Shape = Annotated[T, "shape"]
+#: The engine keeps it, and a user's kernel may only read it.
+Kept = Annotated[T, "kept"]
+_MARKS = {"fixed", "shape", "kept"}
 
 _STORED: dict[Any, np.dtype[Any]] = {
     float: np.dtype(np.float32),
@@ -100,15 +103,22 @@ def declared(struct: Any) -> dict[str, Any]:
 
 
 def marks(struct: Any, name: str) -> set[str]:
-    """Which of "fixed" and "shape" a field is."""
-    return {"fixed", "shape"}.intersection(getattr(declared(struct)[name], "__metadata__", ()))
+    """Which of "fixed", "shape" and "kept" a field is."""
+    return _MARKS.intersection(getattr(declared(struct)[name], "__metadata__", ()))
 
 
 @functools.cache
 def fields(struct: Any) -> dict[str, Any]:
     """The type of each field of `struct`."""
-    marked = declared(struct).items()
-    return {name: get_args(kind)[0] if marks(struct, name) else kind for name, kind in marked}
+    return {name: _unmarked(kind) for name, kind in declared(struct).items()}
+
+
+def _unmarked(annotation: Any) -> Any:
+    if get_origin(annotation) is not Annotated:
+        return annotation
+    kind, *notes = get_args(annotation)
+    others = [note for note in notes if note not in _MARKS]
+    return Annotated[(kind, *others)] if others else kind
 
 
 def stored(annotation: Any) -> np.dtype[Any]:

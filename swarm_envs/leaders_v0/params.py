@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param, with_preset
+from swarm_envs.engine.params import MAX_AGENTS, ListingParams, Space, param, with_preset
 
 _SET_BY_PRESET = (
     "n_particles",
@@ -25,7 +25,7 @@ def _logistic(default: float, doc: str) -> Any:
     return param(default, doc, ge=-30, le=30)
 
 
-class Params(WorldParams):
+class Params(ListingParams):
     preset: Literal["school", "ants", "bees", "patches"] = param(
         "school", "gives the next five their defaults, and the scripted rule its gains"
     )

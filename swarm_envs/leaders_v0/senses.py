@@ -28,6 +28,7 @@ from swarm_envs.parts.senses import (
     put_nearest,
     put_summary,
     put_vector,
+    shown,
     summary_fields,
 )
 
@@ -56,7 +57,7 @@ def fields(p: Params) -> list[Field]:
         Field("leaders.pull", 2, "the sum in Eq. 14 as printed, over half the box's side"),
         Field("leaders.offset_pull", 2, "the same on offsets, over the sensing range"),
         *summary_fields("particles", 2),
-        *nearest_fields("particle", SHOWN, 2),
+        *nearest_fields("particle", p.shown(SHOWN), 2),
     ]
 
 
@@ -139,4 +140,4 @@ def observe(world: Leaders, me: Particle, obs: Observation, scratch: Neighbours)
     put_vector(obs, leaders.pull / (p.size / 2))
     put_vector(obs, leaders.offset_pull / p.attraction_radius)
     put_summary(obs, others, p.attraction_radius, p.speed)
-    put_nearest(obs, others, SHOWN, p.attraction_radius, p.speed)
+    put_nearest(obs, others, shown(obs, SHOWN), p.attraction_radius, p.speed)

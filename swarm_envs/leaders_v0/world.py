@@ -184,7 +184,7 @@ def guidance(world: Leaders, me: Particle) -> float:
     """The share of the others that are in my sight, times how near the goal I am."""
     distance = norm(offset_to(world, me.position, world.goal))
     nearness = max(1 - 2 * distance / world.size, 0.0)
-    return nearness * me.counts.z / max(len(world.bodies) - 1, 1)
+    return nearness * me.counts.z / max(world.teams[PARTICLE].living - 1, 1)
 
 
 @inlined
@@ -200,10 +200,11 @@ def settle(world: Leaders, scratch: Neighbours) -> None:
     record(world, world.milling, milling(world, PARTICLE))
     alignment, accompanied = 0.0, 0
     for me in world.bodies:
-        alignment += me.alignment
-        accompanied += me.counts.z > 0
+        if me.alive:
+            alignment += me.alignment
+            accompanied += me.counts.z > 0
     record(world, world.local_alignment, alignment / max(accompanied, 1))
     informed, guided = world.bodies[: world.params.n_informed], 0.0
     for me in informed:
-        guided += guidance(world, me)
+        guided += guidance(world, me) if me.alive else 0
     record(world, world.guidance, guided / len(informed))

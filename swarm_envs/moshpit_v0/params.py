@@ -3,12 +3,12 @@
 import math
 from typing import Literal
 
-from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param
+from swarm_envs.engine.params import MAX_AGENTS, ListingParams, Space, param
 
 MAX_FORCE = 2.0  # of an action of length 1
 
 
-class Params(WorldParams):
+class Params(ListingParams):
     n_dancers: int = param(160, "those who act", ge=1, le=MAX_AGENTS)
     n_passive: int = param(840, "the crowd, who are only pushed", ge=0, le=MAX_AGENTS)
     start: Literal["disc", "mixed"] = param("disc", "dancers begin in a central disc, or anywhere")

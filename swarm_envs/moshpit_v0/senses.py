@@ -13,6 +13,7 @@ from swarm_envs.parts.senses import (
     put_nearest,
     put_summary,
     put_vector,
+    shown,
     summary_fields,
 )
 from swarm_envs.parts.world import Body
@@ -25,9 +26,9 @@ def fields(p: Params) -> list[Field]:
         Field("speed", 1, "own speed, over the top speed"),
         Field("flow", 2, "unit vector along the summed velocity of the dancers in range"),
         *summary_fields("dancers", 2),
-        *nearest_fields("dancer", SHOWN, 2),
+        *nearest_fields("dancer", p.shown(SHOWN), 2),
         *summary_fields("crowd", 2),
-        *nearest_fields("passive", SHOWN, 2),
+        *nearest_fields("passive", p.shown(SHOWN), 2),
     ]
 
 
@@ -44,7 +45,7 @@ def observe(world: Moshpit, me: Body, obs: Observation, scratch: Neighbours) -> 
     put_vector(obs, flow(world, me, scratch))
     dancers = within(world, me, DANCER, p.sense_range, scratch)
     put_summary(obs, dancers, p.sense_range, top_speed)
-    put_nearest(obs, dancers, SHOWN, p.sense_range, top_speed)
+    put_nearest(obs, dancers, shown(obs, SHOWN), p.sense_range, top_speed)
     crowd = within(world, me, PASSIVE, p.sense_range, scratch)
     put_summary(obs, crowd, p.sense_range, top_speed)
-    put_nearest(obs, crowd, SHOWN, p.sense_range, top_speed)
+    put_nearest(obs, crowd, shown(obs, SHOWN), p.sense_range, top_speed)

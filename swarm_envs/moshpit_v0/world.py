@@ -87,6 +87,8 @@ def periodic_centre(world: World, team: int) -> Vec:
     turn = 2 * math.pi / world.size
     cosines = sines = ZERO
     for body in members(world, team):
+        if not body.alive:
+            continue
         angle = body.position * turn
         cosines += Vec(math.cos(angle.x), math.cos(angle.y), 0)
         sines += Vec(math.sin(angle.x), math.sin(angle.y), 0)
@@ -98,18 +100,25 @@ def segregation(world: Moshpit, scratch: Neighbours) -> float:
     """The share of dancers among dancers' neighbours, scaled so that chance is 0 and all is 1."""
     p, alike, unlike = world.params, 0, 0
     for me in members(world, DANCER):
+        if not me.alive:
+            continue
         alike += len(within(world, me, DANCER, 2 * DIAMETER, scratch))
         unlike += len(within(world, me, PASSIVE, 2 * DIAMETER, scratch))
     if p.n_passive == 0 or alike + unlike == 0:
         return 0.0
-    return 1 - unlike / (alike + unlike) * (len(world.bodies) - 1) / p.n_passive
+    return (
+        1 - unlike / (alike + unlike) * (world.teams[DANCER].living + p.n_passive - 1) / p.n_passive
+    )
 
 
 @inlined
 def settle(world: Moshpit, scratch: Neighbours) -> None:
-    n, centre = world.params.n_dancers, periodic_centre(world, DANCER)
+    n = world.teams[DANCER].living
+    centre = periodic_centre(world, DANCER)
     momentum = circling = 0.0
-    for me in world.bodies[:n]:
+    for me in members(world, DANCER):
+        if not me.alive:
+            continue
         arm = offset_to(world, centre, me.position)
         # Within a body's radius of the centre, a direction from it means little.
         me.circling = cross(arm, unit(me.velocity)).z / max(norm(arm), 1.0)

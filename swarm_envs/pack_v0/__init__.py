@@ -40,6 +40,7 @@ MODEL = Model(
     ],
     scenery=_scenery,
     arena=lambda p: Arena.box(-1, 1),
+    ends_without="prey",
     **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

@@ -1,9 +1,9 @@
 """The values of Tsutsui, Tanaka, Takeda and Fujii (2024)."""
 
-from swarm_envs.engine.params import Space, WorldParams, param
+from swarm_envs.engine.params import ListingParams, Space, param
 
 
-class Params(WorldParams):
+class Params(ListingParams):
     n_predators: int = param(2, "predators; there is one prey", ge=1, le=100)
     speed_ratio: float = param(0.8, "a predator's acceleration over the prey's", gt=0, le=100)
     acceleration: float = param(3.0, "the prey's; its top speed is 0.4 times this", gt=0, le=1000)

@@ -4,12 +4,13 @@ import math
 
 from swarm_envs.jit import Vec, inlined, norm
 from swarm_envs.pack_v0.params import Params
+from swarm_envs.parts.lives import capture
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import direction, in_box
-from swarm_envs.parts.opponents import advantage, to_opponent
+from swarm_envs.parts.opponents import advantage, closest_predator, to_opponent
 from swarm_envs.parts.space import closest_approach
 from swarm_envs.parts.steering import capped, unit_or
-from swarm_envs.parts.world import Body, World, kill, members
+from swarm_envs.parts.world import Body, World, members
 
 PREDATOR, PREY = 0, 1
 DT = 0.1  # seconds in a tick
@@ -79,10 +80,11 @@ def settle(world: Pack, scratch: Neighbours) -> None:
     """A capture ends the episode, and so does anyone's leaving the square."""
     p, prey, least = world.params, members(world, PREY)[0], math.inf
     for predator in members(world, PREDATOR):
-        least = min(least, _miss(predator, prey))
+        if predator.alive:
+            least = min(least, _miss(predator, prey))
     if prey.alive and least < p.capture_distance**2:
         world.caught = world.terminated = True
-        kill(world, prey)
+        capture(world, prey, closest_predator(world, prey, DT))
         prey.reward -= 1
         for predator in members(world, PREDATOR):
             predator.reward += p.shared_reward or _miss(predator, prey) == least

@@ -64,6 +64,13 @@ def _history(world: World, tick: int) -> Span[Sighting]:
 
 
 @inlined
+def rewrite_history(world: World, newborn: Body) -> None:
+    """Under a delay, others see `newborn` where it was born, and not its slot's last occupant."""
+    for entry in range(newborn.index, len(world.history), len(world.bodies)):
+        _note(world.history[entry], newborn.position, newborn.velocity, newborn.index)
+
+
+@inlined
 def _perceived(past: Span[Sighting], body: Body) -> tuple[Vec, Vec]:
     if len(past):
         return past[body.index].position, past[body.index].velocity

@@ -36,10 +36,7 @@ Neighbours = Span[Neighbour]
 
 @inlined
 def within(world: World, me: Body, team: int, radius: float, scratch: Neighbours) -> Neighbours:
-    """The living members of `team` in `world` within `radius` of `me`, in no particular order.
-
-    `team` is a team's number, and `me` is left out. The result lies in `scratch`.
-    """
+    """The others of `team` within `radius`, in no particular order, as they were last filed."""
     group = world.teams[team]
     found = scratch[group.first :]
     if group.n_cells:
@@ -198,10 +195,7 @@ def _widening(
 def nearest(
     world: World, me: Body, team: int, k: int, radius: float, scratch: Neighbours
 ) -> Neighbours:
-    """The `k` members of `team` in `world` that are nearest to `me`, nearest first.
-
-    Only those within `radius` count, which may be infinite. The result lies in `scratch`.
-    """
+    """The `k` nearest of `team` within `radius`, nearest first, as they were last filed."""
     found = at_least(world, me, team, k, _reach(world, team, radius), scratch)
     return _cut(closest(found, k), radius)
 

@@ -36,6 +36,7 @@ class Observation(Struct):
     place: Int64
     size: Int64
     dim: Int64
+    n_shown: Int64  # the parameter, as a constant; -1 if it is not set
     east: Vec  # the world's axes, as the observer sees them
     north: Vec
     up: Vec
@@ -46,12 +47,22 @@ class _Vector(Struct):
 
 
 @inlined
-def begin(obs: Observation, row: int, size: int, dim: int, facing: Vec) -> None:
-    obs.row, obs.place, obs.size, obs.dim = row, 0, size, dim
+def begin(obs: Observation, row: int, size: int, dim: int, n_shown: int, facing: Vec) -> None:
+    obs.row = row
+    obs.place = 0
+    obs.size = size
+    obs.dim = dim
+    obs.n_shown = n_shown
     if dim < 3:
         obs.east, obs.north = Vec(facing.x, -facing.y, 0), Vec(facing.y, facing.x, 0)
     else:
         obs.east, obs.north, obs.up = inverse(frame_of(facing))
+
+
+@inlined
+def shown(obs: Observation, usual: int) -> int:
+    """How many of a team to list, where an env `usual`ly lists so many."""
+    return usual if obs.n_shown < 0 else obs.n_shown
 
 
 @inlined
@@ -128,6 +139,7 @@ def _reciprocal(value: float) -> float:
 
 
 def summary_fields(kind: str, dim: int) -> list[Field]:
+    """The fields of `put_summary`, named after `kind`, in `dim` dimensions."""
     return [
         Field(f"{kind}.crowding", 1, "n / (n + 4), for the n in range"),
         Field(f"{kind}.centre", dim, "their mean offset, over the sensing range"),
@@ -137,6 +149,7 @@ def summary_fields(kind: str, dim: int) -> list[Field]:
 
 @inlined
 def put_summary(obs: Observation, found: Neighbours, sight: float, top_speed: float) -> None:
+    """Write into `obs` how many were `found`, their centre over `sight` and velocity over `top_speed`."""
     offsets = velocities = ZERO
     for other in found:
         offsets += other.offset

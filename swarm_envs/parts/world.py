@@ -1,9 +1,9 @@
 """What every world keeps in memory. A model extends `World` and `Body` with its own fields."""
 
-from typing import final
+from typing import Any, final
 
 from swarm_envs.jit import Int64, Span, Struct, UInt64, Vec, inlined
-from swarm_envs.jit.structs import Fixed, Shape
+from swarm_envs.jit.structs import Fixed, Kept, Shape
 
 Count = Fixed[Shape[int]]
 
@@ -26,7 +26,7 @@ class Body(Struct):
     potential: float
     index: Count  # in `world.bodies`
     team: Count
-    cell: int  # where it was last filed
+    cell: Kept[int]  # where it was last filed
     alive: bool
 
 
@@ -43,15 +43,41 @@ class Team(Struct):
     inverse_shape: Fixed[Vec]
     scale: Fixed[Vec]  # cells per unit of length
     sector_range: Fixed[float]  # how far its sector vision reaches
+    next_slot: Kept[int]  # where the search for a free one goes on
+    full_until: Kept[int]  # a tick before which there is none
 
 
 @final
 class Sighting(Struct):
     """A body as others perceive it."""
 
-    position: Vec
-    velocity: Vec
+    position: Kept[Vec]
+    velocity: Kept[Vec]
     index: Shape[int]
+
+
+@final
+class LifeRecord(Struct):
+    """The latest death and birth in one slot. A tick of 0 means that there was none."""
+
+    place: Kept[Vec]  # of the death
+    died: Kept[int]
+    captor: Kept[int]  # a body's index, or -1
+    born: Kept[int]
+    parent: Kept[int]  # a body's index, or -1
+    arrived: Kept[int]  # the last birth that brought a new agent, as a respawn does not
+    predecessors: Kept[int]  # how many agents have held the slot before this one
+    vacant: Kept[bool]
+
+
+@final
+class Pace(Struct):
+    """How a variant's `speed` acts on one body; see `pace`."""
+
+    origin: Kept[Vec]  # where its move began
+    own: Kept[Vec]  # the velocity that the model gave it
+    stretched: Kept[Vec]  # and that velocity times the factor
+    factor: Kept[float]
 
 
 @final
@@ -62,11 +88,11 @@ class Entry(Struct):
 class World(Struct):
     """One world's memory. Subclass it, with a field `params` and any of your own."""
 
-    tick: int
+    tick: Kept[int]
     max_cycles: Fixed[int]
     terminated: bool
     stale: bool  # bodies have changed since the cell list was built
-    intact: bool  # everyone lives
+    intact: Kept[bool]  # everyone lives
     dim: Count
     size: Fixed[float]
     periodic: Fixed[Shape[bool]]
@@ -80,14 +106,19 @@ class World(Struct):
     columns: Span[Entry]  # the same as a table, if the model asks for one
     cells: Span[int]  # for each team, where its cells start in its sightings, and who is in which
     history: Span[Sighting]  # the last `delay + 1` ticks
-    serial: Int64  # how many episodes this world has started
-    seed: UInt64
-    episode: UInt64
+    life_records: Span[LifeRecord]  # one for each body
+    paces: Span[Pace]  # likewise, if a variant changes speeds
+    moving: Kept[bool]  # in `move`, which comes before its tick is counted
+    births: Kept[int]
+    lost_births: Kept[int]  # for want of a free slot
+    serial: Kept[Int64]  # how many episodes this world has started
+    seed: Kept[UInt64]
+    episode: Kept[UInt64]
     random: Random
 
 
 @inlined
-def members(world: World, team: int) -> Span[Body]:
+def members(world: Any, team: int) -> Any:
     """The bodies of team number `team` in `world`, living or not."""
     group = world.teams[team]
     return world.bodies[group.first : group.first + group.count]
@@ -98,13 +129,6 @@ def sighted(world: World, team: int) -> Span[Sighting]:
     """A team's living members, as the cell list has them."""
     group = world.teams[team]
     return world.sightings[group.first : group.first + group.living]
-
-
-@inlined
-def kill(world: World, body: Body) -> None:
-    """Take `body` out of `world` for the rest of the episode. Call it from `settle`."""
-    body.alive = False
-    world.stale, world.intact = True, False  # a tailored kernel would take it for living
 
 
 @inlined

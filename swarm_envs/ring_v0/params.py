@@ -1,9 +1,9 @@
 """The lecture's symbols. Defaults are those of its alignment model, second-hand."""
 
-from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param
+from swarm_envs.engine.params import MAX_AGENTS, ListingParams, Space, param
 
 
-class Params(WorldParams):
+class Params(ListingParams):
     n_particles: int = param(100, "N, the number of animals", ge=1, le=MAX_AGENTS)
     size: float = param(200.0, "L, the length of the ring", gt=0)
     radius: float = param(1.0, "R, within which others are neighbours", gt=0)

@@ -9,6 +9,7 @@ from swarm_envs.parts.senses import (
     put,
     put_nearest,
     put_summary,
+    shown,
     summary_fields,
 )
 from swarm_envs.parts.world import Body
@@ -24,7 +25,7 @@ def fields(p: Params) -> list[Field]:
         *summary_fields("neighbours", 1),
         Field("neighbours.way", 1, "the sign of their mean velocity"),
         Field("neighbours.side", 1, "the share of them ahead, less the share behind"),
-        *nearest_fields("neighbour", SHOWN, 1),
+        *nearest_fields("neighbour", p.shown(SHOWN), 1),
     ]
 
 
@@ -35,4 +36,4 @@ def observe(world: Ring, me: Body, obs: Observation, scratch: Neighbours) -> Non
     put_summary(obs, found, p.radius, p.top_speed)
     put(obs, me.facing.x * sign(mean_u(p, found)))
     put(obs, me.facing.x * mean_side(found))
-    put_nearest(obs, found, SHOWN, p.radius, p.top_speed)
+    put_nearest(obs, found, shown(obs, SHOWN), p.radius, p.top_speed)

@@ -76,21 +76,26 @@ def move(world: Ring, me: Body, action: Vec, scratch: Neighbours) -> None:
 
 @inlined
 def _aggregation(world: Ring, scratch: Neighbours) -> float:
-    p, total = world.params, 0.0
+    n, total = world.teams[PARTICLE].living, 0.0
     for me in world.bodies:
-        total += crowding(world, neighbours(world, me, scratch), p.radius, p.n_particles - 1)
-    return total / p.n_particles
+        if me.alive:
+            total += crowding(world, neighbours(world, me, scratch), world.params.radius, n - 1)
+    return total / n
 
 
 @inlined
 def settle(world: Ring, scratch: Neighbours) -> None:
-    p, total, majority = world.params, 0.0, 0
+    n = world.teams[PARTICLE].living
+    total, majority = 0.0, 0
     for body in world.bodies:
-        total, majority = total + body.velocity.x, majority + sign(body.velocity.x)
-    order, world.majority = total / p.speed / p.n_particles, majority
+        if body.alive:
+            total += body.velocity.x
+            majority += sign(body.velocity.x)
+    order = total / world.params.speed / n
+    world.majority = majority
     record(world, world.alignment, abs(order))
     record(world, world.signed_alignment, order)
-    record(world, world.polarisation, abs(majority) / p.n_particles)
+    record(world, world.polarisation, abs(majority) / n)
     if abs(order) > ORDERED:
         world.reversals += world.course == -sign(order)
         world.course = sign(order)
@@ -102,4 +107,4 @@ def settle(world: Ring, scratch: Neighbours) -> None:
 def reward(world: Ring, me: Body, scratch: Neighbours) -> float:
     """The share of the others that go my way, less the share that go against it."""
     mine = sign(me.velocity.x)
-    return mine * (world.majority - mine) / max(len(world.bodies) - 1, 1)
+    return mine * (world.majority - mine) / max(world.teams[PARTICLE].living - 1, 1)

@@ -49,7 +49,7 @@ MODEL = Model(
         "sheep": Role(senses.sheep_fields, senses.observe_as_sheep, metric="grazed", wants="more"),
     },
     metrics=[
-        Metric("success", "1 if the flock arrived", lambda m, p: m["terminated"], yes_or_no=True),
+        Metric("success", "1 if the flock arrived", lambda m, p: m["home"], yes_or_no=True),
         Metric.duration("ticks until the flock arrives, else the limit", "home"),
         Metric(
             "remaining",
@@ -79,6 +79,7 @@ MODEL = Model(
     ],
     scenery=_scenery,
     state=lambda m, p: m["bodies"]["heading"][..., :2],
+    ends_without="sheep",
     **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

@@ -4,10 +4,10 @@ from typing import Self
 
 from pydantic import model_validator
 
-from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, param
+from swarm_envs.engine.params import MAX_AGENTS, ListingParams, Space, param
 
 
-class Params(WorldParams):
+class Params(ListingParams):
     n_sheep: int = param(50, "N, the number of sheep", ge=1, le=MAX_AGENTS)
     n_dogs: int = param(1, "dogs, which all start at the goal", ge=1, le=200)
     size: float = param(150.0, "L, the side of the field, which has no walls", gt=0, le=1e6)

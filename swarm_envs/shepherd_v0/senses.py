@@ -15,6 +15,7 @@ from swarm_envs.parts.senses import (
     put_ranked,
     put_summary,
     put_vector,
+    shown,
     skip,
     summary_fields,
 )
@@ -67,9 +68,9 @@ def dog_fields(p: Params) -> list[Field]:
         Field("sectors.nearness", SECTORS, "1 - the squashed distance of each one's nearest sheep"),
         Field("sectors.depth", SECTORS, "the squashed distance of each one's farthest sheep"),
         Field("close", 1, "1 if a sheep is within 3 r_a"),
-        *nearest_fields("sheep", SHEEP_SHOWN, 2),
+        *nearest_fields("sheep", p.shown(SHEEP_SHOWN), 2),
         *stragglers,
-        *nearest_fields("dog", 1, 2),
+        *nearest_fields("dog", p.shown(1), 2),
     ]
 
 
@@ -81,10 +82,10 @@ def sheep_fields(p: Params) -> list[Field]:
         *_place_fields("goal", "the dogs' goal"),
         *_place_fields("centre", "the flock's centre"),
         Field("from_dogs", 2, "direction away from the dogs within `alarm_range`"),
-        *nearest_fields("dog", 1, 2),
+        *nearest_fields("dog", p.shown(1), 2),
         Field("from_sheep", 2, "direction away from the sheep within r_a"),
         *summary_fields("company", 2),
-        *nearest_fields("sheep", SHEEP_SHOWN, 2),
+        *nearest_fields("sheep", p.shown(SHEEP_SHOWN), 2),
     ]
 
 
@@ -166,10 +167,12 @@ def observe_as_dog(world: Shepherd, me: Animal, obs: Observation, scratch: Neigh
     _put_place(obs, p, driving_point(world, p.driving_distance) - me.position)
     flock = within(world, me, SHEEP, math.inf, scratch)
     _put_sectors(obs, p, me, flock)
-    put(obs, 1 if closest(flock, 1)[0].distance_squared <= p.company_range**2 else 0)
-    put_nearest(obs, flock, SHEEP_SHOWN, p.alarm_range, p.sheep_speed)
+    close = len(flock) > 0 and closest(flock, 1)[0].distance_squared <= p.company_range**2
+    put(obs, 1 if close else 0)
+    put_nearest(obs, flock, shown(obs, SHEEP_SHOWN), p.alarm_range, p.sheep_speed)
     _put_stragglers(obs, p, centre, flock)
-    put_ranked(obs, nearest(world, me, DOG, 1, math.inf, scratch), 1, p.size, p.dog_speed)
+    dogs = nearest(world, me, DOG, shown(obs, 1), math.inf, scratch)
+    put_ranked(obs, dogs, shown(obs, 1), p.size, p.dog_speed)
 
 
 @inlined
@@ -182,10 +185,10 @@ def observe_as_sheep(world: Shepherd, me: Animal, obs: Observation, scratch: Nei
     _put_place(obs, p, world.centre - me.position)
     dogs = within(world, me, DOG, p.alarm_range, scratch)
     put_vector(obs, away_from(dogs))
-    put_nearest(obs, dogs, 1, p.alarm_range, p.dog_speed)
+    put_nearest(obs, dogs, shown(obs, 1), p.alarm_range, p.dog_speed)
     put_vector(obs, away_from(within(world, me, SHEEP, p.personal_space, scratch)))
     put_summary(
         obs, within(world, me, SHEEP, p.company_range, scratch), p.company_range, p.sheep_speed
     )
-    others = nearest(world, me, SHEEP, SHEEP_SHOWN, p.alarm_range, scratch)
-    put_ranked(obs, others, SHEEP_SHOWN, p.alarm_range, p.sheep_speed)
+    others = nearest(world, me, SHEEP, shown(obs, SHEEP_SHOWN), p.alarm_range, scratch)
+    put_ranked(obs, others, shown(obs, SHEEP_SHOWN), p.alarm_range, p.sheep_speed)

@@ -31,6 +31,7 @@ class Shepherd(World):
     straggler: Vec  # the position of the sheep farthest from the centre
     spread: float  # the root mean square distance from the centre
     scattered: bool
+    home: bool
     scattered_ticks: int
     relapses: int
     grazed: Float64
@@ -43,15 +44,17 @@ def _sheep(world: Shepherd) -> Span[Animal]:
 
 @inlined
 def _measure_flock(world: Shepherd) -> None:
-    n = world.params.n_sheep
+    n = 0
     x = y = squares = 0.0  # float64: a million float32 terms would lose digits
     for sheep in _sheep(world):
-        x, y = x + sheep.position.x, y + sheep.position.y
+        if sheep.alive:
+            x, y = x + sheep.position.x, y + sheep.position.y
+            n += 1
     centre, farthest = Vec(x / n, y / n, 0), -1.0
     for sheep in _sheep(world):
         squared = dot(sheep.position - centre, sheep.position - centre)
-        squares += squared
-        if squared > farthest:
+        squares += squared if sheep.alive else 0
+        if squared > farthest and sheep.alive:
             world.straggler, farthest = sheep.position, squared
     world.centre, world.spread = centre, math.sqrt(squares / n)
     world.scattered = farthest > world.params.flock_radius**2
@@ -132,7 +135,8 @@ def calm(world: Shepherd, me: Animal) -> float:
     """The distance to the nearest dog over the alarm range, at most 1."""
     least = world.params.alarm_range**2
     for dog in members(world, DOG):
-        least = min(least, dot(dog.position - me.position, dog.position - me.position))
+        if dog.alive:
+            least = min(least, dot(dog.position - me.position, dog.position - me.position))
     return math.sqrt(least) / world.params.alarm_range
 
 
@@ -160,7 +164,7 @@ def settle(world: Shepherd, scratch: Neighbours) -> None:
     world.scattered_ticks += was_scattered
     world.relapses += world.scattered and not was_scattered
     arrived = closest_approach(before, world.centre) <= p.goal_radius**2
-    world.terminated = arrived and not (p.must_gather and world.scattered)
+    world.home = world.terminated = arrived and not (p.must_gather and world.scattered)
     for dog in members(world, DOG):
         dog.reward += world.terminated - TICK
     flock = sighted(world, SHEEP)

@@ -23,9 +23,7 @@ def _scenery(memory: Any, p: Params) -> Scenery:
 
 
 def _mean(name: str, doc: str) -> Metric:
-    return Metric(
-        name, doc, lambda m, p: m[name] / (np.maximum(m["tick"], 1) * p.n_prey), bounds=(0, 1)
-    )
+    return Metric(name, doc, lambda m, p: m[name] / np.maximum(m["prey_ticks"], 1), bounds=(0, 1))
 
 
 MODEL = Model(

@@ -5,10 +5,10 @@ from typing import Self
 
 from pydantic import model_validator
 
-from swarm_envs.engine.params import Space, WorldParams, param
+from swarm_envs.engine.params import ListingParams, Space, param
 
 
-class Params(WorldParams):
+class Params(ListingParams):
     n_predators: int = param(3, "predators", ge=0, le=1000)
     n_prey: int = param(10, "prey", ge=1, le=100_000)
     size: float = param(2.0, "the side of the square, which wraps", gt=0, le=1e4)

@@ -2,7 +2,7 @@
 
 import math
 
-from swarm_envs.jit import ZERO, Float64, Vec, inlined, norm, unit
+from swarm_envs.jit import ZERO, Float64, Int64, Vec, inlined, norm, unit
 from swarm_envs.parts.neighbours import Neighbours, nearest, within
 from swarm_envs.parts.noise import direction, in_box
 from swarm_envs.parts.opponents import advantage
@@ -19,6 +19,7 @@ class Survival(World):
     contacts: int  # these three are summed over prey and ticks
     sparsity: Float64
     alignment: Float64
+    prey_ticks: Int64  # how many terms those sums have
 
 
 @inlined
@@ -78,7 +79,10 @@ def settle(world: Survival, scratch: Neighbours) -> None:
         if me.alive and touching:
             me.reward += 1 if me.team == PREDATOR else -1
             world.contacts += me.team == PREY
+    world.prey_ticks += world.teams[PREY].living
     for me in members(world, PREY):
+        if not me.alive:
+            continue
         for other in nearest(world, me, PREY, 1, math.inf, scratch):
             world.sparsity += math.sqrt(2 * other.distance_squared) / world.size
             world.alignment += norm(me.facing + world.bodies[other.index].facing) / 2

@@ -56,6 +56,7 @@ MODEL = Model(
     ],
     scenery=_scenery,
     arena=_arena,
+    ends_without="prey",
     **kernels_in(world),
 )
 parallel_env, env = constructors(MODEL.id)

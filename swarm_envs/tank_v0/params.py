@@ -5,10 +5,10 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from swarm_envs.engine.params import Space, WorldParams, param
+from swarm_envs.engine.params import ListingParams, Space, param
 
 
-class Params(WorldParams):
+class Params(ListingParams):
     n_predators: int = param(1, "predators; a fit has none", ge=0, le=100)
     n_prey: int = param(5, "the animals of the film", ge=1, le=2000)
     arena: Literal["box", "disc", "periodic"] = param(

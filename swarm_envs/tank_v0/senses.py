@@ -12,6 +12,7 @@ from swarm_envs.parts.senses import (
     put_ranked,
     put_summary,
     put_vector,
+    shown,
     summary_fields,
 )
 from swarm_envs.tank_v0.params import Params
@@ -32,10 +33,10 @@ def fields(p: Params) -> list[Field]:
         Field("y_axis", 2, "and along the y axis"),
         Field("wall.direction", 2, "unit vector toward the nearest wall; 0 if there is none"),
         Field("wall.closeness", 1, "c / (c + its distance), where c is 3% of the diagonal"),
-        *nearest_fields("prey", PREY_SHOWN, 2),
+        *nearest_fields("prey", p.shown(PREY_SHOWN), 2),
         *summary_fields("all_prey", 2),
         Field("prey_close", 2, "unit vectors to the nearest three, times closeness, over 3"),
-        *nearest_fields("predator", 1, 2),
+        *nearest_fields("predator", p.shown(1), 2),
     ]
 
 
@@ -62,13 +63,13 @@ def observe(world: Tank, me: Animal, obs: Observation, scratch: Neighbours) -> N
     put_vector(obs, toward)
     put(obs, _closeness(p, distance) * walled)
 
-    prey = ranked(world, me, PREY, PREY_SHOWN, math.inf, scratch)
-    put_ranked(obs, prey, PREY_SHOWN, p.diagonal, p.prey_speed)
+    prey = ranked(world, me, PREY, shown(obs, PREY_SHOWN), math.inf, scratch)
+    put_ranked(obs, prey, shown(obs, PREY_SHOWN), p.diagonal, p.prey_speed)
     put_summary(obs, prey, p.diagonal, p.prey_speed)
     close = ZERO
     for other in prey[:PREY_SHOWN]:
         gap = norm(other.offset)
         close += other.offset * (_closeness(p, gap) / max(gap, 1e-18))
     put_vector(obs, close / PREY_SHOWN)
-    predators = nearest(world, me, PREDATOR, 1, math.inf, scratch)
-    put_ranked(obs, predators, 1, p.diagonal, p.predator_speed)
+    predators = nearest(world, me, PREDATOR, shown(obs, 1), math.inf, scratch)
+    put_ranked(obs, predators, shown(obs, 1), p.diagonal, p.predator_speed)

@@ -5,13 +5,14 @@ from typing import Annotated
 
 from swarm_envs.jit import ZERO, Span, Struct, Vec, dot, inlined, norm, unit
 from swarm_envs.jit.vector import maximum, minimum
+from swarm_envs.parts.lives import capture
 from swarm_envs.parts.metrics import Average, polarisation, record
 from swarm_envs.parts.neighbours import Neighbours, within
 from swarm_envs.parts.noise import direction, in_ball, in_box
-from swarm_envs.parts.opponents import advantage, to_opponent
+from swarm_envs.parts.opponents import advantage, closest_predator, to_opponent
 from swarm_envs.parts.space import closest_approach, wrapped
 from swarm_envs.parts.steering import capped, unit_or
-from swarm_envs.parts.world import Body, World, kill, members
+from swarm_envs.parts.world import Body, World, members
 from swarm_envs.tank_v0.params import Params
 
 PREDATOR, PREY = 0, 1
@@ -119,6 +120,11 @@ def move(world: Tank, me: Animal, action: Vec, scratch: Neighbours) -> None:
 
 
 @inlined
+def blocked(world: Tank, origin: Vec, step: Vec, team: int) -> bool:
+    return nearest_wall(world.params, origin + step)[1] < 0
+
+
+@inlined
 def _caught(world: Tank, prey: Animal, scratch: Neighbours) -> bool:
     """Whether a predator came within the capture distance at any moment of the last tick."""
     for predator in within(world, prey, PREDATOR, math.inf, scratch):
@@ -134,7 +140,7 @@ def settle(world: Tank, scratch: Neighbours) -> None:
     record(world, world.polarisation, polarisation(world, PREY))
     for prey in world.bodies[p.n_predators :]:
         if prey.alive and world.tick > HEAD_START and _caught(world, prey, scratch):
-            kill(world, prey)
+            capture(world, prey, closest_predator(world, prey, 1))
             prey.reward -= 1
             eaten += 1
         elif prey.alive:

@@ -5,7 +5,14 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from swarm_envs.engine.params import MAX_AGENTS, Space, WorldParams, added_param, param, with_preset
+from swarm_envs.engine.params import (
+    MAX_AGENTS,
+    ListingParams,
+    Space,
+    added_param,
+    param,
+    with_preset,
+)
 
 MOST_SAMPLED = 1024  # particles whose surroundings the metrics look at
 _MOST_TRAIL_CELLS = 2**24
@@ -21,7 +28,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
-class Params(WorldParams):
+class Params(ListingParams):
     n_particles: int = param(100, "N, the number of particles", ge=1, le=MAX_AGENTS)
     size: float = param(5.0, "L, the side of the box", gt=0)
     radius: float = param(1.0, "R, for `metric` neighbours, cohesion and aggregation", gt=0)

@@ -34,16 +34,18 @@ def _sample(world: Vicsek, recording: bool, scratch: Neighbours) -> None:
     p, n = world.params, 0
     losses = crowded = agreed = perceived = 0.0
     for index in range(0, p.n_particles, p.sample_stride):
-        me = world.bodies[index]
+        me, sample = world.bodies[index], index // p.sample_stride
+        if not me.alive:
+            continue
         near = within(world, me, PARTICLE, p.radius, scratch)
-        losses += len(near) < world.sampled_company[n]
-        world.sampled_company[n] = len(near)
+        losses += len(near) < world.sampled_company[sample]
+        world.sampled_company[sample] = len(near)
         n += 1
         if recording:
-            crowded += crowding(world, near, p.radius, p.n_particles - 1)
+            crowded += crowding(world, near, p.radius, world.teams[PARTICLE].living - 1)
             headings = perceived_headings(world, me, scratch)
             agreed, perceived = agreed + agreement(me, headings), perceived + headings[1]
-    if recording:
+    if recording and n:
         record(world, world.neighbour_loss, losses / n)
         record(world, world.aggregation, crowded / n)
         record(world, world.local_alignment, agreed / n)

@@ -13,6 +13,7 @@ from swarm_envs.parts.senses import (
     put_nearest,
     put_summary,
     put_vector,
+    shown,
     summary_fields,
 )
 from swarm_envs.parts.steering import angle_between
@@ -38,7 +39,7 @@ def fields(p: Params) -> list[Field]:
         Field("mean_heading", p.dim, "the mean of its own heading and its neighbours'"),
         *summary_fields("neighbours", p.dim),
         Field("neighbours.direction", p.dim, "the mean of the unit vectors toward them"),
-        *nearest_fields("neighbour", SHOWN, p.dim),
+        *nearest_fields("neighbour", p.shown(SHOWN), p.dim),
         Field("wall", p.dim, "toward walls in sensing range, from 0 at that range to 1 at contact"),
         Field("scent", p.dim, "toward the stronger trail ahead; 0 without `pheromone`"),
     ]
@@ -78,6 +79,6 @@ def observe(world: Vicsek, me: Body, obs: Observation, scratch: Neighbours) -> N
     put_vector(obs, mean_heading(me, summed_headings(found)))
     put_summary(obs, found, p.length_scale, p.top_speed)
     put_vector(obs, mean_direction(found))
-    put_nearest(obs, found, SHOWN, p.length_scale, p.top_speed)
+    put_nearest(obs, found, shown(obs, SHOWN), p.length_scale, p.top_speed)
     put_vector(obs, _walls(p, me))
     put_vector(obs, scent(world, me))

@@ -25,7 +25,7 @@ def lay_trails(world: Vicsek) -> None:
     for cell in range(len(trails)):
         trails[cell] = trails[cell] * kept if trails[cell] > _GONE else 0.0
     for body in world.bodies:
-        trails[_cell(world, body.position)] += 1
+        trails[_cell(world, body.position)] += body.alive
 
 
 @inlined

@@ -149,3 +149,10 @@ def move(world: Vicsek, me: Body, action: Vec, scratch: Neighbours) -> None:
     if p.walls:
         reflect(me, p.size)
     me.velocity = speed * me.facing
+
+
+@inlined
+def blocked(world: Vicsek, origin: Vec, step: Vec, team: int) -> bool:
+    end = origin + step
+    inside = min(end.x, end.y, end.z) >= 0 and max(end.x, end.y, end.z) <= world.size
+    return world.params.walls and not inside

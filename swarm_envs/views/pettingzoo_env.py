@@ -36,7 +36,7 @@ class _Stepper:
         self.program, outcome = worlds.make_stepper()
         self.rewards, self.flags = outcome.rewards[0], outcome.flags[0]
         self.inputs = np.zeros((sum(worlds.counts.values()), worlds.dim), np.float32)
-        self.seen, self.hooked = worlds.empty_observations(*worlds.teams), bool(worlds.hooks)
+        self.seen = worlds.empty_observations(*worlds.teams)
         self.rows = [row for team in self.seen.values() for row in team[0]]
         for number, (team, bodies) in enumerate(worlds.teams.items()):
             self.program.bind(number, self.inputs[bodies])
@@ -48,6 +48,9 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
 
     With `fixed_roster`, a dead agent stays listed until the episode ends. It sees zeros, earns
     nothing, and its info has `alive` false. `render_mode` is "human" or "rgb_array".
+
+    PettingZoo lets no name live twice. So without `fixed_roster`, each later occupant of a slot has
+    a number that is higher by the team's size, and joins `possible_agents` when it is born.
     """
 
     def __init__(
@@ -66,7 +69,9 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
         }
         self.render_mode, self.fixed_roster = render_mode, flag("fixed_roster", fixed_roster)
         self._screen = Screen(worlds, render_mode)
-        self._teams = {f"{team}_{i}": team for team, n in worlds.counts.items() for i in range(n)}
+        self._slots = [(team, i) for team, count in worlds.counts.items() for i in range(count)]
+        self._teams = {f"{team}_{i}": team for team, i in self._slots}
+        self._occupants = list(self._teams)  # of each slot
         self.possible_agents = list(self._teams)
         self.agents = list(self._teams)
         self._listed = np.ones(len(self.agents), bool)
@@ -112,19 +117,20 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[dict[str, Floats], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        agents, worlds = self.agents, self.worlds
-        stepper = worlds.programs.get("pettingzoo") or self._prepare()
+        agents = self.agents
+        stepper = self.worlds.programs.get("pettingzoo") or self._prepare()
         if not agents:
             raise UsageError("The episode is over. Call reset().")
-        n, everyone = len(stepper.inputs), len(agents) == len(stepper.inputs)
-        stepper.inputs[... if everyone else self._listed] = self._stacked(actions)
-        if stepper.hooked:
-            rows = self._play_variant(stepper)
-        else:
+        n = len(self._slots)
+        everyone = len(agents) == n
+        if stepper:
+            stepper.inputs[... if everyone else self._listed] = self._stacked(actions)
             stepper.program.run()
-            rows = stepper.rows
-        copies = [row.copy() for row in rows]
-        rewards, (*alive, terminated, truncated) = stepper.rewards.tolist(), stepper.flags.tolist()
+            rows, earned, flags = stepper.rows, stepper.rewards, stepper.flags
+        else:
+            rows, earned, flags = self._play_variant(actions)
+        copies = every_row = [row.copy() for row in rows]
+        rewards, (*alive, terminated, truncated) = earned.tolist(), flags.tolist()
         alive = alive[:n]
         if not everyone:
             copies, rewards, alive = (
@@ -132,21 +138,42 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
                 for values in (copies, rewards, alive)
             )
         infos, truncations = self._infos(agents), dict.fromkeys(agents, truncated)
-        if terminated or truncated or not (self.fixed_roster or all(alive)):
+        births = self.worlds.model.has_births
+        if terminated or truncated or births or not (self.fixed_roster or all(alive)):
             self._list_agents()
             # Those who die in the last tick are truncated too: RLlib needs all to share a flag.
+            if self.fixed_roster and not (terminated or truncated):
+                alive = [True] * n
             terminations = {agent: terminated or not lives for agent, lives in zip(agents, alive)}
         else:
             terminations = truncations.copy()
         self._screen.refresh()
         observations = dict(zip(agents, copies))
-        return observations, dict(zip(agents, rewards)), terminations, truncations, infos
+        returns = dict(zip(agents, rewards))
+        if births:
+            self.worlds.warn_of_lost_births(self.worlds.memory)
+            for agent, row in zip(self.agents, itertools.compress(every_row, self._listed)):
+                if agent not in observations:
+                    observations[agent] = row
+                    returns[agent] = 0.0
+                    terminations[agent] = truncations[agent] = False
+                    infos[agent] = {}
+        return observations, returns, terminations, truncations, infos
 
-    def _play_variant(self, stepper: "_Stepper") -> list[Floats]:
+    def _play_variant(self, actions: Mapping[str, Any]) -> tuple[list[Floats], Floats, Any]:
+        """What a `_Stepper` holds after a tick. Here teams' actions may differ in size."""
         worlds = self.worlds
+        given = {
+            team: np.zeros((1, count, worlds.actions[team].size), np.float32)
+            for team, count in worlds.counts.items()
+        }
+        rows = (row for team in given.values() for row in team[0])
+        for row, action in zip(itertools.compress(rows, self._listed), self._each(actions)):
+            row[:] = action
         with worlds.undone_on_error():
-            worlds.play(stepper.program, 1, stepper.rewards[None])
-            return [row for seen in stepper.seen.items() for row in worlds.sensed(*seen)[0]]
+            observations, outcome = worlds.play_variant(given)
+        seen = [row for team in observations.values() for row in team[0]]
+        return seen, outcome.rewards[0], outcome.flags[0]
 
     def bodies(self) -> Bodies:
         """A copy of where the animals are: `.positions["prey"]` is [agent, dim]."""
@@ -177,7 +204,7 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
     def as_actions(self, team: str, actions: NDArray[Any]) -> dict[str, Any]:
         """A team's array[world, agent, ...] in the form that `step` takes."""
         bodies = self.worlds.teams[team]
-        pairs = zip(self.possible_agents[bodies], actions[0])
+        pairs = zip(self._occupants[bodies], actions[0])
         return dict(itertools.compress(pairs, self._listed[bodies]))
 
     def checked_action(self, agent: str, action: Any) -> Floats:
@@ -185,35 +212,59 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
         return layout.checked(action, (), self.worlds.continuous_actions, lambda: agent)
 
     def _stacked(self, actions: Mapping[str, Any]) -> Floats:
+        """The listed agents' actions, checked all at once."""
         agents = self.agents
-        if type(actions) is not dict and not isinstance(actions, Mapping):
-            raise UsageError("step takes a dict of actions by agent.")
         try:
             if len(actions) == len(agents):
                 layout = self.worlds.actions[self._teams[agents[0]]]
                 rows = [actions[agent] for agent in agents]
                 return layout.checked(rows, (len(rows),), self.worlds.continuous_actions, _anyone)
-        except (KeyError, UsageError):
-            pass  # go through them one by one, to name the agent
+        except (LookupError, TypeError, UsageError):
+            pass  # go through them one by one, to name the fault
+        return np.array(self._each(actions))
+
+    def _each(self, actions: Mapping[str, Any]) -> list[Floats]:
+        """The listed agents' actions, checked one by one."""
+        if not isinstance(actions, Mapping):
+            raise UsageError("step takes a dict of actions by agent.")
         for agent in actions:
             if agent not in self._teams:
                 raise unknown("agent", agent, self.possible_agents[:20])
-        for agent in agents:
+        for agent in self.agents:
             if agent not in actions:
                 raise UsageError(f"There is no action for {agent}.")
-        return np.array([self.checked_action(agent, actions[agent]) for agent in agents])
+        return [self.checked_action(agent, actions[agent]) for agent in self.agents]
 
-    def _prepare(self) -> "_Stepper":
+    def _prepare(self) -> "_Stepper | None":
+        """None for a variant."""
         self.worlds.require_started()
-        stepper = self.worlds.programs["pettingzoo"] = _Stepper(self.worlds)
-        return stepper
+        if not self.worlds.hooks:
+            self.worlds.programs["pettingzoo"] = _Stepper(self.worlds)
+        return self.worlds.programs.get("pettingzoo")
 
     def _alive(self) -> NDArray[np.bool_]:
-        return np.asarray(self.worlds.memory["bodies"]["alive"][0, : len(self._teams)])
+        return np.asarray(self.worlds.memory["bodies"]["alive"][0, : len(self._slots)])
 
     def _list_agents(self) -> None:
         self._listed = (self._alive() | self.fixed_roster) & ~self.worlds.finished()[0]
-        self.agents = list(itertools.compress(self.possible_agents, self._listed))
+        if self.worlds.model.has_births and not self.fixed_roster:
+            self._name_occupants()
+        self.agents = list(itertools.compress(self._occupants, self._listed))
+
+    def _name_occupants(self) -> None:
+        if not self.worlds.memory["tick"][0]:
+            del self.possible_agents[len(self._slots) :]  # in place, since wrappers share the list
+            self._occupants = list(self.possible_agents)
+        predecessors = self.worlds.memory["life_records"]["predecessors"][0].tolist()
+        for slot in np.flatnonzero(self._listed).tolist():
+            team, number = self._slots[slot]
+            name = f"{team}_{number + predecessors[slot] * self.worlds.counts[team]}"
+            if name != self._occupants[slot] and name not in self.possible_agents:
+                self.possible_agents.append(name)
+                self._teams[name] = team
+                self.observation_spaces[name] = self.observation_spaces[f"{team}_{number}"]
+                self.action_spaces[name] = self.action_spaces[f"{team}_{number}"]
+            self._occupants[slot] = name
 
     def _infos(self, agents: list[str]) -> Infos:
         if self.fixed_roster:

@@ -18,7 +18,7 @@ from support import (
 )
 from swarm_agents.playing.gymnasium_env import SingleAgentEnv
 from swarm_envs import UsageError
-from swarm_envs.engine.actions import moves
+from swarm_envs.engine.actions import ActionLayout
 from swarm_envs.views.pettingzoo_env import aec_env, parallel_env
 
 
@@ -149,7 +149,7 @@ def test_a_numbered_move_is_its_continuous_twin(env):
         batch(env, 27, continuous_actions=False, **small(env)),
         batch(env, 27, **small(env)),
     )
-    table = moves(numbered.dim)
+    table = ActionLayout(numbered.dim).numbered
     numbers = {
         team: np.tile(np.arange(27)[:, None] % len(table), n) for team, n in numbered.counts.items()
     }

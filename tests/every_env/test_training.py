@@ -10,7 +10,7 @@ import swarm_agents
 import swarm_envs
 from swarm_agents.playing.evaluation import TRAINING_EPISODES
 from swarm_envs import UsageError
-from swarm_envs.engine.actions import moves
+from swarm_envs.engine.actions import ActionLayout
 from swarm_envs.engine.registry import find_model, model_ids
 from swarm_train import make_vec_env
 from swarm_train.training.plan import make_plan
@@ -63,7 +63,7 @@ def test_a_numbered_move_does_what_its_continuous_twin_does(env, team):
     (numbered, _), (twin, _) = started(env, team, continuous_actions=False), started(env, team)
     chosen = np.arange(twin.num_envs) % numbered.action_space.n
     np.testing.assert_array_equal(
-        numbered.step(chosen)[0], twin.step(moves(twin.worlds.dim)[chosen])[0]
+        numbered.step(chosen)[0], twin.step(ActionLayout(twin.worlds.dim).numbered[chosen])[0]
     )
 
 

@@ -22,7 +22,6 @@ class Game:
     def __init__(self, worlds: Worlds, controllers: Sequence[Controller]) -> None:
         self.worlds, self.controllers = worlds, controllers
         stages = [stage for controller in controllers for stage in controller.stages]
-        self._rewards = worlds.memory["bodies"]["reward"]
         self._program = Program(worlds.memory, each_tick=[*stages, *worlds.tick_stages()])
         self._interval = math.gcd(*(controller.interval or 0 for controller in controllers))
 
@@ -34,7 +33,7 @@ class Game:
     def advance(self, ticks: int) -> None:
         """Play so many ticks in every world, or to the end of its episode."""
         if not self._interval:
-            self.worlds.play(self._program, ticks, self._rewards)
+            self.worlds.play(self._program, ticks)
             return
         while ticks > 0 and not (finished := self.worlds.finished()).all():
             for controller in self.controllers:
@@ -42,7 +41,7 @@ class Game:
             # Stop at the next tick at which any world might owe a decision.
             since = self.worlds.memory["tick"][~finished] % self._interval
             stride = min(ticks, self._interval - int(since.max()))
-            self.worlds.play(self._program, stride, self._rewards)
+            self.worlds.play(self._program, stride)
             ticks -= stride
 
 

@@ -1,5 +1,6 @@
 """A batch as a learning team sees it, or two that meet: policies play everyone else."""
 
+import functools
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -198,8 +199,11 @@ class TeamEnv:
             players.holders[team].hold(actions[team].reshape(worlds.n_worlds, count, -1))
             players.report.bind(stage, observations[team])
         with worlds.undone_on_error():
-            players.game.advance(self.interval)
-            players.report.run()
+            if worlds.model.has_births:
+                players.follow_lives(self.interval)
+            else:
+                players.game.advance(self.interval)
+                players.report.run()
             sensed = {team: worlds.sensed(team, seen) for team, seen in observations.items()}
         return {team: self._for_learner(team, seen, None) for team, seen in sensed.items()}
 
@@ -235,6 +239,24 @@ class _Players:
         self.outcome = Outcome(*worlds.memory["bodies"].shape)
         stages = [*map(worlds.observation_stage, learners), self.outcome.stage]
         self.report = Program(worlds.memory, stages)
+
+    def follow_lives(self, ticks: int) -> None:
+        """Play and report so many `ticks`. The outcome is of those who were there at the first."""
+        worlds, outcome = self.game.worlds, self.outcome
+        living = worlds.memory["bodies"]["alive"].copy()
+        earned = np.zeros_like(outcome.rewards)
+        for tick in range(1, ticks + 1):
+            self.game.advance(1)
+            (self.report if tick == ticks else self._collect).run()
+            earned += outcome.rewards * living
+            living &= outcome.alive
+        outcome.rewards[:] = earned
+        outcome.alive[:] = living
+        worlds.warn_of_lost_births(worlds.memory)
+
+    @functools.cached_property
+    def _collect(self) -> Program:
+        return Program(self.game.worlds.memory, [self.outcome.stage])
 
 
 def restart(envs: Sequence[TeamEnv]) -> dict[str, Floats]:

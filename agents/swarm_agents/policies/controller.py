@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 
 from swarm_agents.policies.randomness import Keys, row_keys
 from swarm_envs.engine.actions import Floats
+from swarm_envs.engine.bodies import ADDED
 from swarm_envs.engine.phase import ENGINE, Phase
 from swarm_envs.engine.program import Indices, Stage
+from swarm_envs.engine.records import extended
 from swarm_envs.engine.step import Flags
 from swarm_envs.engine.worlds import Worlds
-from swarm_envs.jit import Int64, Span, Struct, Vec, inlined
-from swarm_envs.jit.access import at
-from swarm_envs.jit.structs import Memory, allocate, block
+from swarm_envs.jit import ZERO, Int64, Span, Struct, Vec, inlined
+from swarm_envs.jit.access import address_of, at
+from swarm_envs.jit.instructions import clear, copy
+from swarm_envs.jit.structs import Memory, address, allocate, block
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.world import Random, World
 
@@ -37,6 +40,7 @@ class RuleState(Struct):
     tick: int  # of its last decision,
     serial: Int64  # and which of the world's episodes that was in
     memory: Span[AgentMemory]
+    added_at: int  # the offset of whatever `Group.state` has added
 
 
 @dataclass(frozen=True)
@@ -72,12 +76,19 @@ class Group:
         return self.worlds.notes.setdefault(key, np.full(shape, None))
 
     def state(
-        self, key: Hashable, kind: type[RuleState] = RuleState, remembers: bool = True
+        self,
+        key: Hashable,
+        kind: type[RuleState] = RuleState,
+        remembers: bool = True,
+        added: np.dtype[Any] | None = None,
     ) -> Memory:
+        """`notes` that hold a `kind` of state for these agents, and at their end anything `added`."""
         dtype = block(kind, {"memory": len(self.agents) if remembers else 0})
+        dtype = dtype if added is None else extended(dtype, ADDED, added)
         state, first = self.notes(key, dtype), self.worlds.teams[self.team].start
         state["_memory"] = allocate(dtype, 1)["_memory"]
         state["first"], state["last"] = first + self.agents.start, first + self.agents.stop
+        state["added_at"] = 0 if added is None else state[ADDED].ctypes.data - address(state)
         return state
 
 
@@ -97,26 +108,64 @@ def _hold(world: World, data: int, scratch: Neighbours, part: int, parts: int) -
     if not state.resting:
         for index in range(state.first, state.last):
             world.bodies[index].action = state.memory[index - state.first].action
+        if world.births:
+            for index in range(state.first, state.last):
+                if world.life_records[index].arrived > state.tick:  # chosen by its predecessor
+                    world.bodies[index].action = ZERO
+
+
+class _Sender(RuleState):
+    """Of a holder of signals, which it copies to their place in the world."""
+
+    signals_to: int  # an offset in the world
+    signal_bytes: int
+
+
+@inlined
+def _send(world: World, data: int, scratch: Neighbours, part: int, parts: int) -> None:
+    state = at(_Sender, data)
+    if not state.resting:
+        sent = address_of(world) + state.signals_to
+        copy(sent, data + state.added_at, state.signal_bytes)
+        each = state.signal_bytes // (state.last - state.first)
+        for index in range(state.first, state.last if world.births else 0):
+            if world.life_records[index].arrived > state.tick:
+                clear(sent + (index - state.first) * each, each)
 
 
 HOLD = Phase(World, _hold, ENGINE)
+_SEND = Phase(World, _send, ENGINE)
 
 
 class Holder(Controller):
     """Repeats the actions that Python last gave it."""
 
     def __init__(self, group: Group, key: Hashable) -> None:
-        state = group.state(key)
-        super().__init__(state, [(HOLD, state)])
-        self._moves = state["memory"]["action"][..., : group.worlds.dim]
+        worlds = group.worlds
+        sent = worlds.signals(group.team)[:, group.members]
+        self._signals = None
+        if sent.size:
+            state = group.state(key, _Sender, added=np.dtype((np.float32, sent.shape[1:])))
+            self._signals = state[ADDED]
+            state["signals_to"] = sent.ctypes.data - address(worlds.memory)
+            state["signal_bytes"] = sent[0].nbytes
+        else:
+            state = group.state(key)
+        super().__init__(state, [(HOLD, state), (_SEND, state)] if sent.size else [(HOLD, state)])
+        self._ticks = worlds.memory["tick"]
+        self._moves = state["memory"]["action"][..., : worlds.dim]
 
     def hold(self, actions: Floats, which: Indices | slice = slice(None)) -> None:
         """Take up `actions`[world, agent, size] in every world or in `which`, clipped."""
-        self._moves[which] = actions.clip(-1, 1)
+        clipped, dim = actions.clip(-1, 1), self._moves.shape[-1]
+        self._moves[which] = clipped[..., :dim]
+        self.state["tick"][which] = self._ticks[which]
+        if self._signals is not None:
+            self._signals[which] = clipped[..., dim:]
 
 
-#: `choose(which, starting)`: float32[world, agent, size] for the worlds `which`, of which those
-#: flagged in `starting` have begun an episode since they were last asked.
+#: `choose(which, starting)`: float32[world, agent, size] for the worlds `which`. The agents that
+#: are flagged in `starting`[world, agent] have begun their lives since the last call.
 Chooser = Callable[[Indices, Flags], Floats]
 
 
@@ -130,8 +179,8 @@ def held_controller(group: Group, key: Hashable, interval: int, choose: Chooser)
         starting = state["serial"] != serials
         due = starting | (ticks >= state["tick"] + interval)
         if len(which := np.flatnonzero(due & ~state["resting"] & ~worlds.finished())):
-            holder.hold(choose(which, starting[which]), which)
-            state["tick"][which] = ticks[which]
+            newborn = worlds.arrivals(group.team)[which, group.members] > state["tick"][which, None]
+            holder.hold(choose(which, starting[which, None] | newborn), which)
             state["serial"][which] = serials[which]
 
     return Controller(state, holder.stages, interval, decide)

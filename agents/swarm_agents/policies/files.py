@@ -4,7 +4,7 @@ import functools
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import safetensors
 import safetensors.numpy
@@ -18,7 +18,7 @@ from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError
 from swarm_envs.version import __version__
 
-FORMAT = 2  # the newest that can be read; a file states the oldest that can hold it
+FORMAT = 3  # the newest that can be read; a file states the oldest that can hold it
 MAX_BYTES = 64_000_000
 BEST, TUNED = "best.safetensors", "tuned.json"  # what a run folder stands for
 SHIPPED = Path(__file__).parents[1] / "shipped"
@@ -37,7 +37,8 @@ class _Record(BaseModel):
     def text(self, indent: int | None = None) -> str:
         """As JSON, without the optional keys that it does not use."""
         newer = any(getattr(self, name, None) for name in ("members", "mixture", "module"))
-        written = {"format": 2 if newer else self.format, "release": self.release or __version__}
+        needed = 3 if getattr(self, "signals", None) else 2 if newer else self.format
+        written = {"format": needed, "release": self.release or __version__}
         stored = self.model_copy(update=written)
         unused = {name for name, value in stored if value is None}
         return stored.model_dump_json(indent=indent, exclude=unused)
@@ -56,6 +57,7 @@ class About(_Record):
     params: dict[str, Any]
     observation: list[tuple[str, int]]
     dim: Literal[1, 2, 3]
+    signals: list[tuple[str, Annotated[int, Field(ge=1, le=64)]]] | None = None  # after the move
     discrete: bool
     interval: int = Field(ge=1, le=10**9)
     layers: list[str] = Field(max_length=1000)
@@ -75,13 +77,14 @@ class About(_Record):
                 "params": params.model_dump(),
                 "observation": layout(model, team, params),
                 "dim": params.space().dim,
+                "signals": model.actions(team, params).signals or None,
                 **more,
             }
         )
 
     @functools.cached_property
     def actions(self) -> ActionLayout:
-        return ActionLayout(self.dim)
+        return ActionLayout(self.dim, tuple(self.signals or ()))
 
     @property
     def n_outputs(self) -> int:

@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
-from collections.abc import Hashable
+import math
+import warnings
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 from swarm_agents.policies.controller import Controller, Group, held_controller
 from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.sb3 import as_trained
+from swarm_envs.audit import EVERY_ROW, Audit, Mixing, end_worlds
 from swarm_envs.engine.actions import ActionLayout, Floats
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.program import Indices
@@ -51,19 +54,43 @@ class FunctionPolicy(Policy):
         self._trained.require_fit(worlds.model, self.team, worlds.params)
         layout = worlds.actions[self.team]
         states = group.objects((self.key, "state"))
+        audit = RowAudit(
+            f"The policy {self.spec}", "For chance, write a numpy_rule, which has rng."
+        )
+
+        def answer(seen: Floats, state: States, rows: Flags) -> Floats:
+            """For the `rows`[world, agent] of `seen`. It brings their `state` up to date."""
+            observations, before = seen[rows], state[rows]
+
+            def ask(part: slice) -> Floats:
+                asked = observations[part].copy()
+                actions, after = self._answer(asked, before[part])
+                if part == EVERY_ROW:
+                    state[rows] = after
+                return as_actions(actions, len(asked), layout, f"{self.team} from {self.spec}")
+
+            try:
+                return audit.of_rows(ask, rows)
+            except Mixing:
+                if np.array_equal(ask(EVERY_ROW), actions := ask(EVERY_ROW)):
+                    raise
+            warnings.warn(
+                f"The policy {self.spec} has chance or a memory of its own, so a seed does not fix "
+                "its episodes. A numpy_rule has rng and memory for that.",
+                stacklevel=1,
+            )
+            audit.first_compared = math.inf
+            return actions
 
         def choose(which: Indices, starting: Flags) -> Floats:
             alive = worlds.living(self.team)[which, members]
             actions = np.zeros((*alive.shape, layout.size), np.float32)
             seen, state = worlds.observe(self.team, which)[:, members], states[which]
-            state[starting[:, None] | ~alive] = None
+            state[starting | ~alive] = None
             newborn = ~state.astype(bool)
             for rows in (alive & newborn, alive & ~newborn):
                 if rows.any():
-                    answer, state[rows] = self._answer(seen[rows], state[rows])
-                    actions[rows] = as_actions(
-                        answer, rows.sum(), layout, f"{self.team} from {self.spec}"
-                    )
+                    actions[rows] = answer(seen, state, rows)
             states[which] = state
             return actions
 
@@ -83,12 +110,31 @@ class FunctionPolicy(Policy):
         return answer[0], None if answer[1] is None else _split(what, answer[1], len(states))
 
 
+class RowAudit(Audit):
+    """Of `what` chooses for rows of agents. A network's rounding may follow a row's place."""
+
+    first_compared: float = 16  # the call by which the animals have usually met
+
+    def __init__(self, what: str, advice: str) -> None:
+        super().__init__(what, advice, tolerance=1e-3)
+
+    def of_rows(self, ask: Callable[[slice], Floats], rows: Flags) -> Floats:
+        """`ask`'s actions for the agents that are flagged in `rows`[world, agent]."""
+        alone = end_worlds(rows.sum(axis=1)) if self.calls + 1 >= self.first_compared else []
+        return np.asarray(self(ask, alone))
+
+
 def as_actions(answer: Any, rows: int, layout: ActionLayout, whose: str) -> Floats:
-    """A user's `answer` for so many `rows`, as float32[row, size]. Integers[row] are numbered moves."""
-    numbered = False
+    """A user's `answer` for so many `rows`, as float32[row, size].
+
+    Integers[row] are numbered actions. A move without the signals sends 0.
+    """
+    shape: tuple[int, ...] = ()
     with contextlib.suppress(ValueError):  # rows of different lengths, which `checked` explains
-        numbered = np.ndim(answer) == 1 and np.asarray(answer).dtype.kind in "iu"
-    return layout.checked(answer, (int(rows),), not numbered, lambda *_: whose)
+        shape = np.shape(answer)
+    numbered = len(shape) == 1 and np.asarray(answer).dtype.kind in "iu"
+    given = ActionLayout(layout.dim) if layout.signals and shape[1:] == (layout.dim,) else layout
+    return layout.silent(given.checked(answer, (rows,), not numbered, lambda *_: whose))
 
 
 def _row_axis(part: NDArray[Any]) -> int:

@@ -55,6 +55,12 @@ class LearnedPolicy(Policy):
                     f"size {old[1]} where {model.id} has {new[0]} of size {new[1]}."
                     + (f" It was trained with {', '.join(changed)}." if changed else "")
                 )
+        if self.about.signals and self.about.actions != model.actions(self.team, params):
+            raise UsageError(
+                f"{self.spec} sends the signals {dict(self.about.signals)}, and {model.id} "
+                f"{self.team} has {dict(model.actions(self.team, params).signals) or 'none'}. "
+                f"Play it in {self.about.env}."
+            )
 
     def controllers(self, group: Group) -> list[Controller]:
         worlds, members, shape = group.worlds, group.members, self.network.state_shape
@@ -78,7 +84,7 @@ class LearnedPolicy(Policy):
                 seen, alive, state, group.keys(which) if self.about.mixture else None
             )
             states[which] = state
-            return actions
+            return worlds.actions[self.team].silent(actions)
 
         return [held_controller(group, self.key, self.interval, choose)]
 

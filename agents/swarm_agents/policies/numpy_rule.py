@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import itertools
 from collections.abc import Callable, Mapping
 from typing import Any, overload
 
@@ -11,9 +10,10 @@ from numpy.typing import NDArray
 from pydantic import create_model
 
 from swarm_agents.policies.controller import Controller, Group, held_controller
-from swarm_agents.policies.function import as_actions
+from swarm_agents.policies.function import RowAudit, as_actions
 from swarm_agents.policies.randomness import Keys, RowGenerator
 from swarm_agents.policies.scripted import BaseRule, RulePolicy
+from swarm_envs.audit import EVERY_ROW
 from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.params import BaseParams, param
 from swarm_envs.engine.program import Indices
@@ -26,7 +26,6 @@ Bounds = Mapping[str, tuple[float, float]]
 _INPUTS = "seen", "memory", "rng"
 _KINDS = {kind.__name__: kind for kind in (bool, int, float, str)}
 _MOST_MEMORY = 10_000
-_CHECKED_CALLS = 16, 64, 256  # by which time the animals have usually met
 
 
 @overload
@@ -102,36 +101,44 @@ class NumpyRule(BaseRule):
         memories = group.notes((policy.key, "memory"), record)["memory"][..., : self.memory]
         edges = np.cumsum([0, *(field.size for field in worlds.fields[team])]).tolist()
         columns = dict(zip((f.name for f in worlds.fields[team]), map(slice, edges, edges[1:])))
-        what, values, calls = f"The rule {self.name}", dict(policy.params), itertools.count(1)
+        what = f"The rule {self.name}"
+        audit = RowAudit(what, "Keep state only in memory, and draw only from rng.")
+        each = [tuple(params) for params in policy.params_of(group)]
+        distinct = {values: number for number, values in enumerate(dict.fromkeys(each))}
+        kinds = np.broadcast_to([distinct[values] for values in each], len(group.agents))
 
-        def ask(rows: Floats, memory: NDArray[np.float64], keys: Keys) -> Floats:
-            fields = {name: rows[:, run] for name, run in columns.items()}
-            seen = Named(f"{worlds.model.name} {team} field", fields)
-            inputs = dict(zip(_INPUTS, (seen, memory, RowGenerator(keys))))
-            answer = call_users(what, self.function, *map(inputs.get, self._inputs), **values)
+        def call(seen: Floats, memory: NDArray[np.float64], keys: Keys, values: Any) -> Floats:
+            fields = {name: seen[:, run] for name, run in columns.items()}
+            named = Named(f"{worlds.model.name} {team} field", fields)
+            inputs = dict(zip(_INPUTS, (named, memory, RowGenerator(keys))))
+            answer = call_users(what, self.function, *map(inputs.get, self._inputs), **dict(values))
             if not np.isfinite(memory).all():
                 raise UsageError(f"{what} must keep its memory finite.")
-            return as_actions(answer, len(rows), layout, f"{team} from the rule {self.name}")
+            return as_actions(answer, len(seen), layout, f"{team} from the rule {self.name}")
+
+        def answer(
+            seen: Floats, kept: NDArray[Any], keys: Keys, rows: Flags, values: Any
+        ) -> Floats:
+            """For the `rows`[world, agent] of `seen`. It brings what they have `kept` up to date."""
+            before = kept[rows]
+
+            def ask(part: slice) -> Floats:
+                memory = before[part].copy()
+                actions = call(seen[rows][part], memory, keys[rows][part], values)
+                if part == EVERY_ROW:
+                    kept[rows] = memory
+                return actions
+
+            return audit.of_rows(ask, rows)
 
         def choose(which: Indices, starting: Flags) -> Floats:
             alive = worlds.living(team)[which, members]
             actions = np.zeros((*alive.shape, layout.size), np.float32)
-            kept = memories[which] * (alive & ~starting[:, None])[..., None]
-            if alive.any():
-                rows = worlds.observe(team, which)[:, members][alive]
-                memory, keys, alone = kept[alive], group.keys(which)[alive], None
-                # Now and then the first world is asked alone too, and must get the same answer.
-                first = alive[alive.any(axis=1).argmax()].sum()
-                if next(calls) in _CHECKED_CALLS and first < len(rows):
-                    alone = ask(rows[:first].copy(), memory[:first].copy(), keys[:first])
-                actions[alive] = together = ask(rows, memory, keys)
-                if alone is not None and not np.allclose(alone, together[:first], atol=1e-3):
-                    raise UsageError(
-                        f"{what} acts differently when other worlds' rows are beside its own. Treat "
-                        "each row by itself (is axis=1 missing?), keep state only in memory, and "
-                        "draw only from rng."
-                    )
-                kept[alive] = memory
+            kept = memories[which] * (alive & ~starting)[..., None]
+            seen, keys = worlds.observe(team, which)[:, members], group.keys(which)
+            for values, kind in distinct.items():  # so a parameter is always one number
+                if (rows := alive & (kinds == kind)).any():
+                    actions[rows] = answer(seen, kept, keys, rows, values)
             memories[which] = kept
             return actions
 

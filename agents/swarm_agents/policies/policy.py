@@ -93,12 +93,16 @@ class Policy(ABC):
         for controller in controllers:
             controller.decide()
         bodies = worlds.memory["bodies"][:, worlds.teams[self.team]]
-        taken = bodies["action"].copy()
+        signals = worlds.signals(self.team)
+        taken, sent = bodies["action"].copy(), signals.copy()
         try:
+            signals[:] = 0  # which is what a compiled rule sends
             program.run()
-            return np.where(bodies["alive"][..., None], bodies["action"][..., : worlds.dim], 0)
-        finally:
-            bodies["action"] = taken  # an action that is only chosen has not been taken
+            chosen = np.concatenate([bodies["action"][..., : worlds.dim], signals], axis=-1)
+            return np.where(bodies["alive"][..., None], chosen, 0)
+        finally:  # an action that is only chosen has not been taken
+            bodies["action"] = taken
+            signals[:] = sent
 
     def __repr__(self) -> str:
         return f"<{self.model.name} {self.team} policy {self.spec}>"

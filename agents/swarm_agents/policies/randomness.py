@@ -1,14 +1,18 @@
 """Random numbers for rows of agents, which follow each agent's episode and not the batch."""
 
+import bisect
+import dis
+import functools
 import inspect
 import zlib
 from collections import Counter
+from types import CodeType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from swarm_envs.errors import UsageError
+from swarm_envs.errors import UsageError, call_users
 
 Keys = NDArray[np.uint64]
 Size = int | tuple[int, ...] | None
@@ -89,15 +93,31 @@ class RowGenerator:
                 f"rng was asked for the shape {shape}, but draws for all {len(self._keys)} rows at "
                 "once. Give it size=len(memory) or size=(len(memory), n), then pick rows from that"
             )
-        line = _calling_line()
-        self._draws[line] += 1
-        keys = row_keys(self._keys, zlib.crc32(f"{line} {self._draws[line]}".encode()))
+        site = _calling_site()
+        self._draws[site] += 1
+        keys = row_keys(self._keys, zlib.crc32(f"{site} {self._draws[site]}".encode()))
         return uniforms(keys, int(np.prod(shape[1:]))).reshape(shape)
 
 
-def _calling_line() -> str:
-    """Draws are counted by line, so one that another world's rows call for shifts no other."""
+def _calling_site() -> str:
+    """Which of a function's draws this is, such as its second, whatever else the function holds.
+
+    Each site has its own count, so a draw that another world's rows call for shifts no other.
+    """
     frame: Any = inspect.currentframe()
     while frame.f_globals is globals():
         frame = frame.f_back
-    return f"{frame.f_code.co_name} {frame.f_lineno - frame.f_code.co_firstlineno}"
+    is_helper = frame.f_back and frame.f_back.f_code is not call_users.__code__
+    number = bisect.bisect(_draw_offsets(frame.f_code), frame.f_lasti)
+    return f"{frame.f_code.co_name} {number}" if is_helper else str(number)
+
+
+@functools.lru_cache(256)
+def _draw_offsets(code: CodeType) -> list[int]:
+    """Where `code` looks up a method of the generator."""
+    return [
+        instruction.offset
+        for instruction in dis.get_instructions(code)
+        if instruction.opname in ("LOAD_ATTR", "LOAD_METHOD")
+        and instruction.argval in vars(RowGenerator)
+    ]

@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from swarm_agents.policies.files import layout
 from swarm_agents.policies.wrappers import hidden_features, require_harmless
-from swarm_envs.engine.actions import Floats
+from swarm_envs.engine.actions import ActionLayout, Floats
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError, whole_number
@@ -23,8 +23,11 @@ def labelled_space(model: Model, team: str, params: WorldParams, interval: int) 
     """
     fields = layout(model, team, params)
     space = spaces.Box(-1, 1, (sum(size for _, size in fields),), np.float32)
+    signals = model.actions(team, params).signals
     about = {"env": model.id, "base": model.base.id, "team": team, "interval": interval}
-    setattr(space, _LABEL, {**about, "params": dict(params), "observation": fields})
+    setattr(
+        space, _LABEL, {**about, "params": dict(params), "observation": fields, "signals": signals}
+    )
     return space
 
 
@@ -81,11 +84,18 @@ class AsTrained:
                 f"{self.spec} was trained on the observation layout of {label['env']}, and "
                 f"{model.id} {team} has another here."
             )
-        ours = [model.actions(team, params).space(continuous) for continuous in (True, False)]
-        if self.weights and self.thing.action_space not in ours:
+        actions = model.actions(team, params)
+        if label.get("signals") and tuple(label["signals"]) != actions.signals:
             raise UsageError(
-                f"{self.spec} was trained with the actions {self.thing.action_space}, and "
-                f"{model.id} has {ours[0]} or {ours[1]}."
+                f"{self.spec} sends the signals of {label['env']}, and {model.id} {team} has others."
+            )
+        trained = self.weights and self.thing.action_space
+        continuous = not isinstance(trained, spaces.Discrete)
+        spaces_here = [one.space(continuous) for one in (actions, ActionLayout(actions.dim))]
+        if trained is not None and trained not in spaces_here:
+            raise UsageError(
+                f"{self.spec} was trained with the actions {trained}, and {model.id} has "
+                f"{spaces_here[0]}."
             )
 
 

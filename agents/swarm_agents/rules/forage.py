@@ -78,16 +78,23 @@ def _is_free_to_seek(me: Animal) -> bool:
 
 
 @inlined
+def _stage(world: Forage) -> int:
+    """A number above 0 that rises with every event and every death."""
+    dead = len(world.bodies) - world.teams[PREDATOR].living - world.teams[PREY].living
+    return 1 + world.events + dead
+
+
+@inlined
 def assign(world: Forage, state: Planner, scratch: Neighbours) -> None:
     """In turn, each member without a target takes the nearest that nobody has."""
-    if state.memory[0].planned == world.events + 1:
+    if state.memory[0].planned == _stage(world):
         return
     for me in world.bodies[state.first : state.last]:
         own = state.memory[me.index - state.first]
         kept = own.planned > 0 and own.target != NOTHING and _is_free_to_seek(me)
         if not (kept and _target(world, me, own.target)[1]):
             own.target = NOTHING
-        own.planned = world.events + 1
+        own.planned = _stage(world)
     for me in world.bodies[state.first : state.last]:
         own = state.memory[me.index - state.first]
         if own.target == NOTHING and _is_free_to_seek(me):

@@ -15,7 +15,7 @@ from swarm_agents.policies.network import Network
 from swarm_agents.policies.policy import Policy
 from swarm_agents.rules import rules_for
 from swarm_agents.specs import load_all
-from swarm_envs.engine.hooks import Hooked
+from swarm_envs.engine.changes import Hooked
 from swarm_envs.engine.model import Model, Role
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.worlds import Worlds

@@ -1,0 +1,201 @@
+"""What a variant does to each animal between ticks: its traits, its speed and its removal."""
+
+import functools
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swarm_envs.audit import EVERY_ROW
+from swarm_envs.engine.bodies import ADDED, spans
+from swarm_envs.engine.changes import FACTOR, TRUTH, Hook, Hooked
+from swarm_envs.engine.model import Model
+from swarm_envs.engine.params import WorldParams
+from swarm_envs.engine.phase import ENGINE, Phase
+from swarm_envs.engine.program import Indices, Program, plain
+from swarm_envs.engine.records import rows_of
+from swarm_envs.engine.schedule import Flag, Schedule, whole_world
+from swarm_envs.engine.step import Flags
+from swarm_envs.errors import UsageError
+from swarm_envs.jit import Vec, inlined
+from swarm_envs.jit.access import span_at
+from swarm_envs.jit.structs import Memory
+from swarm_envs.parts.lives import kill
+from swarm_envs.parts.neighbours import Neighbours
+from swarm_envs.parts.pace import own_velocity, stretch_velocity
+from swarm_envs.parts.space import offset_to, wrapped
+from swarm_envs.parts.world import World
+
+
+class Individuals:
+    """For the worlds of `model` in `memory`, which have these `params` and this `schedule`."""
+
+    def __init__(
+        self, model: Hooked, params: WorldParams, memory: Memory, schedule: Schedule
+    ) -> None:
+        self._model = model
+        self._params = params
+        self._memory = memory
+        self._teams = spans(params)
+        changes, name = model.changes, model.name
+        self._draws = [
+            (team, trait, Hook(f"The trait {trait} for {team} in {name}", draw))
+            for team, traits in changes.traits.items()
+            for trait, draw in traits.items()
+        ]
+        self._updates = [
+            (team, trait, Hook(f"The update of {trait} for {team} in {name}", function))
+            for team, functions in changes.update.items()
+            for trait, function in functions.items()
+        ]
+        self._speeds = [
+            (team, Hook(f"The speed for {team} in {name}", function, FACTOR))
+            for team, functions in changes.speed.items()
+            for function in functions
+        ]
+        self._removals = [
+            (team, Hook(f"The remove for {team} in {name}", function, TRUTH))
+            for team, functions in changes.remove.items()
+            for function in functions
+        ]
+        self._doomed = np.zeros(memory["bodies"].shape, bool)
+        if self._speeds or self._removals:
+            self._amend = Program(memory, [(_AMEND, self._doomed), *plain(*schedule.refile)])
+
+    def start(self, which: Indices) -> None:
+        """At tick 0 of the worlds `which`."""
+        self._draw(which, self._memory["bodies"]["alive"][which])
+        if self._speeds:
+            self._set_speeds(which)
+            self._doomed[which] = False
+            self._amend.run(which=which)
+
+    def after_tick(self, which: Indices) -> None:
+        """Update traits, draw the newborns', remove animals and set the speeds of the next tick."""
+        memory = self._memory
+        alive = memory["bodies"]["alive"][which]
+        born = alive & (memory["life_records"]["born"][which] == memory["tick"][which, None])
+        self._update(which, alive & ~born)
+        self._draw(which, born)
+        self._set_speeds(which)
+        amended = born if self._speeds else np.zeros_like(born)
+        if self._removals:
+            self._doomed[which] = doomed = self._remove(which, alive)
+            amended = amended | doomed
+        if amended.any():
+            self._amend.run(which=which[amended.any(axis=1)])
+
+    def _values(self, hook: Hook, worlds: Memory, needed: Flags) -> NDArray[Any]:
+        return hook.values(self._model, self._params, worlds, needed)
+
+    def _update(self, which: Indices, due: Flags) -> None:
+        """All at once: each function sees the values of the last tick."""
+        worlds = rows_of(self._memory, which) if self._updates else self._memory
+        values = [
+            self._values(hook, worlds, due[:, self._teams[team]]) for team, _, hook in self._updates
+        ]
+        for (team, trait, _), new in zip(self._updates, values):
+            kept = self._memory[ADDED]["traits"][team][trait]
+            kept[which] = np.where(due[:, self._teams[team]], new, kept[which])
+
+    def _draw(self, which: Indices, born: Flags) -> None:
+        """A newborn takes its own place in a draw for its whole team."""
+        if not born.any():
+            return
+        for team, trait, hook in self._draws:
+            kept = self._memory[ADDED]["traits"][team][trait]
+            newborn = born[:, self._teams[team]]
+            if not callable(hook.function):
+                kept[which] = np.where(newborn, _for_team(hook, kept.shape[1], ()), kept[which])
+                continue
+            stream = zlib.crc32(f"{team} {trait}".encode())
+            for row in np.flatnonzero(newborn.any(axis=1)):
+                world = self._memory[which[row]]
+                key = stream, int(world["tick"]), int(world["episode"]), int(world["seed"])
+                drawn = hook.audit(lambda _: _for_team(hook, kept.shape[1], key), [EVERY_ROW])  # noqa: B023
+                np.copyto(kept[which[row]], drawn, where=newborn[row])
+
+    def _set_speeds(self, which: Indices) -> None:
+        if self._speeds:
+            worlds = rows_of(self._memory, which)
+            alive = worlds["bodies"]["alive"]
+            factors = np.ones(alive.shape, np.float32)
+            for team, hook in self._speeds:
+                members = self._teams[team]
+                factors[:, members] *= self._values(hook, worlds, alive[:, members])
+            self._memory["paces"]["factor"][which] = factors
+
+    def _remove(self, which: Indices, alive: Flags) -> Flags:
+        """Who dies now. Ends each episode that this leaves without the agents that it needs."""
+        worlds = rows_of(self._memory, which)
+        doomed = np.zeros_like(alive)
+        for team, hook in self._removals:
+            members = self._teams[team]
+            doomed[:, members] |= self._values(hook, worlds, alive[:, members]) > 0
+        left = alive & ~doomed
+        needed = [self._model.ends_without] if self._model.ends_without else self._model.teams
+        anyone = np.any([left[:, self._teams[team]].any(axis=1) for team in needed], axis=0)
+        self._memory["terminated"][which[~anyone]] = True
+        return doomed
+
+
+def _for_team(hook: Hook, count: int, key: tuple[int, ...]) -> NDArray[Any]:
+    """A trait's values for `count` animals. A function draws them from the stream of this `key`."""
+    values = hook.numbers(np.random.default_rng(key) if key else None, count)
+    if values.shape not in ((), (count,)):
+        given = len(values) if values.ndim == 1 else f"the shape {values.shape}"
+        raise UsageError(
+            f"{hook.what} must give one number, or {count}: one for each animal. It has {given}."
+        )
+    return hook.within_limits(values.reshape(-1))
+
+
+@inlined
+def _amend(world: World, data: int, scratch: Neighbours, part: int, parts: int) -> None:
+    """Kill the flagged, and give the newborn their speed."""
+    doomed = span_at(Flag, data, len(world.bodies))
+    for me in world.bodies:
+        if doomed[me.index].value:
+            kill(world, me)
+        elif me.alive and len(world.paces) and world.life_records[me.index].born == world.tick:
+            stretch_velocity(world, me, world.paces[me.index].factor)
+    world.stale = True
+
+
+@inlined
+def _before_move(world: World, scratch: Neighbours) -> None:
+    for me in world.bodies:
+        if me.alive:
+            world.paces[me.index].origin = me.position
+            me.velocity = own_velocity(world, me)
+
+
+_AMEND = Phase(World, _amend, ENGINE)
+_BEFORE_MOVE = whole_world(World, _before_move, ENGINE)
+
+
+@inlined
+def _never_blocked(world: Any, origin: Vec, step: Vec, team: int) -> bool:
+    return False
+
+
+@functools.cache
+def round_move(model: Model) -> tuple[Phase, Phase]:
+    """The phases before and after the move of `model`, by which its bodies keep to their paces."""
+    blocked = model.blocked or _never_blocked
+
+    @inlined
+    def after_move(world: Any, scratch: Neighbours) -> None:
+        for me in world.bodies:
+            pace = world.paces[me.index]
+            if me.alive:
+                factor = pace.factor
+                step = factor * offset_to(world, pace.origin, me.position)
+                if factor > 1 and blocked(world, pace.origin, step, me.team):
+                    factor = 1
+                if factor != 1:
+                    me.position = wrapped(world, pace.origin + step)
+                stretch_velocity(world, me, factor)
+
+    return _BEFORE_MOVE, whole_world(model.world, after_move, f"{model.name}'s speeds")
