@@ -17,10 +17,12 @@ def draw_bodies(
     canvas: Canvas, camera: Camera, info: WorldInfo, frame: Frame, colours: Array
 ) -> None:
     """Far ones first, smaller and dimmer; in a plane, the small teams on top."""
-    radii, many = np.empty(info.n_bodies), np.zeros(info.n_bodies, bool)
+    radii = np.empty(info.n_bodies)
+    many = np.zeros(info.n_bodies, bool)
     for group in info.groups.values():
         count = group.stop - group.start
-        radii[group], many[group] = _radius(camera, frame, count), count > MOST_SHAPES
+        radii[group] = _radius(camera, frame, count)
+        many[group] = count > MOST_SHAPES
     nearness = camera.nearness(frame.position)
     if info.dim == 3:
         colours = faded(colours, (0.82 + 2.2 * (nearness - 1)).clip(0.4, 1))
@@ -32,7 +34,8 @@ def draw_bodies(
     shown = np.flatnonzero(frame.alive & ~many)[::-1]
     shown = shown[np.argsort(nearness[shown], kind="stable")]
     shown, positions = _with_copies(info, frame, shown)
-    centres, radii = camera.pixels(positions), (radii * nearness**2)[shown]
+    centres = camera.pixels(positions)
+    radii = (radii * nearness**2)[shown]
     nudge = camera.half / 50
     ahead = camera.pixels(positions + nudge * frame.heading[shown]) - centres
     seen_length = np.maximum(lengths(ahead), 1e-6)[:, None]
@@ -90,13 +93,12 @@ def draw_trails(canvas: Canvas, camera: Camera, history: History, colours: Array
     """On glass. The crowd leaves none."""
     acting = sum(history.info.teams.values())
     segments = camera.pixels(trail_segments(history)[:, :acting])
-    full, few = history.trail.maxlen or 1, acting <= 30
+    full = history.trail.maxlen or 1
+    few = acting <= 30
     freshness = np.arange(full - len(segments) + 1, full + 1) / full
     rgba = np.empty((*segments.shape[:2], 4), np.uint8)
-    rgba[..., :3], rgba[..., 3] = (
-        colours[:acting],
-        (190 if few else 110) * freshness[:, None] ** 1.4,
-    )
+    rgba[..., :3] = colours[:acting]
+    rgba[..., 3] = (190 if few else 110) * freshness[:, None] ** 1.4
     width = max(1, camera.size / (340 if few else 600))
     canvas.lines(segments.reshape(-1, 2, 2), rgba.reshape(-1, 4), width)
 
@@ -105,7 +107,8 @@ def draw_captures(canvas: Canvas, camera: Camera, history: History) -> None:
     """On glass: a ring that spreads and fades, and a cross that stays where an animal died."""
     unit = camera.size / 130
     for flash in history.flashes:
-        at, age = camera.pixels(flash.position), flash.age / FLASH_FRAMES
+        at = camera.pixels(flash.position)
+        age = flash.age / FLASH_FRAMES
         if age < 1:
             radius = unit * (2.5 + 4.5 * age**0.6)
             canvas.circles(at, radius, (*YELLOW, int(70 * (1 - age) ** 2)))

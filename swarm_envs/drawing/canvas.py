@@ -72,7 +72,8 @@ class Canvas:
 
     def points(self, centres: Array, colours: Array, width: float) -> None:
         """Small squares, far quicker than any other shape."""
-        side, area = max(1, round(_FINE * width)), self._surface.get_clip()
+        side = max(1, round(_FINE * width))
+        area = self._surface.get_clip()
         x, y = (_FINE * centres - (side - 1) / 2).clip(-_FAR, _FAR).astype(np.intp).T
         shown = (x >= area.left) & (x <= area.right - side)
         shown &= (y >= area.top) & (y <= area.bottom - side)

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from swarm_envs.engine.bodies import Bodies, spans
 from swarm_envs.engine.scenery import Scenery
 from swarm_envs.engine.worlds import Worlds
 from swarm_envs.jit.structs import as_bytes
 
 Array = NDArray[Any]
 VECTORS = ("position", "velocity", "facing", "action")
+#: What the names of a trait and of a signal begin with, among a recording's arrays.
+TRAIT, SIGNAL = "trait_", "signal_"
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ class WorldInfo:
 
     @classmethod
     def of(cls, worlds: Worlds) -> "WorldInfo":
-        params, space = worlds.params, worlds.params.space()
+        params = worlds.params
+        space = worlds.params.space()
         return cls(
             worlds.model.id,
             space.dim,
@@ -77,16 +81,19 @@ class Frame:
     action: Array  # the one that led here, as (forward, left, up) of the tick before
     alive: Array  # bool[body]
     scenery: Scenery
+    traits: Mapping[str, Array] = field(default_factory=dict)  # [body]; NaN for one without
+    signals: Mapping[str, Array] = field(default_factory=dict)  # [body, size]; NaN for one without
 
     @classmethod
     def of(cls, worlds: Worlds, world: int = 0) -> "Frame":
-        """Of a copy, since the scenery may hold views of the memory that it is given."""
-        memory: Any = as_bytes(worlds.memory)[world].copy().view(worlds.memory.dtype)[0]
-        bodies = memory["bodies"]
+        bodies = worlds.memory["bodies"][world]
+        inside = worlds.bodies(world)
         return cls(
-            tick=int(memory["tick"]),
+            tick=int(worlds.memory["tick"][world]),
             alive=bodies["alive"].copy(),
-            scenery=worlds.model.scenery(memory, worlds.params),
+            scenery=scenery_of(worlds, world),
+            traits=traits_of(inside),
+            signals=signals_of(inside),
             **{name: bodies[name][:, : worlds.dim].copy() for name in VECTORS},
         )
 
@@ -95,6 +102,45 @@ class Frame:
         """Unit vectors: the way that each body moves, or faces if it is still."""
         speed = lengths(self.velocity)[:, None]
         return np.where(speed > 1e-9, self.velocity / np.maximum(speed, 1e-9), self.facing)
+
+
+def scenery_of(worlds: Worlds, world: int) -> Scenery:
+    """Made from a copy, since a scenery may hold views of the memory that it is given."""
+    memory: Any = as_bytes(worlds.memory)[world].copy().view(worlds.memory.dtype)[0]
+    return worlds.model.scenery(memory, worlds.params)
+
+
+def traits_of(bodies: Bodies) -> dict[str, Array]:
+    """`{name: [world, body]}` for each trait that is one number, with NaN for a body without it."""
+    return _by_body(bodies, bodies.traits, 0)
+
+
+def signals_of(bodies: Bodies) -> dict[str, Array]:
+    """`{name: [world, body, size]}`, with NaN for the numbers that a body does not send."""
+    return _by_body(bodies, bodies.signals, 1)
+
+
+def _by_body(
+    bodies: Bodies, by_team: Mapping[str, Mapping[str, Array]], more_axes: int
+) -> dict[str, Array]:
+    """Joins the teams' arrays that have so many axes after the agents'. One world has no axis."""
+    groups = spans(bodies.params)
+    axis = np.ndim(bodies.tick)
+    shape = *np.shape(bodies.tick), sum(bodies.params.population().values())
+    found = {}
+    for name in dict.fromkeys(name for own in by_team.values() for name in own):
+        parts = {team: own[name] for team, own in by_team.items() if name in own}
+        sizes = {team: part.shape[axis + 1 :] for team, part in parts.items()}
+        if all(len(size) == more_axes for size in sizes.values()):
+            found[name] = np.full((*shape, *max(sizes.values())), np.nan)
+            for team, part in parts.items():
+                found[name][..., groups[team], *map(slice, sizes[team])] = part
+    return found
+
+
+def named(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    """The arrays whose names begin with `prefix`, by the rest of their names."""
+    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
 
 
 def lengths(vectors: Array) -> Array:

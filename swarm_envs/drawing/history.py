@@ -89,7 +89,9 @@ class History:
         self.half = min(max(self.half, 0.85 * half), 2.5 * half)
 
     def _wanted_view(self, frame: Frame) -> tuple[Array, float]:
-        dim, period, scenery = self.info.dim, self.info.period, frame.scenery
+        dim = self.info.dim
+        period = self.info.period
+        scenery = frame.scenery
         if scenery.view:
             return point(scenery.view[0], dim), max(float(scenery.view[1]), 1e-9)
         if period:

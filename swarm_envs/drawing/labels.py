@@ -24,7 +24,8 @@ class Line:
     """A bar that is filled from both ends. Text is cut short where the two would meet."""
 
     def __init__(self, surface: pygame.Surface, top: int) -> None:
-        self.surface, self.height = surface, text_height(surface.width)
+        self.surface = surface
+        self.height = text_height(surface.width)
         self.left, self.right = self.height * 2 // 3, surface.width - self.height * 2 // 3
         self.middle = top + bar_height(surface.width) // 2
 
@@ -60,7 +61,8 @@ def draw_header(surface: pygame.Surface, title: str, frame: Frame) -> None:
 
 
 def draw_footer(surface: pygame.Surface, info: WorldInfo, frame: Frame) -> None:
-    line, tint = Line(surface, surface.height - bar_height(surface.width)), frame.scenery.tint
+    line = Line(surface, surface.height - bar_height(surface.width))
+    tint = frame.scenery.tint
     tinted = np.zeros(info.n_bodies, bool)
     if tint:
         values = np.asarray(tint.values, float)[: info.n_bodies]
@@ -84,7 +86,8 @@ def _colour_key(line: Line, tint: Tint) -> None:
 
 def draw_scale(surface: pygame.Surface, camera: Camera) -> None:
     """A bar of known length, for a camera that zooms."""
-    length, height = round_length(camera.half / 2.5), text_height(camera.size)
+    length = round_length(camera.half / 2.5)
+    height = text_height(camera.size)
     bar = pygame.Rect(height, camera.size - height, round(length * camera.scale), 2)
     surface.fill(MUTED, bar)
     label = lettering(f"{length:g}", height - 2, MUTED)

@@ -60,7 +60,8 @@ def target_offsets(info: WorldInfo, frame: Frame, team: str, seekers: Array) -> 
     candidates = frame.alive & (np.arange(info.n_bodies) < acting)
     if info.teams[team] < acting:
         candidates[info.groups[team]] = False
-    others, found = np.flatnonzero(candidates), np.full((len(seekers), info.dim), np.nan)
+    others = np.flatnonzero(candidates)
+    found = np.full((len(seekers), info.dim), np.nan)
     for row, seeker in enumerate(seekers):
         offsets = info.shortest(frame.position[others[others != seeker]] - frame.position[seeker])
         distances = lengths(offsets)

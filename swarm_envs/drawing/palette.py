@@ -27,6 +27,7 @@ _SCALES = {
     "sequential": [(72, 104, 190), SKY, (190, 220, 190), YELLOW],
     "diverging": [SKY, (215, 218, 224), ORANGE],
     "cyclic": [SKY, (235, 238, 242), ORANGE, (150, 88, 160), SKY],
+    "violet": [(124, 82, 214), (222, 120, 190), (255, 238, 232)],  # like neither of two teams
 }
 
 

@@ -9,6 +9,7 @@ from swarm_envs.drawing.camera import Camera, Perspective, Ring, point
 from swarm_envs.drawing.canvas import Canvas, to_array
 from swarm_envs.drawing.frame import Array, Frame, WorldInfo
 from swarm_envs.drawing.history import History
+from swarm_envs.drawing.marks import Marks
 from swarm_envs.drawing.overlays import Overlays
 from swarm_envs.drawing.spacetime import SpaceTime
 from swarm_envs.engine.scenery import Box, Shape
@@ -25,8 +26,16 @@ class Renderer:
     A picture is `size` wide, rounded up to an even number, with a bar of words above and below.
     """
 
-    def __init__(self, info: WorldInfo, size: int = SIZE, title: str | None = None) -> None:
-        self.info, self.title = info, info.env if title is None else title
+    def __init__(
+        self,
+        info: WorldInfo,
+        size: int = SIZE,
+        title: str | None = None,
+        marks: Marks | None = None,
+    ) -> None:
+        self.info = info
+        self.title = info.env if title is None else title
+        self.marks = marks or Marks()
         self.size = (whole_number("size", size, 64, 2160) + 1) // 2 * 2
         self.top = labels.bar_height(self.size)  # where the world's square begins
         self.height = self.size + 2 * self.top
@@ -40,10 +49,12 @@ class Renderer:
 
     def observe(self, frame: Frame) -> History:
         """Take in a frame without drawing it, which keeps trails true in a video that is sped up."""
+        frame = self.marks.coloured(frame)
         if self._history is not None and self._history.leads_to(frame):
             self._history.add(frame)
         else:
-            self._history, self._drawn_tick = History(self.info, frame), frame.tick
+            self._history = History(self.info, frame)
+            self._drawn_tick = frame.tick
             self._plot = SpaceTime(self.size, self.info.max_cycles)
         if isinstance(camera := self.camera, Ring):
             self._plot.add(camera, frame, palette.body_colours(self.info, frame.scenery.tint))
@@ -62,11 +73,13 @@ class Renderer:
             self._plot.draw(world, frame.tick, labels.text_height(self.size) - 2)
         elif self._following(frame):
             labels.draw_scale(world, camera)
+        if frame.signals:
+            self.marks.draw_key(world, frame)
         picture = pygame.Surface((self.size, self.height), depth=32)
         picture.fill(palette.NIGHT)
         picture.blit(world, (0, self.top))
         labels.draw_header(picture, self.title, frame)
-        labels.draw_footer(picture, self.info, frame)
+        labels.draw_footer(picture, self.info, history.frame)
         return to_array(picture)
 
     def pixels(self, positions: ArrayLike) -> Array:
@@ -101,7 +114,8 @@ class Renderer:
         return next((box for box in boxes if box.role == "arena"), None)
 
     def _draw_world(self, camera: Camera, history: History) -> None:
-        canvas, info, frame = self._canvas, self.info, history.frame
+        canvas, info = self._canvas, self.info
+        frame = history.frame
         following = self._following(frame) and info.dim > 1
         canvas.clear(palette.FLOOR if following else palette.NIGHT)
         if following:
@@ -117,6 +131,9 @@ class Renderer:
         if history.trail and info.dim > 1:
             with canvas.glass():
                 bodies.draw_trails(canvas, camera, history, colours)
+        if frame.signals:
+            with canvas.glass():
+                self.marks.draw_signal(canvas, camera, frame)
         bodies.draw_bodies(canvas, camera, info, frame, colours)
         if history.flashes or self.overlays.shown or self.overlays.focus is not None:
             with canvas.glass():

@@ -47,7 +47,8 @@ def draw_arrows(canvas: Canvas, ends: Array, colours: ArrayLike, width: float) -
     shafts = ends[:, 1] - ends[:, 0]
     size = lengths(shafts)[:, None]
     head = shafts * np.minimum(5 * width / np.maximum(size, 1e-9), 0.6)
-    barb, neck = 0.45 * head[:, ::-1] * [1, -1], ends[:, 1] - head
+    barb = 0.45 * head[:, ::-1] * [1, -1]
+    neck = ends[:, 1] - head
     canvas.lines(np.stack([ends[:, 0], neck], 1), colours, width)
     canvas.polygons(np.stack([ends[:, 1], neck + barb, neck - barb], 1), colours)
 
@@ -73,7 +74,8 @@ def round_length(about: float) -> float:
 
 def draw_grid(canvas: Canvas, camera: Camera) -> None:
     """Marks fixed in open space, which show how a following camera moves. In 3D, a floor."""
-    step, dim = round_length(camera.half / 2.5), len(camera.centre)
+    step = round_length(camera.half / 2.5)
+    dim = len(camera.centre)
     count = math.ceil(camera.half / step) + 1
     offsets = np.arange(-count, count + 1)
     across = (np.round(camera.centre[:2] / step) + offsets[:, None]) * step
@@ -101,7 +103,8 @@ def _disc(canvas: Canvas, camera: Camera, centre: Array, disc: Disc) -> None:
         reach = disc.radius + disc.width
         _box(canvas, camera, centre - reach, centre + reach, disc.role)
         return
-    at, colour = camera.pixels(centre), ROLES[disc.role]
+    at = camera.pixels(centre)
+    colour = ROLES[disc.role]
     scale = camera.scale * float(camera.nearness(centre))
     radius = max(disc.radius * scale, 2)
     if disc.width:
@@ -138,7 +141,8 @@ def _heatmap(canvas: Canvas, camera: Camera, low: Array, high: Array, heatmap: H
         return
     if len(low) == 2:
         rgba = np.empty((*values.shape, 4), np.uint8)
-        rgba[..., :3], rgba[..., 3] = _HEAT, 210 * values[::-1]
+        rgba[..., :3] = _HEAT
+        rgba[..., 3] = 210 * values[::-1]
         canvas.image(rgba, camera.pixels([low, high]))
         return
     # Along the ring, or on the floor of a volume: a dot for each cell.

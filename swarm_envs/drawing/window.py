@@ -44,7 +44,8 @@ class Window:
     """It opens when it is first shown a picture, and again if someone else shuts pygame down."""
 
     def __init__(self, title: str) -> None:
-        self._title, self._clock = title, pygame.time.Clock()
+        self._title = title
+        self._clock = pygame.time.Clock()
         self._window: pygame.Window | None = None
         _windows.add(self)
 

@@ -69,7 +69,7 @@ class Tint:
     label: str
     low: float = 0.0
     high: float = 1.0
-    scale: Literal["sequential", "diverging", "cyclic"] = "sequential"
+    scale: Literal["sequential", "diverging", "cyclic", "violet"] = "sequential"
 
 
 Shape = Disc | Box | Dots | Arrow | Heatmap

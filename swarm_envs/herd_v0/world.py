@@ -5,7 +5,7 @@ import math
 from swarm_envs.herd_v0.params import Params
 from swarm_envs.jit import ZERO, Int64, Span, Vec, dot, inlined
 from swarm_envs.jit.vector import maximum, minimum
-from swarm_envs.parts.lives import NOBODY, capture, kill, within
+from swarm_envs.parts.lives import NOBODY, capture, strike, within
 from swarm_envs.parts.metrics import Average, record
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.noise import direction, in_box, uniform
@@ -140,7 +140,7 @@ def raid(world: Herd, scratch: Neighbours) -> None:
     victim = world.bodies[target]
     n = 1 + len(_crowd(world, victim, scratch)) if world.params.confusion else 1
     if uniform(world.random) * n < 1:
-        kill(world, victim)
+        strike(world, victim)
         _eat(world, victim)
 
 

@@ -14,6 +14,7 @@ from swarm_envs.parts.pace import own_velocity
 from swarm_envs.parts.world import Body, World
 
 NOBODY = -1
+UNSEEN = -2  # a captor that has no body
 _PLACES: Any = stored(Body).fields
 _INDEX_AT, _CELL_AT = _PLACES["index"][1], _PLACES["cell"][1]  # what lies between is not inherited
 
@@ -73,6 +74,12 @@ def kill(world: World, body: Body) -> None:
 def capture(world: World, prey: Body, captor: Body) -> None:
     """Kill `prey` in `world`, and note for the table of events that `captor` caught it."""
     _vacate(world, prey, captor.index)
+
+
+@inlined
+def strike(world: World, prey: Body) -> None:
+    """A capture by no animal of the world, as in a raid."""
+    _vacate(world, prey, UNSEEN)
 
 
 @inlined

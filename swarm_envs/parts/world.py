@@ -62,7 +62,7 @@ class LifeRecord(Struct):
 
     place: Kept[Vec]  # of the death
     died: Kept[int]
-    captor: Kept[int]  # a body's index, or -1
+    captor: Kept[int]  # a body's index, or one of the negative numbers in `lives`
     born: Kept[int]
     parent: Kept[int]  # a body's index, or -1
     arrived: Kept[int]  # the last birth that brought a new agent, as a respawn does not

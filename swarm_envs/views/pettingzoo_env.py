@@ -25,6 +25,7 @@ from swarm_envs.views.rendering import RENDER_MODES, Screen
 Infos = dict[str, dict[str, Any]]
 
 _OPTIONS = """- `render_mode=None`: "human" or "rgb_array"
+- `colour_by=None`, `signal=None`: the trait and the signal that pictures show
 - `continuous_actions=True`: an action is (forward, left, up); otherwise a numbered move
 - `fixed_roster=False`: the dead stay listed until the episode ends"""
 
@@ -47,7 +48,8 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
     """One world of `env` with these `params`. Agents are `<team>_<i>`, and a step is one tick.
 
     With `fixed_roster`, a dead agent stays listed until the episode ends. It sees zeros, earns
-    nothing, and its info has `alive` false. `render_mode` is "human" or "rgb_array".
+    nothing, and its info has `alive` false. `render_mode` is "human" or "rgb_array". Its
+    pictures colour animals by the trait `colour_by`, and show the first signal or else `signal`.
 
     PettingZoo lets no name live twice. So without `fixed_roster`, each later occupant of a slot has
     a number that is higher by the team's size, and joins `possible_agents` when it is born.
@@ -58,6 +60,8 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
         env: str | Model,
         *,
         render_mode: str | None = None,
+        colour_by: str | None = None,
+        signal: str | None = None,
         fixed_roster: bool = False,
         **params: Any,
     ) -> None:
@@ -68,7 +72,7 @@ class SwarmEnv(ParallelEnv[str, Floats, Any]):
             "render_fps": RENDER_FPS,
         }
         self.render_mode, self.fixed_roster = render_mode, flag("fixed_roster", fixed_roster)
-        self._screen = Screen(worlds, render_mode)
+        self._screen = Screen(worlds, render_mode, colour_by=colour_by, signal=signal)
         self._slots = [(team, i) for team, count in worlds.counts.items() for i in range(count)]
         self._teams = {f"{team}_{i}": team for team, i in self._slots}
         self._occupants = list(self._teams)  # of each slot

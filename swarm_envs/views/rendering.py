@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from swarm_envs.drawing import RENDER_FPS
 from swarm_envs.drawing.frame import Frame, WorldInfo
 from swarm_envs.engine.worlds import Worlds
-from swarm_envs.errors import unknown
+from swarm_envs.errors import UsageError, unknown
 
 if TYPE_CHECKING:
     from swarm_envs.drawing.renderer import Renderer
@@ -24,10 +24,21 @@ class Screen:
     In `human` mode, closing the window ends the drawing and lets the world run on.
     """
 
-    def __init__(self, worlds: Worlds, mode: str | None, world: int = 0) -> None:
+    def __init__(
+        self,
+        worlds: Worlds,
+        mode: str | None,
+        world: int = 0,
+        *,
+        colour_by: str | None = None,
+        signal: str | None = None,
+    ) -> None:
         if mode is not None and mode not in RENDER_MODES:
             raise unknown("render_mode", mode, RENDER_MODES)
+        if mode is None and (colour_by or signal):
+            raise UsageError("colour_by and signal need a render_mode.")
         self._worlds, self._mode, self._world = worlds, mode, world
+        self._colour_by, self._signal = colour_by, signal
         self.renderer: Renderer | None = None
         self._window: Window | None = None
 
@@ -46,18 +57,20 @@ class Screen:
         return None
 
     def _open(self) -> "Renderer":
-        from swarm_envs.drawing import renderer, window
+        from swarm_envs.drawing import marks, renderer, window
 
         if self._mode == "human" and window.has_display():
             self._window = window.Window(self._worlds.model.id)
         elif self._mode == "human":
             warnings.warn('There is no display to draw on. Use "rgb_array".', stacklevel=2)
-        self.renderer = renderer.Renderer(WorldInfo.of(self._worlds))
+        shown = marks.Marks(self._colour_by, self._signal)
+        self.renderer = renderer.Renderer(WorldInfo.of(self._worlds), marks=shown)
         return self.renderer
 
     def _draw(self, renderer: "Renderer") -> NDArray[np.uint8]:
         # A reset changes the serial number, and a restore empties `programs`.
-        worlds, key = self._worlds, ("drawn", id(self))
+        worlds = self._worlds
+        key = ("drawn", id(self))
         if worlds.programs.get(key) != (serial := int(worlds.memory["serial"][self._world])):
             worlds.programs[key] = serial
             renderer.reset()

@@ -1,4 +1,6 @@
+import errno
 import json
+import os
 
 import imageio_ffmpeg
 import numpy as np
@@ -19,6 +21,27 @@ def test_a_video_moves(kind, tmp_path, capsys):
         assert len(set(frames)) >= 8
     else:
         assert Image.open(path).n_frames >= 8
+
+
+@pytest.mark.parametrize(
+    ("failure", "code"), [(OSError(errno.ENOSPC, "No space left"), 2), (KeyboardInterrupt(), 130)]
+)
+def test_a_full_disk_or_an_interrupt_leaves_the_old_files_and_the_numbers(
+    failure, code, tmp_path, monkeypatch, capsys
+):
+    def fail(descriptor):
+        raise failure
+
+    files = {"--record": "a.npz", "--events": "a.csv", "--video": "a.gif"}
+    for name in files.values():
+        (tmp_path / name).write_text("old")
+    monkeypatch.setattr(os, "fsync", fail)
+    flags = (f"{flag}={tmp_path / name}" for flag, name in files.items())
+    status, printed, told = swarm(capsys, *RUN, *flags)
+    assert status == code and "eaten" in printed and "Wrote" not in told
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"] * 3
+    if code == 2:
+        assert "No space left" in told and told.count("was not written") == 3
 
 
 def test_an_npz_is_plain_arrays_and_every_keeps_the_last_tick(tmp_path, capsys):
@@ -50,6 +73,9 @@ def test_a_damaged_or_foreign_recording_is_refused(kind, tmp_path, capsys):
         (["--record=a.npz", "--episodes=9000000"], "limit is 2 GB"),
         (["--record=a.csv", "--episodes=900000"], "limit for CSV"),
         (["--every=2"], "needs --record"),
+        (["--events=a.npz"], "--events writes .csv"),
+        (["--events=a.csv", "--record=./a.csv"], "Name two files"),
+        (["--colour-by=pace"], "need --video"),
     ],
 )
 def test_what_could_not_be_saved_is_refused_at_once(

@@ -16,6 +16,7 @@ import swarm_agents
 import swarm_envs
 from support import python, swarm
 from swarm_agents import Recording, load_recording, record
+from swarm_agents.recording import npz_format
 from swarm_envs.drawing.renderer import Renderer
 from swarm_envs.errors import UsageError
 
@@ -129,6 +130,37 @@ def test_a_tracked_animal_that_is_unseen_is_not_captured(kind, tmp_path):
     renderer = Renderer(episode.info)
     assert not any(renderer.observe(frame).flashes for frame in episode.frames)
     assert renderer.observe(episode.frames[-1]).centre.tolist() == [16.5, 15]
+
+
+def test_a_name_that_a_spreadsheet_would_misread_stays_text(tmp_path):
+    teams = {"=1+1": 1, "01": 1, "fish": 1}
+    path = Recording.from_positions(np.ones((1, 3, 2)), teams=teams).save(tmp_path / "a.csv")
+    assert pd.read_csv(path).team.tolist() == ["'=1+1", "'01", "fish"]
+    assert load_recording(path).about.teams == teams
+
+
+@pytest.mark.parametrize(
+    ("positions", "dt", "complaint"),
+    [([[[1e20]]], 1, "smaller than"), ([[[1]], [[1, 2]]], 1, "positions"), ([[[1]]], 0, "dt must")],
+)
+def test_positions_that_a_file_could_not_give_back_are_refused(positions, dt, complaint):
+    with pytest.raises(UsageError, match=complaint):
+        Recording.from_positions(positions, dt=dt)
+
+
+def test_no_file_is_written_that_would_be_too_large_to_read(recording, tmp_path, monkeypatch):
+    monkeypatch.setattr(npz_format, "MOST_READ_BYTES", 1000)
+    with pytest.raises(UsageError, match="limit"):
+        recording.save(tmp_path / "a.npz")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_run_can_be_repeated_from_what_its_file_says(recording, tmp_path):
+    about = load_recording(recording.save(tmp_path / "a.npz")).about
+    assert about.release == swarm_envs.__version__
+    assert_same(
+        record(about.env, about.policies, about.seed, episodes=2, params=about.params), recording
+    )
 
 
 def test_a_variant_replays_in_a_process_that_has_not_defined_it(tmp_path):

@@ -1,5 +1,6 @@
 """Recordings as a table: a line for each body at each tick. docs/formats.md states the columns."""
 
+import re
 from collections import Counter
 from pathlib import Path
 from typing import BinaryIO
@@ -9,7 +10,7 @@ import pandas as pd
 
 from swarm_agents.recording.delimited import DelimitedFile, read_delimited
 from swarm_agents.recording.trajectories import MAX_CSV_ROWS, About, Trajectories
-from swarm_envs.drawing.frame import Array
+from swarm_envs.drawing.frame import SIGNAL, TRAIT, Array, named
 from swarm_envs.errors import UsageError
 
 _LEADING = ["episode", "tick", "time", "final", "team", "agent", "alive", "period"]
@@ -23,7 +24,9 @@ _VECTORS = {
 
 def to_table(recorded: Trajectories) -> pd.DataFrame:
     """The crowd's actions are NaN. Tracked animals have no actions, and NaN while they are unseen."""
-    about, arrays, counts = recorded.about, recorded.arrays, recorded.about.info.counts
+    about = recorded.about
+    arrays = recorded.arrays
+    counts = recorded.about.info.counts
     n_rows, n_bodies = arrays["alive"].shape
     agents = np.concatenate([np.arange(count) for count in counts.values()])
     teams = np.repeat(np.arange(len(counts)), list(counts.values()))
@@ -44,11 +47,17 @@ def to_table(recorded: Trajectories) -> pd.DataFrame:
         elif about.tracked:
             values[~arrays["alive"]] = np.nan
         columns |= dict(zip(_VECTORS[name], values.reshape(-1, about.dim).T))
+    for name, values in named(TRAIT, arrays).items():
+        columns[TRAIT + name] = values.ravel()
+    for name, values in named(SIGNAL, arrays).items():
+        columns |= {f"{SIGNAL}{name}_{k}": values[..., k].ravel() for k in range(values.shape[2])}
     return pd.DataFrame(columns)
 
 
 def write(file: BinaryIO, recorded: Trajectories) -> None:
     table = to_table(recorded).astype({"final": np.int8, "alive": np.int8})
+    # An apostrophe keeps a spreadsheet from reading a name as a formula or a number.
+    table["team"] = table.team.cat.rename_categories(lambda n: n if n.isidentifier() else f"'{n}")
     table.to_csv(file, index=False, lineterminator="\n")
 
 
@@ -71,8 +80,10 @@ def from_table(table: DelimitedFile) -> Trajectories:
     if table.cells.iloc[-1].count() < min(len(_LEADING) + 3, table.cells.iloc[0].count()):
         raise UsageError(f"{table.path} is truncated: line {table.cells.index[-1]} is cut short.")
     used = [n for names in _VECTORS.values() for n, name in enumerate(names) if name in table.names]
-    dim, tracked = 1 + max(used, default=0), not set(_VECTORS["action"]) & set(table.names)
-    team, ticks = table.text("team"), table.counts("tick")
+    dim = 1 + max(used, default=0)
+    tracked = not set(_VECTORS["action"]) & set(table.names)
+    team = table.text("team")
+    ticks = table.counts("tick")
     acts = tracked or np.isfinite(table.numbers("action_forward", missing=True))
     acting = set(np.unique(team[np.broadcast_to(acts, team.shape)]).tolist())
     lines, counts = _lines(table, team, acting)
@@ -86,7 +97,9 @@ def from_table(table: DelimitedFile) -> Trajectories:
             values = np.nan_to_num(table.numbers(column, blank))
             table.require(column, np.abs(values) < 1e18, "smaller than 1e18")
             arrays[name][..., axis] = values[lines]
-    period, times = table.numbers("period"), table.numbers("time")
+    arrays |= {name: values[lines] for name, values in _traits_and_signals(table).items()}
+    period = table.numbers("period")
+    times = table.numbers("time")
     table.require("period", (period == period[0]) & (period >= 0), "one length throughout")
     table.require("time", times >= 0, "at least 0")
     dt = float(f"{times[ticks.argmax()] / max(ticks.max(), 1):.9g}")
@@ -98,12 +111,28 @@ def from_table(table: DelimitedFile) -> Trajectories:
             "period": period[0],
             "dt": None if dt in (0, 1) else dt,
             "max_cycles": ticks.max(),
-            "teams": {name: n for name, n in counts.items() if name in acting},
+            "teams": {name.removeprefix("'"): n for name, n in counts.items() if name in acting},
             "crowd": {name: n for name, n in counts.items() if name not in acting},
             "tracked": tracked,
         }
     )
     return Trajectories(about, arrays)
+
+
+def _traits_and_signals(table: DelimitedFile) -> dict[str, Array]:
+    """By line, under their names in an .npz. An empty cell is a body that has none."""
+    found: dict[str, Array] = {}
+    signals: dict[str, dict[int, Array]] = {}
+    for position, name in enumerate(table.header[-1]):
+        if name.startswith(TRAIT):
+            found[name] = table.numbers(position, missing=True)
+        elif part := re.fullmatch(rf"({SIGNAL}.+)_(\d+)", name):
+            signals.setdefault(part[1], {})[int(part[2])] = table.numbers(position, missing=True)
+    for name, parts in signals.items():
+        if lost := set(range(len(parts))) - set(parts):
+            raise UsageError(f"{table.path} has no column named {name}_{min(lost)}.")
+        found[name] = np.stack([parts[k] for k in range(len(parts))], 1)
+    return {name: values.astype(np.float32) for name, values in found.items()}
 
 
 def _lines(table: DelimitedFile, team: Array, acting: set[str]) -> tuple[Array, Counter[str]]:

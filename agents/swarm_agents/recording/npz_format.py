@@ -15,26 +15,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarm_agents.recording.trajectories import MAX_BYTES, About, LazyList, Trajectories
-from swarm_envs.drawing.frame import VECTORS, Array
+from swarm_envs.drawing.frame import SIGNAL, TRAIT, VECTORS, Array, named
 from swarm_envs.engine.scenery import Arrow, Box, Disc, Dots, Heatmap, Scenery, Tint
 from swarm_envs.errors import UsageError
 
-FORMAT, VERSION = "swarm-envs recording", 1
+FORMAT = "swarm-envs recording"
+VERSION = 1
+MOST_READ_BYTES = 1.5 * MAX_BYTES  # the limit itself is applied to an estimate, before a run
 _DAMAGE = ValueError, TypeError, LookupError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error
 _KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Disc, Box, Dots, Arrow, Heatmap, Tint)}
 
 
 def write(file: BinaryIO, recorded: Trajectories) -> None:
-    about, counts = recorded.about, recorded.about.info.counts
+    about = recorded.about
+    counts = recorded.about.info.counts
     text, pool = pack(recorded.sceneries)
     arrays: dict[str, Any] = {
         "about": json.dumps({"format": FORMAT, "version": VERSION, **about.model_dump()}),
         "team": np.repeat(list(counts), list(counts.values())),
         **recorded.arrays,
         **{f"metric_{name}": values for name, values in recorded.metrics.items()},
+        **{f"event_{name}": values for name, values in recorded.event_arrays.items()},
         "scenery": text,
         "scenery_numbers": pool,
     }
+    if (size := sum(np.asarray(values).nbytes for values in arrays.values())) > MOST_READ_BYTES:
+        raise UsageError(
+            f"This recording takes {size / 1e9:,.1f} GB, and a file's limit is {MAX_BYTES / 1e9:g} "
+            "GB. Record fewer episodes, animals or ticks."
+        )
     np.savez(file, **arrays)
 
 
@@ -58,19 +67,21 @@ def read(path: Path) -> Trajectories:
                     f"{path} has version {about['version']} of the format, and this release reads "
                     f"up to {VERSION}. Upgrade swarm-envs."
                 )
-            if sum(member.file_size for member in stored.zip.infolist()) > 1.5 * MAX_BYTES:
+            if sum(member.file_size for member in stored.zip.infolist()) > MOST_READ_BYTES:
                 raise UsageError(f"{path} holds more than the limit of {MAX_BYTES / 1e9:g} GB.")
             arrays = {name: stored[name] for name in ("episode", "tick", "alive", *VECTORS)}
-            metrics = {name[7:]: stored[name] for name in stored if name.startswith("metric_")}
+            arrays |= {name: stored[name] for name in stored if name.startswith((TRAIT, SIGNAL))}
+            metrics, events = named("metric_", stored), named("event_", stored)
             lines, pool = stored["scenery"].tobytes().splitlines(), stored["scenery_numbers"]
-
-        def scenery(row: int) -> Scenery:
-            with _refusing(path):
-                return _unpack(lines[row], pool)
-
-        recorded = Trajectories(About(**about), arrays, metrics, LazyList(len(lines), scenery))
+        sceneries = LazyList(len(lines), functools.partial(_scenery, path, lines, pool))
+        recorded = Trajectories(About(**about), arrays, metrics, sceneries, events)
         recorded.check()
         return recorded
+
+
+def _scenery(path: Path, lines: list[bytes], pool: Array, row: int) -> Scenery:
+    with _refusing(path):
+        return _unpack(lines[row], pool)
 
 
 def _about(stored: Mapping[str, Array]) -> dict[str, Any]:
@@ -95,7 +106,8 @@ def _refusing(path: Path) -> Iterator[None]:
 
 def pack(sceneries: Iterable[Scenery]) -> tuple[Array, Array]:
     """A line of JSON for each, as uint8, and one pool of float32 that holds their arrays."""
-    pool, used = [np.zeros(0, np.float32)], 0
+    pool = [np.zeros(0, np.float32)]
+    used = 0
 
     def plain(value: Any) -> Any:
         nonlocal used
@@ -114,7 +126,8 @@ def pack(sceneries: Iterable[Scenery]) -> tuple[Array, Array]:
 
 def _unpack(line: bytes, pool: Array) -> Scenery:
     """Raises ValueError, TypeError or KeyError at anything that `pack` would not have written."""
-    found, part = json.loads(line), functools.partial(_part, pool)
+    found = json.loads(line)
+    part = functools.partial(_part, pool)
     view = found["view"] and (_array(pool, found["view"][0]), _length(found["view"][1]))
     return Scenery(
         view=view,
@@ -129,7 +142,8 @@ def _unpack(line: bytes, pool: Array) -> Scenery:
 
 
 def _part(pool: Array, found: dict[str, Any]) -> Any:
-    kind, values = _KINDS[found["kind"]], {}
+    kind = _KINDS[found["kind"]]
+    values = {}
     for field in dataclasses.fields(kind):
         value = found[field.name]
         if field.type is ArrayLike:

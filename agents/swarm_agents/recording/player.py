@@ -10,6 +10,7 @@ from swarm_agents.recording.trajectories import Episode
 from swarm_envs.drawing import labels, overlays
 from swarm_envs.drawing.canvas import to_array
 from swarm_envs.drawing.frame import Array, Frame, WorldInfo
+from swarm_envs.drawing.marks import Marks
 from swarm_envs.drawing.palette import MUTED, NIGHT, TEXT, YELLOW
 from swarm_envs.drawing.renderer import TRAIL_FRAMES, Renderer
 from swarm_envs.drawing.window import Window, has_display
@@ -50,7 +51,9 @@ class Replay:
     """An episode of a recording."""
 
     def __init__(self, episode: Episode) -> None:
-        self._frames, self.stride, self._index = episode.frames, episode.stride, 0
+        self._frames = episode.frames
+        self.stride = episode.stride
+        self._index = 0
 
     def frame(self) -> Frame:
         return self._frames[self._index]
@@ -67,11 +70,14 @@ class Player:
 
     lead_in = 0  # pictures for which an episode's first moment is held
 
-    def __init__(self, info: WorldInfo, zones: Mapping[str, Sequence[float]]) -> None:
-        self.renderer = Renderer(info, _SIZE)
+    def __init__(
+        self, info: WorldInfo, zones: Mapping[str, Sequence[float]], marks: Marks | None = None
+    ) -> None:
+        self.renderer = Renderer(info, _SIZE, marks=marks)
         self.renderer.overlays.zones = zones
-        self.paused, self.speed, self.quitting = False, 1.0, False
-        self._owed, self._skipping = 0.0, False
+        self.speed = 1.0
+        self.paused = self.quitting = self._skipping = False
+        self._owed = 0.0  # steps that are due, and the fraction of one that is carried over
         self._bar = labels.bar_height(_SIZE)
         self.window = Window(info.env)
 
@@ -80,9 +86,12 @@ class Player:
 
     def show(self, source: Live | Replay, label: str) -> None:
         """Until the episode has ended and been held a moment, or the watcher leaves it."""
-        self._owed, self._skipping = 0.0, False
+        self._owed = 0.0
+        self._skipping = False
         self.renderer.reset()
-        frame, waiting, ending = source.frame(), self.lead_in, _END_PICTURES
+        frame = source.frame()
+        waiting = self.lead_in
+        ending = _END_PICTURES
         while ending > 0 and not (self.quitting or self._skipping):
             picture = self.renderer.draw(frame, linger=not self.paused)
             controls = self._controls(f"{label}, ended" if source.finished() else label)
@@ -123,7 +132,8 @@ class Player:
         elif letter == " ":
             self.paused = not self.paused
         elif letter == ".":
-            self.paused, self._owed = True, int(self._owed) + 1
+            self.paused = True
+            self._owed = int(self._owed) + 1
         elif letter in ("+", "="):
             self.speed = min(2 * self.speed, _FASTEST)
         elif letter == "-":

@@ -39,7 +39,8 @@ class Controls(Player):
 
     def __init__(self, info: WorldInfo, matchup: Matchup, body: int) -> None:
         super().__init__(info, rule_zones(matchup))
-        self.renderer.overlays.focus, self.speed = body, 0.5
+        self.renderer.overlays.focus = body
+        self.speed = 0.5
         self._held: set[int] = set()
         self._pointer: Array | None = None
 
@@ -77,7 +78,8 @@ class Person(Policy):
         return self.spec
 
     def controllers(self, group: Group) -> list[Controller]:
-        worlds, dim = group.worlds, group.worlds.dim
+        worlds = group.worlds
+        dim = group.worlds.dim
 
         def choose(which: Indices, starting: Flags) -> Floats:
             me = worlds.memory["bodies"][0, worlds.teams[self.team].start]
@@ -89,7 +91,8 @@ class Person(Policy):
 
 def steer(matchup: Matchup, team: str, episodes: int, seed: int) -> dict[int, dict[str, float]]:
     """The metrics of each episode that was played to its end."""
-    model, results = matchup.model, {}
+    model = matchup.model
+    results = {}
     model.team_index(team)
     if not (count := matchup.params.population()[team]):
         raise UsageError(f"The team {team} has no members to steer.")

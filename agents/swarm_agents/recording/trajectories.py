@@ -13,7 +13,8 @@ from swarm_agents.playing.matchup import Matchup
 from swarm_agents.policies.mixed import MixedPolicy
 from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.scripted import RulePolicy
-from swarm_envs.drawing.frame import VECTORS, Array, Frame, WorldInfo, lengths
+from swarm_agents.recording.events import check_events
+from swarm_envs.drawing.frame import SIGNAL, TRAIT, VECTORS, Array, Frame, WorldInfo, lengths, named
 from swarm_envs.engine.scenery import Scenery
 from swarm_envs.errors import UsageError, whole_number
 
@@ -27,6 +28,7 @@ class About(BaseModel):
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
+    release: str | None = None  # of swarm-envs, which made it
     env: str
     params: dict[str, Any] = {}
     policies: dict[str, str] = {}
@@ -90,9 +92,10 @@ class Trajectories:
     """Where every body was in some episodes. A row is one tick of one episode."""
 
     about: About
-    arrays: Mapping[str, Array]  # `episode`, `tick`, `alive` and the `VECTORS`, by row
+    arrays: Mapping[str, Array]  # `episode`, `tick`, `alive`, the `VECTORS`, traits and signals
     metrics: Metrics = field(default_factory=dict)
     sceneries: Sequence[Scenery] = ()  # of the first rows
+    event_arrays: Mapping[str, Array] = field(default_factory=dict)  # by event, if they were kept
 
     def check(self) -> None:
         """Raises ValueError unless the arrays make sense together."""
@@ -108,6 +111,13 @@ class Trajectories:
             values = self.arrays[name]
             if values.shape != shape or not -1e18 < values.min() <= values.max() < 1e18:
                 raise ValueError(f"{name} does not fit its teams, or is not finite")
+        for prefix, axes in ((TRAIT, 2), (SIGNAL, 3)):
+            for name, values in named(prefix, self.arrays).items():
+                fits = values.ndim == axes and values.shape[:2] == shape[:2] and values.size
+                if not fits or values.dtype.kind != "f":
+                    raise ValueError(f"{prefix}{name} does not fit its teams")
+        if self.event_arrays:
+            check_events(self.event_arrays, self.about.info)
 
     def episode(self, number: int) -> Episode:
         """The frames of the episode of this number."""
@@ -121,10 +131,13 @@ class Trajectories:
 
         def frame(index: int) -> Frame:
             row = rows[index]
+            now = {name: values[row] for name, values in self.arrays.items()}
             return Frame(
-                tick=int(self.arrays["tick"][row]),
+                tick=int(now["tick"]),
                 scenery=self.sceneries[row] if row < len(self.sceneries) else backdrop,
-                **{name: self.arrays[name][row] for name in ("alive", *VECTORS)},
+                traits=named(TRAIT, now),
+                signals=named(SIGNAL, now),
+                **{name: now[name] for name in ("alive", *VECTORS)},
             )
 
         about = self.about
@@ -132,7 +145,8 @@ class Trajectories:
 
     def _guessed_scenery(self, rows: list[int]) -> Scenery:
         """A view of everywhere that anyone went, unless the group travels far beyond its own size."""
-        about, positions = self.about, self.arrays["position"][rows]
+        about = self.about
+        positions = self.arrays["position"][rows]
         if about.period:
             return Scenery(None, about.period / 300, dt=about.dt)
         seen = positions[self.arrays["alive"][rows] | (not about.tracked)]

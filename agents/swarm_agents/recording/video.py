@@ -1,6 +1,5 @@
 """Episodes as MP4, GIF or WebP, side by side on one clock."""
 
-import contextlib
 import functools
 import io
 import itertools
@@ -18,6 +17,7 @@ from swarm_agents.recording.callbacks import CallbackGame, VideoCallback
 from swarm_agents.recording.trajectories import Episode
 from swarm_envs.drawing import palette
 from swarm_envs.drawing.frame import Array
+from swarm_envs.drawing.marks import Marks
 from swarm_envs.drawing.renderer import SIZE, TRAIL_FRAMES, Renderer
 from swarm_envs.errors import UsageError, unknown
 
@@ -33,12 +33,14 @@ def encode_video(
     size: int = SIZE,
     seconds: float | None = None,
     fps: int | None = None,
+    marks: Marks | None = None,
 ) -> bytes:
     """A panel `size` pixels wide for each `{title: episode}`, sped up to last at most `seconds`."""
     if kind not in KINDS:
         raise unknown("kind of video", kind, KINDS)
     fps = fps or KINDS[kind][0]
-    pictures = _pictures(episodes, size, round(fps * (seconds or KINDS[kind][1])))
+    panels = [_Panel(title, episode, size, marks or Marks()) for title, episode in episodes.items()]
+    pictures = _pictures(panels, round(fps * (seconds or KINDS[kind][1])))
     return _mp4(pictures, fps) if kind == "mp4" else _animation(pictures, fps, kind)
 
 
@@ -64,10 +66,13 @@ def matchup_video(
 
 
 class _Panel:
-    def __init__(self, title: str, episode: Episode, size: int) -> None:
-        self._frames, self._renderer = episode.frames, Renderer(episode.info, size, title)
+    def __init__(self, title: str, episode: Episode, size: int, marks: Marks) -> None:
+        marks.preview(episode.frames)
+        self._frames = episode.frames
+        self._renderer = Renderer(episode.info, size, title, marks)
         self.interval = episode.stride * (self._frames[0].scenery.dt or 1)  # between frames
-        self.last, self._shown = len(self._frames) - 1, 0
+        self.last = len(self._frames) - 1
+        self._shown = 0
 
     def at(self, time: float) -> Array:
         wanted = min(int(time / self.interval + 1e-6), self.last)
@@ -78,9 +83,8 @@ class _Panel:
         return self._renderer.draw(self._frames[wanted], linger=True)
 
 
-def _pictures(episodes: Mapping[str, Episode], size: int, most: int) -> Iterator[Array]:
+def _pictures(panels: list[_Panel], most: int) -> Iterator[Array]:
     """uint8[height, width, 3]: one for each frame, or fewer if that would pass `most`."""
-    panels = [_Panel(title, episode, size) for title, episode in episodes.items()]
     longest = max(panels, key=lambda panel: panel.interval * panel.last)
     speed = max(1, math.ceil(longest.last / max(1, most - _END_PICTURES)))
     for picture in range(math.ceil(longest.last / speed) + _END_PICTURES):
@@ -97,7 +101,8 @@ def _animation(pictures: Iterator[Array], fps: int, kind: str) -> bytes:
     )
     # Lossy WebP leaves ghosts of whatever fades slowly.
     webp = {"lossless": True, "quality": 20, "method": 1, "kmin": 0, "kmax": 0}
-    file, options = io.BytesIO(), webp if kind == "webp" else {"optimize": True}
+    options = webp if kind == "webp" else {"optimize": True}
+    file = io.BytesIO()
     first.save(
         file, kind, save_all=True, append_images=rest, duration=1000 // fps, loop=0, **options
     )
@@ -113,6 +118,8 @@ def _palette() -> Image.Image:
     for scale in ("sequential", "diverging", "cyclic"):
         hues = p.along(scale, np.linspace(0, 0.999, 16))
         ramps += [hues, p.faded(hues, 0.6), p.faded(hues[::2], 0.25)]
+    violets = p.along("violet", np.linspace(0, 1, 16))
+    ramps += [violets, p.faded(violets[::2], 0.4)]
     plain = [p.NIGHT, p.FLOOR, p.GRID, p.LINE, p.MUTED, p.CROWD, p.WHITE]
     image = Image.new("P", (1, 1))
     image.putpalette(np.vstack([plain, *ramps]).astype(np.uint8).tobytes())
@@ -141,13 +148,15 @@ def _mp4(pictures: Iterator[Array], fps: int) -> bytes:
         with Path(folder, "log").open("w+", encoding="utf-8", errors="replace") as log:
             with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log) as ffmpeg:
                 assert ffmpeg.stdin
-                with contextlib.suppress(OSError):  # it has ended: EPIPE, or EINVAL on Windows
-                    for picture in itertools.chain([first], pictures):
+                for picture in itertools.chain([first], pictures):
+                    try:
                         ffmpeg.stdin.write(picture.tobytes())
+                    except OSError:  # it has ended: EPIPE, or EINVAL on Windows
+                        break
                 ffmpeg.communicate()
             log.seek(0)
             complaint = log.readline().strip()
         if ffmpeg.returncode or complaint:
             reason = complaint or f"status {ffmpeg.returncode}"
-            raise OSError(0, f"ffmpeg could not make the video ({reason})", folder)
+            raise OSError(0, f"ffmpeg could not make the video in {file.parent.parent} ({reason})")
         return file.read_bytes()

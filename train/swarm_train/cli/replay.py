@@ -7,7 +7,7 @@ from typer import Argument, Context, Option
 
 from swarm_train.cli.options import with_flags
 from swarm_train.cli.output import tell
-from swarm_train.cli.run import VideoFile
+from swarm_train.cli.run import ColourBy, Signal, VideoFile
 from swarm_train.cli.tracks import READING, reading
 
 
@@ -21,6 +21,8 @@ def replay(
         str | None, Option(metavar="N", help="Which episode, counting from 0. Default: the first.")
     ] = None,
     video: VideoFile = None,
+    colour_by: ColourBy = None,
+    signal: Signal = None,
     **_: Any,
 ) -> None:
     """Draw a recorded episode or real animals' tracks, in a window or as a video."""
@@ -45,10 +47,11 @@ def replay(
             raise UsageError(
                 f"This is not a recording or tracks that can be read. {error}"
             ) from None
-        recording, number = read.recording(), 0
+        recording = read.recording()
+        number = 0
         for note in read.notes:
             tell(note)
     if video:
-        tell(f"Wrote {recording.save(video, number)}")
+        tell(f"Wrote {recording.save(video, number, colour_by=colour_by, signal=signal)}")
     else:
-        recording.watch(number)
+        recording.watch(number, colour_by=colour_by, signal=signal)

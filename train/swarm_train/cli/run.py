@@ -16,6 +16,13 @@ if TYPE_CHECKING:
 VideoFile = Annotated[
     Path | None, Option(metavar="FILE", help="A video of one episode: .mp4, .gif or .webp.")
 ]
+ColourBy = Annotated[
+    str | None,
+    Option("--colour-by", "--color-by", metavar="TRAIT", help="Colour the animals by this trait."),
+]
+Signal = Annotated[
+    str | None, Option(metavar="NAME", help="The signal to draw as rings. Default: the first.")
+]
 
 
 def run(
@@ -32,6 +39,11 @@ def run(
         Path | None, Option(metavar="FILE", help="Save every episode's ticks as .npz or .csv.")
     ] = None,
     every: Annotated[int, Option(metavar="N", help="With --record, keep one tick in N.")] = 1,
+    events: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Save every capture, death and birth.")
+    ] = None,
+    colour_by: ColourBy = None,
+    signal: Signal = None,
 ) -> None:
     """Play episodes, and print what was measured. Can also show or record them."""
     from swarm_agents.playing.matchup import Matchup
@@ -40,24 +52,35 @@ def run(
 
     if every != 1 and not record:
         raise UsageError("--every needs --record.")
+    if (colour_by or signal) and not (watch or video):
+        raise UsageError("--colour-by and --signal need --video or --watch.")
     model = find_model(env)
     matchup = Matchup.of(model, options.settings(sets, config), options.pairs("--policy", policy))
-    if not (watch or video or record):
+    if not (watch or video or record or events):
         with progress_bar(model.name) as progress:
             metrics = matchup.play(episodes, seed, progress)
         _print_results(matchup, metrics, episodes, seed, json)
         return
     from swarm_agents.recording.run import ObservedRun
+    from swarm_envs.drawing.marks import Marks
 
     observed = ObservedRun(
-        matchup, episodes, seed, every if record else None, watch=watch, video=video, record=record
+        matchup,
+        episodes,
+        seed,
+        every if record else None,
+        watch=watch,
+        video=video,
+        record=record,
+        events=events,
+        marks=Marks(colour_by, signal),
     )
     with progress_bar(model.name) as progress:
         metrics = observed.play(progress)
     try:
         _print_results(matchup, metrics, episodes, seed, json)  # first, in case the disk is full
     finally:
-        observed.save(lambda path: tell(f"Wrote {path}"))
+        observed.save(tell)
 
 
 def _print_results(
