@@ -10,12 +10,11 @@ import time
 
 os.environ["SWARM_ENVS_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from teams import DOCUMENTED, markdown
+from teams import DOCUMENTED, figure, gap, goal, markdown
 
 import swarm_agents
 import swarm_train
 from swarm_envs.engine.registry import find_model
-from swarm_train.common.statistics import estimate, interval, number
 from swarm_train.training.recipe import recipe
 
 # For the score, and for each candidate of the tuning where its default would allow few generations.
@@ -36,15 +35,14 @@ def row(model, team, minutes):
     learned = swarm_train.train(model, team, minutes=minutes, start=start)
     times.append(time.process_time())
     scores = [
-        swarm_agents.play(model, {team: policy}, EPISODES.get(name, 20))[role.metric]
+        swarm_agents.play(model, {team: policy}, EPISODES.get(name, 20))
         for policy in ("scripted", tuned, learned)
     ]
-    gap = scores[2] - scores[1]
     return [
         f"{name} {team}",
-        f"{role.wants} `{role.metric}`",
-        *(number(values.mean()) for values in scores),
-        estimate(gap.mean(), interval(gap), "+"),
+        goal(model, team),
+        *(figure(model, role.metric, metrics) for metrics in scores),
+        gap(model, role.metric, scores[2], scores[1]),
         f"{times[1] - times[0]:.0f}, {times[2] - times[1]:.0f}",
         f"{learned.steps / 1e6:.1f}M",
     ]

@@ -6,30 +6,30 @@ Each has its recipe's minutes, and is scored on unseen episodes against `scripte
 import sys
 
 from ship import CHAMPIONS
-from teams import EPISODES, OTHERWISE, markdown
+from teams import EPISODES, OTHERWISE, figure, gap, goal, markdown
 
 import swarm_agents
 import swarm_train
 from swarm_envs.engine.registry import find_model
-from swarm_train.common.statistics import estimate, interval, number
 
 SEEDS = {("chase", "predator"): 3}
 
 
 def row(env, team, seed):
-    role = find_model(env).teams[team]
+    model = find_model(env)
+    metric = model.teams[team].metric
     learned = swarm_train.train(env, team, start="none", seed=seed)
     rule, score = (
-        swarm_agents.play(env, {team: policy}, EPISODES.get(env, OTHERWISE))[role.metric]
+        swarm_agents.play(env, {team: policy}, EPISODES.get(env, OTHERWISE))
         for policy in ("scripted", learned)
     )
     return [
         f"{env} {team}" + f", seed {seed}" * ((env, team) in SEEDS),
-        f"{role.wants} `{role.metric}`",
+        goal(model, team),
         f"{learned.seconds / 60:.1f}",
-        number(rule.mean()),
-        number(score.mean()),
-        estimate((score - rule).mean(), interval(score - rule), "+"),
+        figure(model, metric, rule),
+        figure(model, metric, score),
+        gap(model, metric, score, rule),
     ]
 
 

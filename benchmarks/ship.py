@@ -3,15 +3,18 @@
 Usage: ship.py tuned|pretrained|champion [ENV [TEAM]]. Later kinds need earlier ones. The champions'
 runs and their opponents stay in runs/champions, where a second call goes on.
 
+`ship.py blind [ENV]` searches for each team's best constant action.
 `ship.py studies DIR` takes the policies of a run of `swarm reproduce --learning`.
 """
 
 import contextlib
+import json
 import shutil
 import sys
 import tempfile
 from pathlib import Path
 
+from swarm_agents.playing import blind
 from swarm_agents.policies import files
 from swarm_envs.engine.registry import BUILT_IN, find_model
 from swarm_train.cli import app
@@ -167,6 +170,14 @@ def ship_studies(run):
         shutil.copyfile(path, files.SHIPPED / f"{STUDIES[path.stem]}.safetensors")
 
 
+def ship_blind(env=None):
+    stored = json.loads(blind.SHIPPED_MOVES.read_text("utf-8"))
+    for model in map(find_model, [env] if env else BUILT_IN):
+        moves = {team: blind.search(model, team, model.params(), effort=4) for team in model.teams}
+        stored["moves"][model.id] = moves
+        blind.SHIPPED_MOVES.write_text(json.dumps(stored, indent=1) + "\n", "utf-8")
+
+
 def main(kind, env=None, team=None):
     if kind not in ("tuned", "pretrained", "champion"):
         raise SystemExit(__doc__)
@@ -180,5 +191,7 @@ def main(kind, env=None, team=None):
 if __name__ == "__main__":
     if sys.argv[1:2] == ["studies"]:
         ship_studies(*sys.argv[2:])
+    elif sys.argv[1:2] == ["blind"]:
+        ship_blind(*sys.argv[2:])
     else:
         main(*sys.argv[1:])

@@ -5,25 +5,46 @@ import sys
 import swarm_agents
 from swarm_envs.engine.registry import BUILT_IN, find_model
 from swarm_train.common import statistics
-from swarm_train.common.statistics import interval
 
 EPISODES = {"chase": 1000, "hunt": 1000, "forage": 1000, "leaders": 50, "moshpit": 20}
 OTHERWISE = 100
-SPECS = "random", "scripted", "tuned", "pretrained"
-# The sources of the other envs have no rule for a learner to beat.
+SPECS = "random", "blind", "scripted", "tuned", "pretrained"
+# The sources of the other envs give no rule, so their `scripted` is ours.
 DOCUMENTED = [env for env in BUILT_IN if not env.startswith(("herd", "pack", "survival", "tank"))]
 
 
+def figure(model, name, metrics):
+    """A metric's mean in the default world, with the share that ended sooner if a limit cuts it off."""
+    metric = statistics.metric_of(model, name)
+    ended = statistics.mean_share_ended(metric, [(metrics, model.params())])
+    mean = statistics.number(metrics[name].mean())
+    return mean if ended is None else f"{mean} ({ended:.0%})"
+
+
+def gap(model, name, first, second):
+    """The mean of a metric in `first` less that in `second`, with its interval over episodes."""
+    limits = statistics.limits(model, model.params())[name]
+    bounds = statistics.paired_interval(first[name], second[name], limits)
+    return statistics.estimate((first[name] - second[name]).mean(), bounds, "+")
+
+
+def goal(model, team):
+    role = model.teams[team]
+    metric = statistics.metric_of(model, role.metric)
+    limit = f", limit {metric.limits(model.params())[1]:g}" if metric.cut_off else ""
+    return f"{role.wants} `{role.metric}`{limit}"
+
+
 def row(model, team):
-    role, episodes = model.teams[team], EPISODES.get(model.name, OTHERWISE)
-    scores = {s: swarm_agents.play(model, {team: s}, episodes)[role.metric] for s in SPECS}
-    gap = scores["pretrained"] - scores["tuned"]
-    start = swarm_agents.load(model, team, "pretrained").about.training["start"]
+    name = model.teams[team].metric
+    episodes = EPISODES.get(model.name, OTHERWISE)
+    played = {spec: swarm_agents.play(model, {team: spec}, episodes) for spec in SPECS}
+    start = swarm_agents.load(model, team, "pretrained").about.training.get("start")
     return [
         f"{model.name} {team}",
-        f"{role.wants} `{role.metric}`",
-        *(statistics.number(values.mean()) for values in scores.values()),
-        statistics.estimate(gap.mean(), interval(gap), "+"),
+        goal(model, team),
+        *(figure(model, name, metrics) for metrics in played.values()),
+        *(gap(model, name, played["pretrained"], played[rival]) for rival in ("tuned", "blind")),
         f"`{start['spec']}`" if start else "none",
     ]
 
@@ -37,6 +58,6 @@ def markdown(header, rows):
 
 if __name__ == "__main__":
     header = ["Team", "Wants", *(f"`{spec}`" for spec in SPECS)]
-    header += ["`pretrained` less `tuned`", "Warm start"]
-    models = map(find_model, sys.argv[1:] or DOCUMENTED)
+    header += ["`pretrained` less `tuned`", "Less `blind`", "Warm start"]
+    models = map(find_model, sys.argv[1:] or BUILT_IN)
     markdown(header, (row(model, team) for model in models for team in model.teams))

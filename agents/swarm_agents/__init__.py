@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 from gymnasium.envs.registration import WrapperSpec
 
+from swarm_agents.playing import blind as _blind  # noqa: F401  (makes its name known)
 from swarm_agents.playing.matchup import play
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.numpy_rule import numpy_rule

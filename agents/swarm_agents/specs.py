@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,8 @@ _SHIPPED = {  # each one's file, and the command that makes such a policy
     "durve": ("{}.durve.safetensors", "train"),
 }
 _FIRST_SHIPPED = "pretrained", "tuned"  # a later name gives way to a folder that a user so named
+#: Policies that are found by playing, which the layer above adds: each is made from a model and a team.
+SEARCHED: dict[str, Callable[[Model, str], Policy]] = {}
 
 
 def load(env: str | Model, team: str, spec: Any = "scripted", **params: Any) -> Policy:
@@ -36,7 +38,7 @@ def load(env: str | Model, team: str, spec: Any = "scripted", **params: Any) -> 
 
     A parameter takes one value, or a list with one for each agent.
 
-    `spec` is a rule or its name, `tuned`, `pretrained`, `champion`, a policy file or run folder,
+    `spec` is a rule or its name, `tuned`, `pretrained`, `champion`, `blind`, a policy file or run folder,
     `module:attribute`, a mixed team such as `pretrained@5+scripted`, a function of observations,
     an object with SB3's `predict`, or the result of `train` or `tune`.
     """
@@ -92,6 +94,8 @@ class _Loader:
             return self._from_rule(word, self.rules[word], {})
         if word in _FIRST_SHIPPED or (word in _SHIPPED and not is_path(spec)):
             return self._shipped(word)
+        if word in SEARCHED and not is_path(spec):
+            return SEARCHED[word](self.model, self.team)
         spec = spec if is_path(spec) else spec.strip()
         if is_path(spec):
             return self._from_path(spec, user_path(spec))
@@ -110,7 +114,9 @@ class _Loader:
         if re.search(r"[/\\.]", spec):
             raise UsageError(f"There is no policy file or run folder {spec}.")
         shipped = [name for name in _SHIPPED if name in _FIRST_SHIPPED or self._file(name).exists()]
-        raise unknown(f"{self.model.name} {self.team} policy", spec, [*self.rules, *shipped])
+        raise unknown(
+            f"{self.model.name} {self.team} policy", spec, [*self.rules, *SEARCHED, *shipped]
+        )
 
     def _file(self, word: str) -> Path:
         return files.SHIPPED / self.model.base.id / _SHIPPED[word][0].format(self.team)

@@ -29,9 +29,11 @@ def test_the_headline_names_the_best_for_what_its_team_wants():
     assert headline({"predator": "random"})[0].startswith("As predator, scripted does best")
 
 
-@pytest.mark.parametrize(("rival", "episodes"), [("vicsek", 30), ("evade", 1)])
-def test_the_headline_claims_no_winner_without_evidence(rival, episodes):
-    assert "too close to call" in headline({"prey": ["scripted", rival]}, episodes)[0]
+def test_the_headline_claims_no_winner_without_evidence():
+    assert "too close to call" in headline({"prey": ["scripted", "vicsek"]})[0]
+    text, table = headline({"prey": ["scripted", "evade"]}, episodes=9)
+    assert "there is no verdict" in text and "at least 10 episodes" in text
+    assert all(number(mean) in text for mean in table["eaten"])
 
 
 def test_the_headline_says_when_it_is_an_average_or_a_range():

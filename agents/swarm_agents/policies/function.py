@@ -37,6 +37,11 @@ class FunctionPolicy(Policy):
         self._trained = as_trained(function, spec, model, team)
 
     @property
+    def has_weights(self) -> bool:
+        """Whether it is a trained model, and not a plain function."""
+        return bool(self._trained.weights)
+
+    @property
     def signature(self) -> Hashable:
         return self.spec
 

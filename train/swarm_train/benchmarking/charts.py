@@ -1,22 +1,35 @@
 """A benchmark as a figure: dots for pairings, lines for one varied key, maps for two."""
 
 import math
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from swarm_train.benchmarking.estimates import Row
-from swarm_train.common.plots import WIDE, band, dots, heatmap, literal, panels
-from swarm_train.common.statistics import number
+from swarm_train.common.plots import (
+    COLOURS,
+    WIDE,
+    band,
+    capture_curve,
+    dots,
+    heatmap,
+    literal,
+    panels,
+)
+from swarm_train.common.statistics import number, percentage
 
-_MOST_MAPS = 6
+_MOST_MAPS = 8
+_MOST_CURVE_PANELS = 6
+_MOST_LETTERS = 28  # of a policy's label
 
 
-def chart(rows: Sequence[Row], metric: str, label: str) -> Figure:
-    """One `metric` of every row, on an axis with this `label`."""
+def chart(rows: Sequence[Row], metric: str, label: str, ending: str = "") -> Figure:
+    """One `metric` of every row, on an axis with this `label`. `ending` is its `cut_off`."""
     keys = [key for key in rows[0]["varied"] if len({row["varied"][key] for row in rows}) > 1]
     if len(keys) >= 2 and len(_groups(rows, keys[:2])) <= _MOST_MAPS:
         return _maps(rows, metric, literal(label), keys[0], keys[1])
@@ -25,7 +38,7 @@ def chart(rows: Sequence[Row], metric: str, label: str) -> Figure:
         _lines(ax, rows, metric, keys[0])
         ax.set(xlabel=keys[0], ylabel=literal(label))
     else:
-        _dots(ax, rows, metric)
+        _dots(ax, rows, metric, ending)
         ax.set(xlabel=literal(label))
     return figure
 
@@ -43,27 +56,64 @@ def suite_chart(team: str, policies: Mapping[str, Row]) -> Figure:
     ax.set_xlim(0, min(100, max(1, ax.get_xlim()[1])))
     ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=f"score as {team}, out of 100")
     ax.grid(axis="x", alpha=0.3)
-    labels = [literal(label[-20:]) for label in policies]
+    labels = [literal(label) for label in _shortened(policies).values()]
     figure.legend(drawn, labels, frameon=False, loc="outside upper center", ncols=3)
     return figure
 
 
+def capture_chart(
+    rows: Sequence[Row], times: Sequence[ArrayLike], metric: str, label: str, ending: str
+) -> tuple[Figure, int]:
+    """The capture-time curves of the rows' `times`, and how many of them there was room for."""
+    timed = [row | {"times": own} for row, own in zip(rows, times)]
+    across = _telling(rows)[:1] if len(rows) > len(COLOURS) else _telling(rows)
+    groups = list(_groups(timed, across).items())[:_MOST_CURVE_PANELS]
+    figure, axes = panels(rows=len(groups), size=WIDE)
+    for ax, (title, group) in zip(axes, groups):
+        for name, (row, *_) in list(_groups(group, []).items())[: len(COLOURS)]:
+            capture_curve(ax, row["times"], row["cut_off"][metric]["limit"], name)
+        ax.set(xlim=(0, max(row["cut_off"][metric]["limit"] for row in group)), title=title)
+        ax.set(xlabel=literal(label), ylabel=f"{ending} so far (% of episodes)")
+    return figure, sum(len(ax.lines) for ax in axes)
+
+
+def _shortened(labels: Iterable[str]) -> dict[str, str]:
+    """A long label loses its middle to an ellipsis, unless two would then be the same."""
+    half = _MOST_LETTERS // 2
+    short = {n: n if len(n) <= _MOST_LETTERS else f"{n[:half]}…{n[1 - half :]}" for n in labels}
+    if len(set(short.values())) == len(short):
+        return short
+    return {label: textwrap.fill(label, _MOST_LETTERS) for label in short}
+
+
+def _traits(row: Row) -> dict[str, Any]:
+    return {**row["policies"], **row["varied"]}
+
+
+def _telling(rows: Sequence[Row]) -> list[str]:
+    """The teams and parameters in which `rows` differ."""
+    return [key for key in _traits(rows[0]) if len({_traits(row)[key] for row in rows}) > 1]
+
+
 def _groups(rows: Sequence[Row], across: Sequence[str]) -> dict[str, list[Row]]:
     """Rows that differ only in the keys `across`, under a label of what sets them apart."""
-    traits = [{**row["policies"], **row["varied"]} for row in rows]
-    telling = [key for key in traits[0] if key not in across and len({t[key] for t in traits}) > 1]
+    telling = [key for key in _telling(rows) if key not in across]
+    names = _shortened(str(_traits(row)[key]) for row in rows for key in telling)
     groups: dict[str, list[Row]] = {}
-    for row, trait in zip(rows, traits):
-        label = ", ".join(f"{key}={trait[key]}" for key in telling)
+    for row in rows:
+        label = ", ".join(f"{key}={names[str(_traits(row)[key])]}" for key in telling)
         groups.setdefault(literal(label), []).append(row)
     return groups
 
 
-def _dots(ax: Axes, rows: Sequence[Row], metric: str) -> None:
+def _dots(ax: Axes, rows: Sequence[Row], metric: str, ending: str) -> None:
     """Labelled by the teams whose policies differ between the rows."""
     teams = list(rows[0]["policies"])
     teams = [team for team in teams if len({row["policies"][team] for row in rows}) > 1] or teams
-    labels = [" v ".join(row["policies"][team][-24:] for team in teams) for row in rows]
+    names = _shortened(row["policies"][team] for row in rows for team in teams)
+    labels = [" v ".join(names[row["policies"][team]] for team in teams) for row in rows]
+    for place, row in enumerate(rows if ending else ()):
+        labels[place] += f"\n{percentage(row['cut_off'][metric]['share_ended'])} {ending}"
     dots(ax, labels, *([row[kind][metric] for row in rows] for kind in ("mean", "interval")))
     ax.figure.suptitle(" v ".join(teams), x=0.01, ha="left", size="medium", weight="bold")
 

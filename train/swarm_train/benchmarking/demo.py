@@ -13,7 +13,7 @@ from swarm_train.benchmarking.estimates import Row
 from swarm_train.common.page import Heading, Headline, Part, Picture
 from swarm_train.common.plots import COLOURS, WIDE, panels
 from swarm_train.common.result import optional
-from swarm_train.common.statistics import number
+from swarm_train.common.statistics import number, percentage
 
 
 def _learning_curve(curve: Sequence[Mapping[str, Any]], scripted: Row) -> Figure:
@@ -46,17 +46,21 @@ def _video(result: BenchResult) -> list[Picture]:
 def write_demo(result: BenchResult, curve: Sequence[Mapping[str, Any]], out: Path) -> None:
     """`result` holds the scripted predators, then the learned ones, whose training made `curve`."""
     scripted, learned = (number(row["mean"]["time"]) for row in result.rows)
+    endings = [row["cut_off"]["time"] for row in result.rows]
+    by_rule, by_network = (percentage(ending["share_ended"]) for ending in endings)
     caption = "Learning. The first point is the network's copy of the scripted rule."
 
     def parts() -> list[Part]:
         return [
             Headline(
                 f"Learned chasers take {learned} s on average to catch a faster escaper, where "
-                f"the published tactic takes {scripted} s."
+                f"the published tactic takes {scripted} s. Before the limit of "
+                f"{endings[0]['limit']:g} s they catch it in {by_network} of episodes, against {by_rule}."
             ),
             "Three chasers at speed 6 hunt one escaper at speed 8. The scripted ones follow Janosov et "
             "al. (2017). The learned ones began as a copy of that rule, and were then trained with "
-            "PPO, a method of reinforcement learning.",
+            "PPO, a method of reinforcement learning. This is one run, so it speaks of this network "
+            "alone: another seed would give another.",
             *optional(lambda: _video(result), "The video"),
             *optional(
                 lambda: [Picture.of(_learning_curve(curve, result.rows[0]), caption)], "The plot"

@@ -16,21 +16,31 @@ Row = dict[str, Any]
 
 def sum_up(pairing: Pairing, played: Mapping[str, Metrics]) -> Row:
     """A pairing as `--json` prints it."""
-    first, metrics = pairing.matchups[0], samples(pairing.matchups, played)
-    limits = statistics.limits(first.model, first.params)
+    first = pairing.matchups[0]
+    model, params = first.model, first.params
+    metrics = samples(pairing.matchups, played)
+    limits = statistics.limits(model, params)
     row: Row = {"scenario": pairing.scenario.name} if pairing.scenario else {}
     row |= {"params": first.all_params | pairing.varied, "varied": pairing.varied}
     row |= {"policies": pairing.labels, **estimates(metrics, limits)}
     over_seeds = {name: values.mean(axis=0) for name, values in metrics.items()}
-    row["interval"] = statistics.intervals(first.model, over_seeds, first.params)
+    row["interval"] = statistics.intervals(model, over_seeds, params)
     row["training_seeds"] = len(pairing.matchups)
     row["difference"] = {
-        team: estimates(
-            {name: metrics[name] - theirs for name, theirs in samples(baseline, played).items()},
-            {name: statistics.difference_limits(own) for name, own in limits.items()},
-        )
+        team: difference(metrics, samples(baseline, played), limits)
         for team, baseline in pairing.baselines.items()
     }
+    for metric in model.metrics:
+        if metric.cut_off:
+            ended = statistics.share_ended(metric, metrics, params).mean(axis=0)
+            row.setdefault("cut_off", {})[metric.name] = {
+                "limit": limits[metric.name][1],
+                "share_ended": float(ended.mean()),
+                "interval": statistics.proportion_interval(ended),
+            }
+            if across := row.get("seed_interval"):  # seeds that all reach the limit are equal
+                ends = *across[metric.name], *row["interval"][metric.name]
+                across[metric.name] = min(ends), max(ends)
     if behaviour := samples(pairing.matchups, played, behaviour=True):
         defined = {name: values for name, values in behaviour.items() if not np.isnan(values).all()}
         row["behaviour"] = estimates(defined, {name: measure(name).limits for name in defined})
@@ -48,6 +58,17 @@ def estimates(columns: Metrics, limits: Mapping[str, Interval]) -> Row:
     found: Row = {"mean": means, "interval": intervals(0)}
     if any(len(values) > 1 for values in columns.values()):
         found["seed_interval"] = intervals(1)
+    return found
+
+
+def difference(first: Metrics, second: Metrics, limits: Mapping[str, Interval]) -> Row:
+    """The `estimates` of `first` less `second`, which each lie within `limits`."""
+    gaps = {name: first[name] - second[name] for name in first}
+    found = estimates(gaps, {name: statistics.difference_limits(limits[name]) for name in gaps})
+    for name, gap in gaps.items():
+        if np.isfinite(gap).all():
+            pair = first[name].mean(axis=0), second[name].mean(axis=0)
+            found["interval"][name] = statistics.paired_interval(*pair, limits[name])
     return found
 
 

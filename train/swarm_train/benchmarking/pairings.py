@@ -5,13 +5,14 @@ import functools
 import hashlib
 import itertools
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
+from swarm_agents.playing.blind import BLIND, BlindPolicy
 from swarm_agents.playing.evaluation import Metrics
 from swarm_agents.playing.matchup import Matchup, contenders
 from swarm_agents.policies.learned import LearnedPolicy
@@ -55,56 +56,82 @@ class Pairing:
 
 
 @dataclass(frozen=True)
+class Condition:
+    """A world with these `changes`, in which a benchmark's `pairings` are played again.
+
+    If the env or a policy cannot take the changes, there are none, and `refusal` says why.
+    """
+
+    name: str
+    changes: dict[str, Any]
+    pairings: list[Pairing]
+    refusal: str = ""
+
+
+@dataclass(frozen=True)
 class Design:
     """What a benchmark or a sweep plays: each pairing, for the first `episodes` of `seed`."""
 
     command: Literal["bench", "sweep"]
     model: Model
-    settings: Mapping[str, Any]  # those that the user gave
+    params: Mapping[str, Any]  # those that the user gave
     episodes: int
     seed: int
     pairings: list[Pairing]
+    blind: Mapping[str, list[Pairing]] = field(default_factory=dict)  # by the team that is blind
+    conditions: Sequence[Condition] = ()
 
     @functools.cached_property
     def matchups(self) -> dict[str, Matchup]:
         """Each distinct one once, by its identity."""
-        groups = (group for p in self.pairings for group in (p.matchups, *p.baselines.values()))
-        return {identity(matchup): matchup for group in groups for matchup in group}
+        groups = self.pairings, *self.blind.values(), *(c.pairings for c in self.conditions)
+        return distinct_matchups(itertools.chain(*groups))
 
     def config(self) -> dict[str, Any]:
         """What a resumed run must repeat. A policy whose code was edited is only played again."""
-        named = (identity(m, lambda policy: policy.signature) for m in self.matchups.values())
+        asked = distinct_matchups(self.pairings).values()
+        named = (identity(matchup, lambda policy: policy.signature) for matchup in asked)
         return {
             "env": self.model.id,
             "episodes": self.episodes,
             "seed": self.seed,
             "behaviour": self.command == "bench",
-            "settings": self.settings,
+            "settings": self.params,
             "rows": [pairing.varied | pairing.labels for pairing in self.pairings],
             "matchups": list(dict.fromkeys(named)),
         } | ({"code": self.model.code} if self.model.code else {})
 
 
+def distinct_matchups(pairings: Iterable[Pairing]) -> dict[str, Matchup]:
+    """Those of `pairings` and of their baselines, by their identities."""
+    groups = (group for p in pairings for group in (p.matchups, *p.baselines.values()))
+    return {identity(matchup): matchup for group in groups for matchup in group}
+
+
 def pair_up(
     model: Model,
     policies: Mapping[str, Sequence[Entry]],
-    settings: Mapping[str, Any],
+    given: Mapping[str, Any],
     vary: Mapping[str, Sequence[Any]],
     compared: Iterable[str],
 ) -> list[Pairing]:
-    """Every pairing, with baselines for the `compared` teams. Every mistake is found here."""
+    """Every pairing under the `given` parameters, with baselines for the `compared` teams.
+
+    Every mistake is found here.
+    """
     entries = {team: policies.get(team, [Entry(BASELINE)]) for team in model.teams}
     specs = {team: [entry.spec for entry in listed] for team, listed in entries.items()}
     pairings = []
     for cell in cells(vary):
-        params, loaded = contenders(model, {**settings, **cell}, specs)
+        params, loaded = contenders(model, {**given, **cell}, specs)
         rehearsal = Worlds(model, params, 1, 0)
         known = dict(params)
         for policy in itertools.chain(*loaded.values()):
-            policy.control_team(rehearsal)
+            if not isinstance(policy, BlindPolicy):  # it fits any world, and would search now
+                policy.control_team(rehearsal)
             values = policy.params if isinstance(policy, RulePolicy) else policy.rule_params()
             known |= {f"{policy.team}.{name}".lower(): v for name, v in dict(values).items()}
-        varied = {key: known.get(key.lower(), given) for key, given in cell.items()}
+        varied = {key: known.get(key.lower(), value) for key, value in cell.items()}
         baselines = {
             team: next(filter(_is_baseline, loaded[team]), None) or load(model, team, BASELINE)
             for team in compared
@@ -119,15 +146,42 @@ def pair_up(
                 for n in range(max(map(len, seeds.values())))
             ]
             replaced = {
-                team: [
-                    dataclasses.replace(m, policies={**m.policies, team: baseline})
-                    for m in matchups
-                ]
+                team: _replaced(matchups, baseline)
                 for team, baseline in baselines.items()
                 if not _is_baseline(seeds[team][0])
             }
             pairings.append(Pairing(varied, labels, matchups, replaced))
     return pairings
+
+
+def blind_pairings(pairings: Sequence[Pairing], team: str) -> list[Pairing]:
+    """`blind` as `team`, in each world and against each opponent of `pairings`, unless it is listed."""
+    tests = [p for p in pairings if not p.scenario or p.scenario.team == team]
+    if any(isinstance(pairing.matchups[0].policies[team], BlindPolicy) for pairing in tests):
+        return []
+    labels = [pairing.labels[team] for pairing in tests]
+    label = _unused(BLIND, labels)
+    found = []
+    for pairing in tests:
+        first = pairing.matchups[0]
+        if pairing.labels[team] == labels[0] and first.params.population()[team]:
+            blinded = _replaced(pairing.matchups, BlindPolicy(first.model, team))
+            matchups = list({identity(matchup): matchup for matchup in blinded}.values())
+            scripted = pairing.baselines.get(team, pairing.matchups)[0].policies[team]
+            baselines = {team: _replaced(matchups, scripted)} if _is_baseline(scripted) else {}
+            changed = pairing.labels | {team: label}
+            found.append(Pairing(pairing.varied, changed, matchups, baselines, pairing.scenario))
+    return found
+
+
+def _replaced(matchups: Sequence[Matchup], policy: Policy) -> list[Matchup]:
+    return [dataclasses.replace(m, policies={**m.policies, policy.team: policy}) for m in matchups]
+
+
+def _unused(name: str, labels: Container[str]) -> str:
+    """`name`, with a number if it is among `labels`."""
+    numbered = (f"{name} ({n})" if n > 1 else name for n in itertools.count(1))
+    return next(label for label in numbered if label not in labels)
 
 
 def _is_baseline(policy: Policy) -> bool:
@@ -143,8 +197,7 @@ def _labelled(entries: Sequence[Entry], policies: Sequence[Policy]) -> dict[str,
         raise UsageError(f"A policy is listed twice for {policies[0].team}.")
     found: dict[str, list[Policy]] = {}
     for name, entry, policy in zip(names, entries, policies):
-        numbered = (f"{name} ({n})" if n > 1 else name for n in itertools.count(1))
-        found[next(label for label in numbered if label not in found)] = _seeds(entry.spec, policy)
+        found[_unused(name, found)] = _seeds(entry.spec, policy)
     return found
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from typing import Any
 
@@ -14,13 +14,14 @@ from swarm_agents.playing.evaluation import Metrics
 from swarm_envs.engine.model import Model
 from swarm_envs.errors import UsageError
 from swarm_train.benchmarking.bench_result import BenchResult
-from swarm_train.benchmarking.estimates import Row, estimates, shown
-from swarm_train.benchmarking.headline import verdict
+from swarm_train.benchmarking.estimates import Row, difference, estimates, shown
+from swarm_train.benchmarking.headline import MOST_NAMED
 from swarm_train.benchmarking.pairings import BASELINE, Pairing, Scenario, pair_up, samples
+from swarm_train.benchmarking.verdict import Contender, Verdict
 from swarm_train.common.arguments import Entry
 from swarm_train.common.descriptions import listed, policy_table
 from swarm_train.common.page import Headline, Part, Picture
-from swarm_train.common.statistics import metric_of, number, proportion_interval
+from swarm_train.common.statistics import bounded_interval, metric_of, number, proportion_interval
 from swarm_train.common.tables import as_csv, text_table
 
 VERSION = 0
@@ -45,11 +46,11 @@ def pair_up_scenarios(
     model: Model,
     scenarios: Sequence[Scenario],
     policies: Mapping[str, Sequence[Entry]],
-    settings: Mapping[str, Any],
+    params: Mapping[str, Any],
 ) -> list[Pairing]:
     """Each of `policies`, or else both teams' `scripted`, in each of its team's `scenarios`."""
     policies = policies or {team: [Entry(BASELINE)] for team in model.teams}
-    for key in settings:
+    for key in params:
         if "." not in key or key.partition(".")[0] not in policies:
             raise UsageError(
                 f"The suite fixes its worlds and opponents, so {key} cannot be set. Only "
@@ -61,10 +62,15 @@ def pair_up_scenarios(
             players = {
                 t: policies[t] if t == team else [Entry(scenario.opponent)] for t in model.teams
             }
-            own = {key: value for key, value in settings.items() if key.startswith(f"{team}.")}
+            own = {key: value for key, value in params.items() if key.startswith(f"{team}.")}
             found = pair_up(model, players, scenario.settings | own, {}, [team])
             pairings += [dataclasses.replace(pairing, scenario=scenario) for pairing in found]
     return pairings
+
+
+def _tested(pairings: Iterable[Pairing]) -> list[tuple[str, str]]:
+    """The team and label of each policy that `pairings` score, once."""
+    return list(dict.fromkeys((s.team, p.labels[s.team]) for p in pairings if (s := p.scenario)))
 
 
 class SuiteResult(BenchResult):
@@ -75,8 +81,8 @@ class SuiteResult(BenchResult):
         """A row for each policy: its `score` from 0 to 100, within `low` and `high`."""
         rows = [
             [team, label, own["mean"][OVERALL], *own["interval"][OVERALL]]
-            for team, policies in self._estimates.items()
-            for label, own in policies.items()
+            for team, label in _tested(self.design.pairings)
+            for own in [self._estimates[team][label]]
         ]
         return pd.DataFrame(rows, columns=["team", "policy", "score", "low", "high"])
 
@@ -92,16 +98,19 @@ class SuiteResult(BenchResult):
         return {
             f"{team}={label}" if shared else label: overall(own, "score")
             | {"team": team, "difference": own["difference"] and overall(own["difference"], "mean")}
-            for team, policies in self._estimates.items()
-            for label, own in policies.items()
+            for team, label in _tested(self.design.pairings)
+            for own in [self._estimates[team][label]]
         }
 
     def as_json(self) -> dict[str, Any]:
         return {**super().as_json(), "suite": self.suite, "suite_version": VERSION}
 
     def summary(self) -> list[Part]:
-        parts: list[Part] = [self._headline(team) for team in self._estimates]
-        parts.append(f"Version {VERSION} of the suite, for {self._conditions()}")
+        parts: list[Part] = [self._headline(verdict) for verdict in self._verdicts.values()]
+        for team, (pairing, *_) in self.design.blind.items():
+            floor = self._verdict(team, self._estimates[team]).matched_by(pairing.labels[team])
+            parts += [Headline(floor)] if floor else []
+        parts.append(f"Version {VERSION} of the suite, for {self._setting()}")
         for team, policies in self._estimates.items():
             role, found = self.design.model.teams[team], list(policies.values())
             names = found[0]["mean"]
@@ -128,27 +137,41 @@ class SuiteResult(BenchResult):
         """Opponents go by their scenarios' names, since one rule plays several with other values."""
         players = [
             (label if team == scenario.team else scenario.name, pairing.matchups[0].policies[team])
-            for pairing in self.design.pairings
+            for pairing in self._shown
             if (scenario := pairing.scenario)
             for team, label in pairing.labels.items()
         ]
         return [policy_table(players)]
 
-    def _headline(self, team: str) -> Headline:
-        scores = {
-            label: self._scores(team, label)[OVERALL].mean(axis=0)
-            for label in self._estimates[team]
-        }
-        lead, order = verdict(team, scores) if len(scores) > 1 else (f"As {team}", list(scores))
-        figures = listed(f"{label} scores {number(scores[label].mean())}" for label in order)
-        return Headline(f"{lead} across the suite's scenarios: out of 100, {figures}.")
+    def _headline(self, verdict: Verdict) -> Headline:
+        figures = listed(
+            f"{label} scores {number(verdict.contenders[label].scores.mean())}"
+            for label in verdict.order[:MOST_NAMED]
+        )
+        finding = f"{verdict.opening()} across the suite's scenarios: out of 100, {figures}."
+        return Headline(" ".join([finding, *verdict.scope()]))
+
+    @functools.cached_property
+    def _verdicts(self) -> dict[str, Verdict]:
+        tested = _tested(self.design.pairings)
+        teams = dict.fromkeys(team for team, _ in tested)
+        return {team: self._verdict(team, [n for t, n in tested if t == team]) for team in teams}
+
+    def _verdict(self, team: str, labels: Iterable[str]) -> Verdict:
+        contenders = {}
+        for label in labels:
+            matchups = next(p.matchups for p in self._shown if (team, label) in _tested([p]))
+            policies = [matchup.policies[team] for matchup in matchups]
+            contenders[label] = Contender.of(
+                list(zip(policies, self._scores(team, label)[OVERALL]))
+            )
+        return Verdict(team, contenders, limits=(0, 100))
 
     @functools.cached_property
     def _estimates(self) -> dict[str, dict[str, Row]]:
         """By team and label: the estimates of each scenario's score, and of their mean."""
         found: dict[str, dict[str, Row]] = {}
-        tested = ((s.team, p.labels[s.team]) for p in self.design.pairings if (s := p.scenario))
-        for team, label in dict.fromkeys(tested):
+        for team, label in _tested(self._shown):
             found.setdefault(team, {})[label] = self._estimate(team, label)
         return found
 
@@ -156,20 +179,24 @@ class SuiteResult(BenchResult):
         scores = self._scores(team, label)
         row: Row = estimates(scores, dict.fromkeys(scores, (0, 100))) | {"difference": None}
         model = self.design.model
-        if metric_of(model, model.teams[team].metric).yes_or_no:
-            for name in scores.keys() - {OVERALL}:
-                low, high = proportion_interval(scores[name].mean(axis=0) / 100)
-                row["interval"][name] = 100 * low, 100 * high
+        metric = metric_of(model, model.teams[team].metric)
+        for name, values in scores.items():
+            shares = values.mean(axis=0) / 100
+            if metric.cut_off or (metric.yes_or_no and name == OVERALL):
+                row["interval"][name] = bounded_interval(100 * shares, (0, 100))
+            elif metric.yes_or_no:
+                row["interval"][name] = tuple(100 * end for end in proportion_interval(shares))
         if scripted := self._scores(team, label, of_baseline=True):
-            gap = scores[OVERALL] - scripted[OVERALL]
-            row["difference"] = estimates({OVERALL: gap}, {OVERALL: (-100, 100)})
+            row["difference"] = difference(
+                {OVERALL: scores[OVERALL]}, scripted, {OVERALL: (0, 100)}
+            )
         return row
 
     def _scores(self, team: str, label: str, of_baseline: bool = False) -> Metrics:
         """As [training seed, episode]. Episode k of every scenario makes one sample of the mean."""
         role = self.design.model.teams[team]
         scores = {}
-        for pairing in self.design.pairings:
+        for pairing in self._shown:
             scenario = pairing.scenario
             matchups = pairing.baselines.get(team) if of_baseline else pairing.matchups
             if matchups and scenario and (scenario.team, pairing.labels[team]) == (team, label):

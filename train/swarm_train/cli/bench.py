@@ -42,6 +42,13 @@ def bench(
             help="Score each policy from 0 to 100, against a fixed set of unfamiliar opponents.",
         ),
     ] = False,
+    robustness: Annotated[
+        bool,
+        Option(
+            "--robustness",
+            help="Repeat the comparison at a finer time step, with a delay and at other group sizes.",
+        ),
+    ] = False,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="A new folder for the report, plots and tables.")
     ] = None,

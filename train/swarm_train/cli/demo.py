@@ -26,7 +26,8 @@ def demo(
     from swarm_train.benchmarking.demo import write_demo
     from swarm_train.cli.output import print_result, progress_bar, tell
 
-    train, out = swarm_train.train, user_path(out or options.fresh_folder("demo"))
+    train = swarm_train.train
+    out = user_path(out or options.fresh_folder("demo"))
     whole_number("episodes", episodes, 1, MAX_EPISODES // 2)  # before the wait
     tell(f"Training predators for {minutes:g} minutes, into {out}")
     with progress_bar("train") as progress:
@@ -37,5 +38,5 @@ def demo(
             "chase", policies, episodes=episodes, seed=seed, progress=progress
         )
     write_demo(result, trained.curve, out)
-    print_result(result, {"out": out, "rows": result.rows} if json else None)
+    print_result(result, {**result.as_json(), "out": out} if json else None)
     tell(f"Open {out / 'report.html'} to watch both tactics.")

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from swarm_agents.playing.blind import BlindPolicy
 from swarm_agents.playing.evaluation import Metrics
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_agents.policies.mixed import MixedPolicy
@@ -132,6 +133,11 @@ def described(policy: Policy, varied: Collection[str] = ()) -> str:
     if isinstance(policy, MixedPolicy):
         parts = (f"{count or 'The rest'}: {described(p, varied)}" for p, count in policy.parts)
         return f"A mixed team. {' '.join(parts)}"
+    if isinstance(policy, BlindPolicy):
+        return (
+            "The floor: it reads no observation, and holds the one action that did best in this "
+            "world against scripted opponents, on other episodes."
+        )
     return "Your own function or model."
 
 

@@ -10,13 +10,14 @@ import pandas as pd
 
 from swarm_agents.policies import files
 from swarm_agents.policies.learned import LearnedPolicy
-from swarm_train.common.descriptions import axis_label, mean_of, quantity
+from swarm_train.common.descriptions import axis_label, mean_of, quantity, with_limit
 from swarm_train.common.page import Headline, Part, Picture
 from swarm_train.common.result import Result
 from swarm_train.common.statistics import number
 from swarm_train.common.tables import text_table
 from swarm_train.training.plan import Plan
 from swarm_train.training.run_folder import Curve, TrainingState
+from swarm_train.training.validation import SHARE_ENDED
 
 
 @dataclass(repr=False)
@@ -46,10 +47,15 @@ class Trained(Result):
     def of(cls, folder: Path, state: TrainingState, plan: Plan) -> "Trained":
         """The run of `plan` with this `state` in `folder`."""
         metric, score = plan.role.metric, state.curve[state.best]["score"]
-        first, best = (quantity(plan.model, metric, s) for s in (state.curve[0]["score"], score))
-        headline = f"Training takes {mean_of(plan.model, metric)} from {first} to {best}."
+        first, best = (
+            quantity(plan.model, metric, row["score"], row.get(SHARE_ENDED))
+            for row in (state.curve[0], state.curve[state.best])
+        )
+        subject = mean_of(plan.model, metric)
+        limit = with_limit(plan.model, metric, plan.judged_on)
+        headline = f"Training takes {subject} from {first} to {best}{limit}."
         if not state.best:
-            headline = f"Training did not improve {mean_of(plan.model, metric)}, which is {first}."
+            headline = f"Training did not improve {subject}, which is {first}{limit}."
         return cls(
             policy=folder / files.BEST,
             metric=metric,
@@ -59,7 +65,7 @@ class Trained(Result):
             seconds=state.seconds,
             seed=plan.seed,
             _headline=headline,
-            _label=axis_label(plan.model, metric),
+            _label=axis_label(plan.model, metric, plan.judged_on),
         )
 
     @functools.cached_property

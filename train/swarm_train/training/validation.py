@@ -11,9 +11,11 @@ from swarm_agents.playing.team_env import TeamEnv
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.step import Flags
+from swarm_train.common.statistics import mean_share_ended, metric_of
 from swarm_train.common.worlds import share_out
 from swarm_train.training.plan import RETURN, Plan
 
+SHARE_ENDED = "share_ended"  # before the limit, where the score is a time that it cuts off
 _BODY_TICKS, _FEWEST, _MOST = 5_000_000, 4, 256
 
 
@@ -26,6 +28,7 @@ class Validation:
         counts = share_out(total, len(plan.judged_on))
         self.episodes, self._names = sum(counts), [m.name for m in plan.model.metrics]
         self._names += [RETURN] * (plan.role.metric == RETURN)
+        self._metric = metric_of(plan.model, plan.role.metric)
         self._team_envs = [
             plan.team_env(params, count, plan.validation_seed)
             for params, count in zip(plan.judged_on, counts)
@@ -40,7 +43,10 @@ class Validation:
             choose = functools.partial(policy.steer, state=state)
             results.append(play_out(team_env, first + np.arange(count), choose))
             first += count
-        return {name: float(np.mean([r[name].mean() for r in results])) for name in self._names}
+        means = {name: float(np.mean([r[name].mean() for r in results])) for name in self._names}
+        worlds = [team_env.worlds.params for team_env in self._team_envs]
+        ended = mean_share_ended(self._metric, zip(results, worlds))
+        return means if ended is None else means | {SHARE_ENDED: ended}
 
 
 def play_out(

@@ -14,6 +14,7 @@ from swarm_envs.engine.model import Model
 from swarm_envs.errors import UsageError, whole_number
 from swarm_train.common.grid import cells
 from swarm_train.common.scoring import MAX_EPISODES, affordable_episodes, play_each
+from swarm_train.common.statistics import mean_share_ended, metric_of
 
 Values = Mapping[str, float]
 _MOST_MATCHUPS = 128
@@ -53,6 +54,7 @@ class Objective:
                 raise UsageError(f"The team {team} has no agents with these parameters.")
             for policies in itertools.product(*loaded.values()):
                 self._matchups.append(Matchup(world, dict(zip(loaded, policies)), model))
+        self.worlds = [matchup.params for matchup in self._matchups]
         start = self._matchups[0].policies[team]
         if not isinstance(start, RulePolicy):
             raise UsageError(
@@ -111,11 +113,22 @@ class Objective:
 
     def scores(self, candidates: Sequence[Values], first: int, count: int) -> list[float]:
         """The mean metric of each of the `candidates`, over `count` episodes from number `first`."""
+        return [score for score, _ in self.outcomes(candidates, first, count)]
+
+    def outcomes(
+        self, candidates: Sequence[Values], first: int, count: int
+    ) -> list[tuple[float, float | None]]:
+        """Each of the `scores`, with the share that ended before the limit if that cuts it off."""
         matchups = [
             dataclasses.replace(matchup, policies={**matchup.policies, self.team: policy})
             for policy in map(self.with_values, candidates)
             for matchup in self._matchups
         ]
         played = play_each(matchups, range(first, first + count), self.seed, *self._workers)
-        means = np.array([metrics[self.role.metric].mean() for metrics in played])
-        return [float(own.mean()) for own in means.reshape(len(candidates), -1)]
+        metric = metric_of(self.model, self.role.metric)
+        outcomes = []
+        for start in range(0, len(played), len(self.worlds)):
+            own = played[start : start + len(self.worlds)]
+            score = float(np.mean([metrics[metric.name].mean() for metrics in own]))
+            outcomes.append((score, mean_share_ended(metric, zip(own, self.worlds))))
+        return outcomes

@@ -100,11 +100,13 @@ def tune(
         if out and (stored := out / files.TUNED).exists():
             tuned = files.decode_tuned(files.read(stored), stored)
             if run.state.finished:
-                return TuneResult(objective.with_values(tuned.params), history, tuned, out)
+                return TuneResult(
+                    objective.with_values(tuned.params), history, tuned, out, objective.worlds
+                )
             finalists.append({key: tuned.params[key] for key in objective.bounds})
         values, tuning = _choose(objective, finalists, len(centres))
         policy = objective.with_values(values)
-        result = TuneResult(policy, history, policy.as_tuned(tuning), out)
+        result = TuneResult(policy, history, policy.as_tuned(tuning), out, objective.worlds)
         if out:
             run.state.finished = result.write(out, result.files())
             run.save()
@@ -150,7 +152,7 @@ def _choose(
     """The first of the `finalists` that do best on validation episodes, and how it was found."""
     role = objective.role
     count = _VALIDATION_FACTOR * objective.episodes
-    scores = objective.scores(finalists, VALIDATION_EPISODES, count)
+    scores, ended = zip(*objective.outcomes(finalists, VALIDATION_EPISODES, count))
     winner = int(np.argmin([loss(role, score) for score in scores]))
     return finalists[winner], {
         "metric": role.metric,
@@ -158,6 +160,8 @@ def _choose(
         "score": scores[winner],
         "start": objective.start,
         "start_score": scores[0],
+        "share_ended": ended[winner],
+        "start_share_ended": ended[0],
         "validation_episodes": count,
         "generations": generations,
         **objective.config(),

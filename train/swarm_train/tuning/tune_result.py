@@ -1,6 +1,6 @@
 """What `tune` returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,8 @@ import pandas as pd
 
 from swarm_agents.policies.files import TUNED, Tuned
 from swarm_agents.policies.policy import Policy
-from swarm_train.common.descriptions import axis_label, mean_of, quantity
+from swarm_envs.engine.params import WorldParams
+from swarm_train.common.descriptions import axis_label, mean_of, quantity, with_limit
 from swarm_train.common.page import Headline, Part, Picture
 from swarm_train.common.result import Result
 from swarm_train.common.statistics import number, with_unit
@@ -30,6 +31,7 @@ class TuneResult(Result):
     history: pd.DataFrame
     tuned: Tuned
     out: Path | None
+    _worlds: Sequence[WorldParams] = ()  # in which it was scored
 
     @property
     def params(self) -> dict[str, Any]:
@@ -65,14 +67,17 @@ class TuneResult(Result):
         title = (
             f"{tuned.env} {tuned.team}, rule {tuned.rule}; generations: {found['generations']:,}"
         )
-        before, after = (
-            quantity(self.policy.model, found["metric"], score)
-            for score in (found["start_score"], self.score)
-        )
-        subject = mean_of(self.policy.model, found["metric"])
-        headline = f"Tuning the {tuned.team} rule takes {subject} from {before} to {after}."
+        model, metric = self.policy.model, found["metric"]
+        before = quantity(model, metric, found["start_score"], found.get("start_share_ended"))
+        after = quantity(model, metric, self.score, found.get("share_ended"))
+        limit = with_limit(model, metric, self._worlds)
+        subject = mean_of(model, metric)
+        headline = f"Tuning the {tuned.team} rule takes {subject} from {before} to {after}{limit}."
         if self.score == found["start_score"]:
-            headline = "Nothing did better than the starting values, so they are kept."
+            headline = (
+                "Nothing did better than the starting values, so they are kept: "
+                f"{subject} is {before}{limit}."
+            )
         note = (
             f"These scores come from the {found['validation_episodes']:,} episodes that chose the "
             "values, so they flatter. For a figure to report, use bench."
@@ -87,7 +92,7 @@ class TuneResult(Result):
             ax.plot(
                 *self.history.iloc[:, [0, column]].to_numpy().T, ".-", label=f"{kind} candidate"
             )
-        label = axis_label(self.policy.model, self.tuned.tuning["metric"])
+        label = axis_label(self.policy.model, self.tuned.tuning["metric"], self._worlds)
         ax.set(xlabel="generation", ylabel=literal(label))
         ax.locator_params("x", integer=True, min_n_ticks=1)
         ax.legend(frameon=False)
