@@ -17,6 +17,7 @@ from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import BUILT_IN, find_model
 from swarm_envs.errors import UsageError, flag, whole_number
 from swarm_envs.jit.threads import thread_count
+from swarm_envs.version import __version__
 from swarm_train.common import folders, parallel
 from swarm_train.common.arguments import MAX_SEED, Reporter, entries, named, reporter
 from swarm_train.common.page import Heading, Headline, Part
@@ -26,12 +27,12 @@ from swarm_train.reproduction.archive import Archive
 from swarm_train.reproduction.experiment import SEEDS, Claim, Conditions, Experiment, Found, perform
 
 VERDICTS = ["reproduced", "fitted", "not reproduced"]
-_OUTCOMES = {True: "fails", False: "PASSES, so this check shows nothing", None: "not run"}
 _CLAIMS = "swarm_train.reproduction.claims"
 _INTRODUCTION = (
     "Each claim of a source is a coded check with a tolerance. It is fitted, rather than reproduced, "
-    "if a value or a reading was chosen to make it hold. Its control is the same check with the "
-    "responsible mechanism broken, which must fail. A second-hand source was not read itself."
+    "if it holds only with a value or a reading that was chosen to fit the source. Its control is "
+    "the same check with the responsible mechanism removed, which must fail. A control counts only "
+    "if the claim holds and something is left to measure. A second-hand source was not read itself."
 )
 
 
@@ -81,29 +82,53 @@ class ReproduceResult(Result):
         return parts
 
     def _section(self, model: Model) -> list[Part]:
-        claims = self.table[self.table["env"] == model.name]
-        notes = [
-            f"{c['claim']} ({c['verdict']}): {c['note']}" for _, c in claims.iterrows() if c["note"]
+        claims = [found for found in self.findings[model] if isinstance(found, Claim)]
+        rows = [
+            {
+                "verdict": claim.verdict,
+                "claim": f"{claim.claim} ({claim.source})",
+                "expected": claim.expected,
+                "measured": claim.measured,
+                "control": _outcome(claim),
+            }
+            for claim in claims
         ]
-        outcomes = claims["control_failed"].map(_OUTCOMES.get)
-        claims = claims.assign(
-            claim=claims["claim"] + " (" + claims["source"] + ")",
-            control=claims["control"] + ": " + outcomes,
-        )
-        shown = text_table(claims[["verdict", "claim", "expected", "measured", "control"]])
+        notes = [
+            f"{'; '.join(f'{c.claim} ({c.verdict})' for c in claims if c.note == note)}: {note}"
+            for note in dict.fromkeys(claim.note for claim in claims if claim.note)
+        ]
+        shown = text_table(pd.DataFrame(rows))
         return [Heading(f"{model.name}: {model.summary}"), shown, *notes]
 
     def _tally(self) -> pd.DataFrame:
         names = [model.name for model in self.findings]
         counts = pd.crosstab(self.table["env"], self.table["verdict"])
         counts = counts.reindex(index=names, columns=VERDICTS, fill_value=0)
-        if self.table["control_failed"].notna().any():
-            counts["controls that fail"] = (
-                self.table["control_failed"].eq(True).groupby(self.table["env"]).sum()
-            )
+        if self.table["control_measured"].any():
+            held = self.table[self.table["verdict"] != "not reproduced"]
+            outcomes = {
+                "controls that fail": held["control_failed"].eq(True),
+                "pass": held["control_failed"].eq(False),
+                "void": held["control_void"].ne(""),
+            }
+            totals = pd.DataFrame(outcomes).groupby(held["env"]).sum()
+            counts = counts.join(totals.reindex(names, fill_value=0))
         if len(names) > 1:
             counts.loc["all"] = counts.sum()
         return text_table(counts.reset_index(), title=self.conditions)
+
+
+def _outcome(claim: Claim) -> str:
+    """A claim's control and what came of it, in words."""
+    if not claim.control_measured:
+        return f"{claim.control.broken}: not run"
+    if claim.control_void:
+        outcome = f"VOID, since {claim.control_void}"
+    elif not claim.control_failed:
+        outcome = "PASSES, so this check shows nothing"
+    else:
+        outcome = "fails" if claim.holds else "fails as the claim does, so it is not counted"
+    return f"{claim.control.broken}: {outcome} ({claim.control_measured})"
 
 
 @old_spellings
@@ -183,7 +208,7 @@ def reproduce(
                 files = {f"{n}.safetensors": partial(bytes, c) for n, c in found.files.items()}
                 result.write(out / "policies", files)
         if out:
-            claims = {"claims": result.claims}
+            claims = {"claims": result.claims, "release": __version__}
             result.write(out, {"claims.json": lambda: folders.as_json(claims)})
             result.write_report(out, "The papers' results beside ours")
     return result

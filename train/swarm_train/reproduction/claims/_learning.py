@@ -14,8 +14,9 @@ from swarm_agents.policies.learned import LearnedPolicy
 from swarm_envs.engine.registry import find_model
 from swarm_train.common.clock import Budget
 from swarm_train.common.plots import COLOURS
+from swarm_train.common.statistics import interval
 from swarm_train.reproduction.archive import Arrays
-from swarm_train.reproduction.claims._measures import listed
+from swarm_train.reproduction.claims._measures import Array, listed
 from swarm_train.training import run_folder
 from swarm_train.training.train import train
 
@@ -56,9 +57,16 @@ def scored(env: str, contents: Files, episodes: int, params: Mapping[str, Any]) 
     }
 
 
-def seeds(values: Any, decimals: int = 2) -> str:
-    """A mean, and each training seed's value."""
-    return f"{np.mean(values):.{decimals}f} ({listed(values, decimals)})"
+def seeds(values: Array, decimals: int = 2) -> str:
+    """A mean, its 95% interval across training seeds, and each seed's value."""
+    bounds = listed(interval(values, (0, np.inf)), decimals)
+    return f"{np.mean(values):.{decimals}f} [{bounds}] ({listed(values, decimals)})"
+
+
+def is_above(first: Array, second: Array) -> bool:
+    """Whether one arm's mean is above another's by more than the luck of their training seeds."""
+    margins = [arm.mean() - interval(arm)[0] for arm in (first, second)]
+    return bool(first.mean() - second.mean() > np.hypot(*margins))
 
 
 def beside_source(ax: Axes, arms: Mapping[str, tuple[Any, float]], label: str) -> None:

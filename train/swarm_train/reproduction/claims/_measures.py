@@ -18,6 +18,11 @@ def listed(values: Iterable[float], decimals: int = 2) -> str:
     return ", ".join(f"{value:.{decimals}f}" for value in values)
 
 
+def rising(steps: Array) -> tuple[int, int]:
+    """How many `steps` go up, and how many are known."""
+    return int((steps > 0).sum()), int(np.isfinite(steps).sum())
+
+
 def film(game: Game, every: int, *fields: str, after: int = -1) -> Array:
     """Vector `fields` of the bodies at `every` so many ticks, as [field, frame, episode, body, 2].
 

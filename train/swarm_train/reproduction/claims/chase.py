@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from swarm_agents.playing.evaluation import Metrics
 from swarm_train.common.plots import heatmap, panels
 from swarm_train.reproduction.experiment import (
     Conditions,
@@ -14,13 +15,22 @@ from swarm_train.reproduction.experiment import (
     second_hand,
 )
 
-LIMIT = {"max_cycles": 50_000}  # the source's 5000, read as seconds
+SECONDS = 5000  # the source's limit, which has no unit
+LIMIT = {"max_cycles": 10 * SECONDS}
 SIZES = range(1, 6)
 
 BRAKING = Control("the escaper slows down at the wall", {"prey.wall": "printed"})
 BUNCHED = Control("chasers do not repel each other", {"predator.interaction_range": 0})
 SLOW = Control("escapers are slower than chasers", {"prey_speed": 4})
-BLIND = Control("chasers move at random", policies={"predator": "random"})
+DIRECT = Control("chasers run straight at the escaper", policies={"predator": "direct"})
+ONE_ESCAPER = Control("there is always one escaper", {"n_prey": 1})
+THREE_CHASERS = Control("there are always three chasers", {"n_predators": 3})
+
+WALL_RUN = "It rests on the escaper's run along the wall, and fails with prey.wall=printed."
+
+
+def _time(run: Metrics) -> str:
+    return f"{run['time'].mean():.0f} s ({run['all_caught'].mean():.0%} caught)"
 
 
 def lone_chaser(conditions: Conditions) -> Findings:
@@ -29,7 +39,7 @@ def lone_chaser(conditions: Conditions) -> Findings:
     printed = conditions.play(episodes, params, prey="printed")["all_caught"].mean()
     yield first_hand(
         "One chaser never catches an escaper",
-        "caught in at most 2% of episodes",
+        f"caught within {SECONDS} s in at most 2% of episodes",
         f"{caught:.0%}; with Eqs. 14-22 as printed, {printed:.0%}",
         caught <= 0.02,
         BRAKING,
@@ -40,14 +50,16 @@ def lone_chaser(conditions: Conditions) -> Findings:
 
 def cooperation(conditions: Conditions) -> Findings:
     episodes = conditions.size(100, 400)
-    together = conditions.play(episodes, LIMIT)["time"].mean()
-    alone = conditions.play(episodes, {**LIMIT, "predator.interaction": 0})["time"].mean()
+    together = conditions.play(episodes, LIMIT)
+    alone = conditions.play(episodes, {**LIMIT, "predator.interaction": 0})
+    times = alone["time"].mean(), together["time"].mean()
     yield second_hand(
         "The interaction between chasers is what makes the group succeed",
-        "3v1 takes over 5 times as long with C_inter = 0",
-        f"{alone:.0f} s without it, {together:.0f} s with it",
-        alone > 5 * together,
+        f"3v1 takes over 5 times as long with C_inter = 0, up to the limit of {SECONDS} s",
+        f"{_time(alone)} without it, {_time(together)} with it",
+        times[0] > 5 * times[1],
         BUNCHED,
+        compared=times,
     )
 
 
@@ -58,75 +70,82 @@ def group_sizes(conditions: Conditions) -> Findings:
     for c, e in itertools.product(SIZES, SIZES):
         params = {**LIMIT, "n_predators": c, "n_prey": e}
         runs[c, e] = conditions.play(few, params)
-        if c > 2 and runs[c, e]["all_caught"].any():
+        if c > 2 and runs[c, e]["all_caught"].mean() > 0.5:
             runs[c, e] = conditions.play(episodes, params)
-    time = np.array([[runs[c, e]["time"].mean() / 5000 for c in SIZES] for e in SIZES])  # [e, c]
-    two = np.mean([runs[2, e]["all_caught"] for e in SIZES])
+    time, ended, caught = (  # each [escapers - 1, chasers - 1]
+        np.array([[runs[c, e][name].mean() for c in SIZES] for e in SIZES])
+        for name in ("time", "all_caught", "caught")
+    )
     yield first_hand(
         "Two chasers rarely catch every escaper",
-        "in under 20% of episodes, over 1-5 escapers",
-        f"{two:.0%}; against one escaper, {runs[2, 1]['all_caught'].mean():.0%}",
-        two < 0.2,
+        f"within {SECONDS} s, in under 20% of episodes, over 1-5 escapers",
+        f"{ended[:, 1].mean():.0%}; against one escaper, {ended[0, 1]:.0%}",
+        ended[:, 1].mean() < 0.2,
         SLOW,
     )
-    caught = np.mean([runs[2, e]["caught"] for e in SIZES])
     yield first_hand(
         "Two chasers catch about one escaper",
-        "0.5 to 1.5",
-        f"{caught:.2f}",
-        0.5 <= caught <= 1.5,
+        f"0.5 to 1.5, within {SECONDS} s",
+        f"{caught[:, 1].mean():.2f}",
+        0.5 <= caught[:, 1].mean() <= 1.5,
         SLOW,
     )
-    success = min(runs[c, e]["all_caught"].mean() for c in (3, 4, 5) for e in SIZES)
+    success = ended[:, 2:].min()
     yield first_hand(
         "Three or more chasers succeed",
-        "every escaper caught in at least 90% of episodes, in each cell",
+        f"every escaper caught within {SECONDS} s in at least 90% of episodes, in each cell",
         f"{success:.0%} in the worst cell",
         success >= 0.9,
-        BLIND,
+        DIRECT,
     )
     third, more = time[0, 1] - time[0, 2], time[0, 2] - time[0, 4]
     yield first_hand(
         "More than three chasers add little",
-        "against one escaper, the 4th and 5th save under a tenth of what the 3rd does",
-        f"{5000 * more:.0f} s against {5000 * third:.0f} s",
+        "against one escaper, the 4th and 5th save under a tenth of what the 3rd does, "
+        f"up to the limit of {SECONDS} s",
+        f"2, 3 and 5 chasers take {', '.join(_time(runs[c, 1]) for c in (2, 3, 5))}",
         abs(more) < third / 10,
         SLOW,
+        compared=time[0, [1, 2, 4]],
     )
-    able = time[:, 2:]
+    able, finished = time[:, 2:], f"at least {success:.0%} caught before the limit of {SECONDS} s"
     rises = np.diff(able, axis=0) > 0
     yield first_hand(
         "Time rises with the number of escapers",
         "at 11 or more of the 12 steps, for 3-5 chasers",
-        f"{rises.sum()} of 12",
+        f"{rises.sum()} of 12; {finished}",
         rises.sum() >= 11,
-        BLIND,
+        ONE_ESCAPER,
+        compared=able,
     )
     falls = able[:, 2] < able[:, 0]
     yield first_hand(
         "Time falls with the number of chasers",
         "5 chasers are quicker than 3, against each of 1-5 escapers",
-        f"{falls.sum()} of 5",
+        f"{falls.sum()} of 5; {finished}",
         falls.all(),
-        BLIND,
+        THREE_CHASERS,
+        compared=able,
     )
-    steps = time[1:, 3:] > time[:-1, 2:-1]
+    steps = able[1:, 1:] > able[:-1, :-1]
     yield first_hand(
         "Adding one of each raises the time",
         "at 7 or more of the 8 diagonal steps from 3 or 4 chasers",
-        f"{steps.sum()} of 8",
+        f"{steps.sum()} of 8; {finished}",
         steps.sum() >= 7,
-        BLIND,
+        ONE_ESCAPER,
+        compared=able,
         note="It holds against few escapers, and levels off from three. It is no clearer with "
         "`printed` or `flee` prey, or with zigzag legs that may point anywhere.",
     )
     figure, (ax,) = panels(size=(5.2, 3.8))
-    notes = [[f"{value:.3f}" for value in row] for row in time]
-    heatmap(ax, SIZES, SIZES, time, "time / limit", notes, norm="log")
+    notes = [[f"{t:.0f} s\n{share:.0%}" for t, share in zip(*row)] for row in zip(time, ended)]
+    heatmap(ax, SIZES, SIZES, time / SECONDS, "time / limit", notes, norm="log")
     ax.set(xlabel="chasers", ylabel="escapers")
     yield Plot(
-        f"Scott's Fig. 6: mean time to catch every escaper, over {episodes} episodes "
-        f"({few} for one or two chasers).",
+        f"Scott's Fig. 6: mean time to catch every escaper, and the share of episodes in which "
+        f"that was done before the limit of {SECONDS} s. Over {episodes} episodes, or {few} for "
+        "one or two chasers.",
         figure,
     )
 

@@ -22,8 +22,11 @@ ORDER = "polarisation", "milling"
 LOW, HIGH, FULL = 0.35, 0.65, 0.9  # of an order parameter
 
 UNALIGNED = Control("no orientation zone", {"prey.orientation_width": 0})
-UNATTRACTED = Control("no attraction zone", {"prey.attraction_width": 0})
-INDIFFERENT = Control("the informed ignore what they know", {"prey.preference": 0})
+NARROW = Control("the orientation zone is always 1 wide", {"prey.orientation_width": 1})
+ALIGNED = Control("the orientation zone is always 5 wide", {"prey.orientation_width": 5})
+ATTRACTED = Control("the attraction zone is always 14 wide", {"prey.attraction_width": 14})
+ALIKE = Control("speeds differ by a millionth: enough to rank them", {"speed_spread": 1e-6})
+ONE_SIZE = Control("the group always has 30 animals", {"n_prey": 30})
 
 
 def _zones(orientation: float, attraction: float) -> dict[str, float]:
@@ -44,15 +47,17 @@ def _ending(matchup: Matchup, runs: int, seed: int) -> dict[str, Array]:
 
 def _played(conditions: Conditions, runs: int, params: Mapping[str, Any]) -> dict[str, Array]:
     """The metrics, and the bodies at the end."""
-    return conditions.once(_ending, conditions.matchup({**UNHUNTED, **params}), runs)
+    return conditions.once(_ending, runs, {**UNHUNTED, **params})
 
 
 def _order(
     conditions: Conditions, runs: int, ticks: int, orientation: float, attraction: float
 ) -> Array:
     """[polarisation, milling] over the runs that stay whole; NaN if most do not."""
-    end = _played(conditions, runs, {**_zones(orientation, attraction), "max_cycles": ticks})
-    whole = _whole(end["position"], 1 + orientation + attraction)
+    zones = _zones(orientation, attraction)
+    end = _played(conditions, runs, {**zones, "max_cycles": ticks})
+    reach = 1 + sum(float(conditions.params.get(name, width)) for name, width in zones.items())
+    whole = _whole(end["position"], reach)
     if whole.mean() <= 0.5:
         return np.full(2, np.nan)
     return np.array([end[name][whole].mean() for name in ORDER])
@@ -71,7 +76,7 @@ def four_states(conditions: Conditions) -> Findings:
         f"one group, both under {LOW}, at widths 0 and 14",
         measured,
         polarisation < LOW and milling < LOW,
-        UNATTRACTED,
+        ALIGNED,
     )
     polarisation, milling, measured = at(2)
     yield second_hand(
@@ -96,6 +101,7 @@ def four_states(conditions: Conditions) -> Findings:
         f"polarisation {polarisation:.4f} against {dynamic:.4f}",
         polarisation > 0.99 and polarisation > dynamic,
         UNALIGNED,
+        compared=[polarisation, dynamic],
         note="Polarisation barely tells the two parallel states apart.",
     )
 
@@ -115,7 +121,8 @@ def phase_diagram(conditions: Conditions) -> Findings:
         "there are tori, and in each such cell it is at least twice as wide",
         f"tori at (orientation, attraction) {', '.join(map(str, tori)) or 'nowhere'}",
         bool(tori) and all(attraction >= 2 * orientation for orientation, attraction in tori),
-        UNALIGNED,
+        ATTRACTED,
+        compared=milling,
     )
     figure, axes = panels(2, size=(5.6, 3.6))
     for ax, name, values in zip(axes, ORDER, (polarisation, milling), strict=True):
@@ -178,7 +185,8 @@ def collective_memory(conditions: Conditions) -> Findings:
         "at some radius, polarisation is over 0.5 higher coming down than going up",
         f"{gap.max():.2f} higher at a radius of {radii[gap.argmax()]}",
         gap.max() > 0.5,
-        UNALIGNED,
+        ALIGNED,
+        compared=[up[:, 0], down[:, 0]],
     )
     first = radii[up[:, 0] > HIGH].min(initial=np.inf)
     last = radii[down[:, 0] > HIGH].min(initial=np.inf)
@@ -187,7 +195,7 @@ def collective_memory(conditions: Conditions) -> Findings:
         f"polarisation over {HIGH} from 3.25 going up and until 1.5 coming down, within 0.5",
         f"from {first} going up and until {last} coming down",
         abs(first - 3.25) <= 0.5 and abs(last - 1.5) <= 0.5,
-        UNALIGNED,
+        ALIGNED,
         note="Counting an animal's own heading did not move the loop. Normalising each zone's sum "
         "does; the next four claims use that reading.",
     )
@@ -218,14 +226,14 @@ def hysteresis(conditions: Conditions) -> Findings:
         f"polarisation over {FULL} from 3.5, one step later",
         f"{listed(up[radii >= 3.25, 0])} at 3.25 to 4",
         (up[radii >= 3.5, 0] > FULL).all(),
-        UNALIGNED,
+        NARROW,
     )
     yield claim(
         "As it shrinks, the group stays parallel until 1.5",
         f"polarisation over {HIGH} down to 1.75, and under {LOW} at 1",
         f"{listed(down[radii <= 2.5, 0])} at 1 to 2.5",
         (down[radii >= 1.75, 0] > HIGH).all() and down[0, 0] < LOW,
-        UNALIGNED,
+        NARROW,
     )
     yield claim(
         "As it shrinks, no torus forms where one did on the way up",
@@ -233,7 +241,7 @@ def hysteresis(conditions: Conditions) -> Findings:
         f"{down[:, 1].max():.2f} at {radii[down[:, 1].argmax()]}; "
         f"at most {down[band, 1].max():.2f} from 1.5 to 2.5",
         torus[band].any() and (down[:, 1] < 0.5).all(),
-        UNALIGNED,
+        NARROW,
     )
     yield plot
 
@@ -259,7 +267,7 @@ def sorting(conditions: Conditions) -> Findings:
         "with speeds within ±10%, speed and distance ahead have a rank correlation over 0.3",
         f"{low:.2f} to {high:.2f} (95%), in {len(widest)} whole groups of {runs}",
         low > 0.3,
-        UNALIGNED,
+        ALIKE,
     )
     figure, (ax,) = panels()
     line(ax, spreads, samples)
@@ -301,10 +309,11 @@ def informed(conditions: Conditions) -> Findings:
         line(ax, fractions, samples, f"{size} animals")
     yield second_hand(
         "The larger the group, the smaller the informed fraction that it needs",
-        "the fraction at which accuracy reaches 0.9 falls with each size",
+        "the fraction at which accuracy reaches 0.9 falls with each size, to under half",
         ", ".join(f"{share:.1%} of {size}" for share, size in zip(needed, sizes, strict=True)),
-        (np.diff(needed) < 0).all(),
-        INDIFFERENT,
+        (np.diff(needed) < 0).all() and needed[-1] < needed[0] / 2,
+        ONE_SIZE,
+        compared=needed,
     )
     ax.set(xlabel="informed fraction", ylabel="accuracy (cosine)", xlim=(-0.01, 0.51))
     yield Plot("Couzin et al. (2005): accuracy against the informed fraction.", figure)

@@ -1,6 +1,7 @@
 """Romanczuk, Couzin and Schimansky-Geier (2009): Figs. 1-3 and Eq. 4."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +34,7 @@ SAMPLES = 50  # over the second half of a run
 LINEAR = Control("friction is linear in speed", {"friction_exponent": 1})
 UNSOCIAL = Control("no social force", {"particle.escape": 0, "particle.pursuit": 0})
 PURSUING = Control("pursuit in place of escape", {"particle.escape": 0, "particle.pursuit": 10})
+ESCAPING = Control("escape in place of pursuit", {"particle.escape": 10, "particle.pursuit": 0})
 NO_ESCAPE = Control("the one in front does not flee", {"particle.escape": 0})
 
 
@@ -81,8 +83,9 @@ class Run:
 
 
 def _run(conditions: Conditions, episodes: int, ticks: int, params: dict[str, Any]) -> Run:
-    matchup = conditions.matchup({**params, "max_cycles": ticks})
-    return Run(matchup.params.space().size, **conditions.once(_sampled, matchup, episodes))
+    params = {**params, "max_cycles": ticks}
+    size = conditions.matchup(params).params.space().size
+    return Run(size, **conditions.once(_sampled, episodes, params))
 
 
 def _sampled(matchup: Matchup, episodes: int, seed: int) -> dict[str, Array]:
@@ -126,51 +129,25 @@ def lone_particle(conditions: Conditions) -> Findings:
     yield Plot("The solid line of Romanczuk's Fig. 2b-c, against a lone particle.", figure)
 
 
-def _density_claims(runs: dict[str, dict[float, Run]]) -> Findings:
-    escape, combined = ([r.migration.mean() for r in runs[m].values()] for m in ("escape", "both"))
-    # The first density at which ⟨U⟩ passes half of its value at the highest.
-    escape_onset, combined_onset = (
-        DENSITIES[np.argmax(u > u[-1] / 2)] for u in np.array([escape, combined])
-    )
+def _migration(runs: dict[float, Run]) -> tuple[Array, float]:
+    """⟨U⟩ at each density, and the first at which it passes half of its last value, if it orders."""
+    speeds = np.array([run.migration.mean() for run in runs.values()])
+    onset = DENSITIES[np.argmax(speeds > speeds[-1] / 2)]
+    return speeds, onset if speeds[-1] > 0.5 else np.nan
+
+
+def _density_claims(runs: Callable[[str], dict[float, Run]]) -> Findings:
+    escape, escape_onset = _migration(runs("escape"))
     yield first_hand(
         "Escape alone orders above a density of about 1.25",
         "⟨U⟩ is under 0.15 at 0.24 and over 0.5 at 2.25, and passes halfway at 1.25 or 1.68",
         f"{listed(escape)} at {listed(DENSITIES)}",
-        escape[0] < 0.15 and escape[-1] > 0.5 and escape_onset in (1.25, 1.68),
+        escape[0] < 0.15 and escape_onset in (1.25, 1.68),
         UNSOCIAL,
-    )
-    clumping = max(run.dispersion() for run in runs["escape"].values())
-    yield first_hand(
-        "Escape alone stays homogeneous",
-        "counts in a 4 × 4 grid have variance / mean under 1.5 at every density; random is 1",
-        f"{clumping:.2f} at most; under pursuit, {runs['pursuit'][SPARSE].dispersion():.1f} at 0.24",
-        clumping < 1.5,
-        PURSUING,
-    )
-    shares, speeds = np.array([run.last_cluster() for run in runs["pursuit"].values()]).T
-    yield first_hand(
-        "Pursuit alone ends in one cluster",
-        "the largest holds at least 90% of the particles, at every density",
-        f"{shares.min():.0%} at least",
-        shares.min() >= 0.9,
-        UNSOCIAL,
-    )
-    yield first_hand(
-        "That cluster's speed does not depend on density",
-        "within 10% of one value, itself over 0.5, at every density",
-        listed(speeds),
-        np.abs(speeds / speeds.mean() - 1).max() < 0.1 and speeds.mean() > 0.5,
-        UNSOCIAL,
-    )
-    yield first_hand(
-        "Adding pursuit moves the transition to lower density",
-        "⟨U⟩ passes half of its value at 2.25 at a lower density than under escape alone",
-        f"by {combined_onset} against {escape_onset}; ⟨U⟩ is {listed(combined)}",
-        combined_onset < escape_onset and combined[-1] > 0.5,
-        UNSOCIAL,
+        compared=escape,
     )
     sparse, dense = (
-        runs["escape"][d].speeds.mean() / lone_speeds().mean() for d in (SPARSE, DENSE)
+        runs("escape")[d].speeds.mean() / lone_speeds().mean() for d in (SPARSE, DENSE)
     )
     yield first_hand(
         "Under escape alone, speeds match a lone particle's at density 0.24 and exceed them at 1.68",
@@ -179,34 +156,64 @@ def _density_claims(runs: dict[str, dict[float, Run]]) -> Findings:
         abs(sparse - 1) < 0.1 and dense > 1.25,
         UNSOCIAL,
     )
+    clumping = max(run.dispersion() for run in runs("escape").values())
+    yield first_hand(
+        "Escape alone stays homogeneous",
+        "counts in a 4 × 4 grid have variance / mean under 1.5 at every density; random is 1",
+        f"{clumping:.2f} at most; under pursuit, {runs('pursuit')[SPARSE].dispersion():.1f} at 0.24",
+        clumping < 1.5,
+        PURSUING,
+    )
+    shares, speeds = np.array([run.last_cluster() for run in runs("pursuit").values()]).T
+    yield first_hand(
+        "Pursuit alone ends in one cluster",
+        "the largest holds at least 90% of the particles, at every density",
+        f"{shares.min():.0%} at least",
+        shares.min() >= 0.9,
+        ESCAPING,
+    )
+    yield first_hand(
+        "That cluster's speed does not depend on density",
+        "within 10% of one value, itself over 0.5, at every density",
+        listed(speeds),
+        np.abs(speeds / speeds.mean() - 1).max() < 0.1 and speeds.mean() > 0.5,
+        ESCAPING,
+        compared=speeds,
+    )
+    combined, combined_onset = _migration(runs("both"))
+    yield first_hand(
+        "Adding pursuit moves the transition to lower density",
+        "⟨U⟩ passes half of its value at 2.25 at a lower density than under escape alone",
+        f"by {combined_onset} against {escape_onset}; ⟨U⟩ is {listed(combined)}",
+        combined_onset < escape_onset,
+        ESCAPING,
+        compared=[escape, combined],
+    )
 
 
 def densities(conditions: Conditions) -> Findings:
     n, episodes, ticks = conditions.size((100, 2, 120_000), (300, 5, 300_000))
-    runs = {
-        mode: {
-            density: _run(
-                conditions, episodes, ticks, {**rule, "n_particles": n, "density": density}
-            )
-            for density in DENSITIES
-        }
-        for mode, rule in MODES.items()
-    }
+
+    @functools.cache  # a control plays only the modes that its claims read
+    def runs(mode: str) -> dict[float, Run]:
+        params = {**MODES[mode], "n_particles": n}
+        return {d: _run(conditions, episodes, ticks, {**params, "density": d}) for d in DENSITIES}
+
     yield from _density_claims(runs)
 
     figure, axes = panels(3, 3, (2.6, 2.6))
     for ax, (mode, density) in zip(axes, ((m, d) for m in MODES for d in DENSITIES[::2])):
-        run = runs[mode][density]
+        run = runs(mode)[density]
         title = f"{mode}, ρ = {density}"
         _draw_particles(ax, run.position[-1, 0], run.velocity[-1, 0], run.size, title)
     yield Plot(f"Romanczuk's Fig. 1: {n} particles after {ticks // 100} time units.", figure)
 
     figure, (ax, *others) = panels(3, size=(3.8, 3.2))
-    for mode, by_density in runs.items():
-        line(ax, DENSITIES, [run.migration for run in by_density.values()], mode)
+    for mode in MODES:
+        line(ax, DENSITIES, [run.migration for run in runs(mode).values()], mode)
     ax.set(xlabel="density ρ", ylabel="migration speed ⟨U⟩", ylim=(0, 1.2))
     for ax, density in zip(others, (SPARSE, DENSE)):
-        _draw_speeds(ax, {mode: runs[mode][density].speeds for mode in MODES}, 1.6)
+        _draw_speeds(ax, {mode: runs(mode)[density].speeds for mode in MODES}, 1.6)
         ax.set(title=f"ρ = {density}")
     yield Plot(f"Romanczuk's Fig. 2, from {episodes} runs of {n} particles a point.", figure)
 
@@ -260,11 +267,11 @@ def pairs(conditions: Conditions) -> Findings:
 
 
 def _vortex(position: Array, velocity: Array, size: float) -> float:
-    """The largest cluster's milling, or 0 if it holds under half of the particles."""
+    """The largest cluster's milling, or everyone's if it holds under half of the particles."""
     members = largest_group(position, size, SENSE_RANGE)
+    members |= members.mean() < 0.5
     arm, heading = from_centre(position[members], size) @ [1, 1j], velocity[members] @ [1, 1j]
-    milling = abs(np.sin(np.angle(heading) - np.angle(arm)).mean())
-    return float(milling) if members.mean() >= 0.5 else 0.0
+    return float(abs(np.sin(np.angle(heading) - np.angle(arm)).mean()))
 
 
 def vortices(conditions: Conditions) -> Findings:

@@ -6,7 +6,8 @@ import numpy as np
 
 from swarm_agents.playing.evaluation import Metrics
 from swarm_train.common.plots import COLOURS, heatmap, line, panels
-from swarm_train.reproduction.claims._measures import Array, listed
+from swarm_train.common.statistics import number
+from swarm_train.reproduction.claims._measures import Array, listed, rising
 from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, first_hand
 
 RATIOS = [1, 1.025, 1.05, 1.062, 1.075, 1.1, 1.125, 3.5 / 3, 1.25, 4 / 3]
@@ -14,9 +15,11 @@ SIZES = range(1, 6)
 FEWEST = 5  # wins for a mean time
 CALIBRATED = "The prey's range and fear, a_max, dt and the distances were chosen to make this hold."
 
-BLIND = Control("predators move at random", policies={"predator": "random"})
 FEARLESS = Control("prey do not flee", {"prey.fear": 0})
-AIMLESS = Control("prey move at random", policies={"prey": "random"})
+EVEN = Control("predators are never faster than prey", {"predator_speed": 3})
+FAST = Control("predators always have a speed of 3.5", {"predator_speed": 3.5})
+THREE_PREDATORS = Control("there are always three predators", {"n_predators": 3})
+THREE_PREY = Control("there are always three prey", {"n_prey": 3})
 
 
 def _mean_time(runs: Metrics, winner: str) -> Array:
@@ -26,6 +29,12 @@ def _mean_time(runs: Metrics, winner: str) -> Array:
     return total / np.where(wins >= FEWEST, wins, np.nan)
 
 
+def _won(wins: Array) -> str:
+    """Which episodes a mean time is of, from `wins` as [*cell, episode]."""
+    shares = wins.mean(axis=-1)
+    return f"{shares.min():.0%} to {shares.max():.0%} of episodes won before the limit of 1000 s"
+
+
 def speeds(conditions: Conditions) -> Findings:
     episodes = conditions.size(400, 2000)
     runs = conditions.grid(episodes, {}, {"predator_speed": [3 * ratio for ratio in RATIOS]})
@@ -33,8 +42,8 @@ def speeds(conditions: Conditions) -> Findings:
     calibrated = functools.partial(first_hand, fitted=True, note=CALIBRATED)
     for claim, ratio, low, high, control in (
         ("At equal speed, predators never win", 1, 0, 0.05, FEARLESS),
-        ("At a speed ratio of 1.075, predators win half", 1.075, 0.3, 0.7, BLIND),
-        ("At a ratio of 3.5 / 3, predators nearly always win", 3.5 / 3, 0.8, 1, BLIND),
+        ("At a speed ratio of 1.075, predators win half", 1.075, 0.3, 0.7, EVEN),
+        ("At a ratio of 3.5 / 3, predators nearly always win", 3.5 / 3, 0.8, 1, EVEN),
     ):
         share = wins[ratio]
         yield calibrated(
@@ -45,7 +54,7 @@ def speeds(conditions: Conditions) -> Findings:
         "under 15% at 1.05, and 5% to 45% at 1.062",
         f"{wins[1.05]:.0%} and {wins[1.062]:.0%}",
         wins[1.05] < 0.15 and 0.05 <= wins[1.062] <= 0.45,
-        BLIND,
+        EVEN,
         fitted=True,
         note="It follows from the calibration at 1 and 1.075.",
     )
@@ -53,17 +62,19 @@ def speeds(conditions: Conditions) -> Findings:
     yield first_hand(
         "The predators' wins get quicker with their speed",
         "at each step from 1.075 to 1.33",
-        f"{listed(kills, 0)} s",
+        f"{listed(kills, 0)} s, in the {_won(runs['predator_win'][4:])}",
         (np.diff(kills) < 0).all(),
-        BLIND,
+        FAST,
+        compared=kills,
     )
     meals = _mean_time(runs, "prey_win")[:5:2]
     yield first_hand(
         "The prey's wins get slower with the predators' speed",
         "from 1 to 1.05 to 1.075",
-        f"{listed(meals, 0)} s",
+        f"{listed(meals, 0)} s, in the {_won(runs['prey_win'][:5:2])}",
         (np.diff(meals) > 0).all(),
-        FEARLESS,
+        EVEN,
+        compared=meals,
         note="Faster predators win the long games, which leaves the prey their quick ones. Of twelve "
         "promising choices of the omitted values, the one in which it kept rising missed the "
         "calibration.",
@@ -88,32 +99,41 @@ def populations(conditions: Conditions) -> Findings:
     more_predators, more_prey = np.diff(time, axis=1), np.diff(time, axis=0)
     one_of_each = time[1:, 1:] - time[:-1, :-1]
     prey, hunters = np.indices(one_of_each.shape)
-    for claim, where, rises in (
-        ("Extinction comes sooner with more predators", "steps", -more_predators),
-        ("Extinction comes later with more prey", "steps", more_prey),
+    for claim, where, steps, control in (
+        ("Extinction comes sooner with more predators", "steps", -more_predators, THREE_PREDATORS),
+        ("Extinction comes later with more prey", "steps", more_prey, THREE_PREY),
         (
             "Adding one of each shortens it while predators are few",
             "diagonal steps from fewer predators than prey",
             -one_of_each[hunters < prey],
+            THREE_PREDATORS,
         ),
         (
             "Adding one of each lengthens it once predators outnumber the prey",
             "diagonal steps from more predators than prey",
             one_of_each[hunters > prey],
+            THREE_PREY,
         ),
     ):
-        known = rises[~np.isnan(rises)]
+        rises, known = rising(steps)
         yield first_hand(
             claim,
             f"at 80% or more of the {where}",
-            f"{(known > 0).sum()} of {len(known)}",
-            len(known) > 0 and (known > 0).mean() >= 0.8,
-            BLIND,
+            f"{rises} of {known}, in the {_won(runs['predator_win'])}",
+            known > 0 and rises / known >= 0.8,
+            control,
+            compared=steps,
         )
     figure, (ax,) = panels(size=(5.2, 3.8))
-    heatmap(ax, SIZES, SIZES, time, "seconds to extinction")
+    won = runs["predator_win"].mean(axis=-1)
+    notes = [[f"{number(t)}\n{share:.0%}" for t, share in zip(*row)] for row in zip(time, won)]
+    heatmap(ax, SIZES, SIZES, time, "seconds to extinction", notes)
     ax.set(xlabel="predators", ylabel="prey")
-    yield Plot(f"Scott's Fig. 7a: those of {episodes} episodes that predators won.", figure)
+    yield Plot(
+        f"Scott's Fig. 7a: the time of the predators' wins, and their share of {episodes} episodes. "
+        "The limit is 1000 s.",
+        figure,
+    )
 
 
 def lone_predator(conditions: Conditions) -> Findings:
@@ -124,7 +144,7 @@ def lone_predator(conditions: Conditions) -> Findings:
         "at least 90%",
         f"{alone:.0%}; the predator wins {run['predator_win'].mean():.0%}",
         alone >= 0.9,
-        AIMLESS,
+        FEARLESS,
         note="The heatmap is the test of the calibration, so nothing was refitted to it.",
     )
 

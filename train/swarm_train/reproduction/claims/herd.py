@@ -8,6 +8,7 @@ from swarm_train.reproduction.archive import Arrays
 from swarm_train.reproduction.claims._learning import (
     Files,
     beside_source,
+    is_above,
     policies,
     scored,
     seeds,
@@ -47,9 +48,9 @@ def confusion(conditions: Conditions) -> Findings:
     confused, clear = conditions.trained(_coevolved, {"confusion": True}, {"confusion": False})
     yield first_hand(
         "Prey evolve to swarm when the predator can be confused",
-        "over 5 prey within 30, in the mean; the source has 12.5",
+        "over 5 prey within 30, for each seed; the source has 12.5",
         seeds(confused["crowd"], 1),
-        confused["crowd"].mean() > 5,
+        (confused["crowd"] > 5).all(),
         UNCONFUSED,
     )
     yield first_hand(
@@ -59,12 +60,14 @@ def confusion(conditions: Conditions) -> Findings:
         (clear["crowd"] < 2).all(),
         CONFUSED,
     )
+    more, fewer = confused["survivors"], clear["survivors"]
     yield first_hand(
         "More prey survive a predator that can be confused",
-        "at least 4 more of 50; the source has 34.6 against 25.6",
-        f"{seeds(confused['survivors'], 1)} against {seeds(clear['survivors'], 1)}",
-        confused["survivors"].mean() >= clear["survivors"].mean() + 4,
+        "at least 4 more of 50, and beyond the seeds' luck; the source has 34.6 against 25.6",
+        f"{seeds(more, 1)} against {seeds(fewer, 1)}",
+        more.mean() >= fewer.mean() + 4 and is_above(more, fewer),
         UNCONFUSED,
+        compared=[more.mean(), fewer.mean()],
     )
     figure, axes = panels(2, size=(3.8, 3.2))
     published = ("crowd", "prey within 30", 12.51, 0.69), ("survivors", "survivors", 34.56, 25.6)
@@ -94,15 +97,18 @@ def selfish_herd(conditions: Conditions) -> Findings:
         {"preset": "selfish", "raids": raids, "max_cycles": 1000} for raids in ("outside", "random")
     )
     outside, anywhere = conditions.trained(_selfish, *arms)
+    more, fewer = outside["crowd"], anywhere["crowd"]
     yield first_hand(
         "Attack from outside herds prey more than attack at random",
-        "over 5 prey within 30, and twice as many; the source has 26.1 against 5.2",
-        f"{seeds(outside['crowd'], 1)} against {seeds(anywhere['crowd'], 1)}",
-        outside["crowd"].mean() > max(5, 2 * anywhere["crowd"].mean()),
+        "over 5 prey within 30, twice as many, and beyond the seeds' luck; the source has 26.1 "
+        "against 5.2",
+        f"{seeds(more, 1)} against {seeds(fewer, 1)}",
+        more.mean() > max(5, 2 * fewer.mean()) and is_above(more, fewer),
         ANYWHERE,
+        compared=[more.mean(), fewer.mean()],
     )
     figure, (ax,) = panels()
-    crowds = {"from outside": (outside["crowd"], 26.1), "at random": (anywhere["crowd"], 5.2)}
+    crowds = {"from outside": (more, 26.1), "at random": (fewer, 5.2)}
     beside_source(ax, crowds, "prey within 30")
     yield Plot("Olson, Knoester and Adami (2013): the selfish herd.", figure)
     yield {"selfish-prey": outside["prey"]}

@@ -15,7 +15,7 @@ MOMENTUM = {"turning_speed": 0.5}
 
 BLIND = Control("the predator moves at random", policies={"predator": "random"})
 SPARSE = Control("so few prey that often none is near", {"n_prey": 3})
-NO_TRAVEL = Control("a prey is always within a bite", {"eat_radius": 0.4, "predator_range": 0.4})
+ONE_SPEED = Control("the predator always has its usual speed", {"speed_ratio": 1.5})
 NO_OVERSHOOT = Control("the predator eats what it would overshoot", {"contact": "path"})
 EVADING = Control("the prey's heading matters, since they flee", policies={"prey": "evade"})
 FEARLESS = Control("prey do not flee", {"prey.flight": 0})
@@ -51,6 +51,7 @@ def predator_range(conditions: Conditions) -> Findings:
         listed(short, 1),
         (np.diff(short) > 0).all() and short[-1] > 2 * short[0],
         BLIND,
+        compared=short,
     )
     yield first_hand(
         "A predator's range beyond 0.2 makes barely any difference",
@@ -58,6 +59,7 @@ def predator_range(conditions: Conditions) -> Findings:
         f"{plateau.min():.1f} to {plateau.max():.1f}: within {_spread(plateau):.0%}",
         _spread(plateau) <= 0.15,
         SPARSE,
+        compared=plateau,
     )
     yield _plot(2, "predator's range", ranges, eaten)
 
@@ -72,7 +74,8 @@ def predator_speed(conditions: Conditions) -> Findings:
         "rises at each whole ratio from 1 to 6, to over twice as many",
         listed(steps, 1),
         (np.diff(steps) > 0).all() and steps[-1] > 2 * steps[0],
-        NO_TRAVEL,
+        ONE_SPEED,
+        compared=steps,
     )
     best = means[ratios > 6].max()
     yield first_hand(
@@ -81,6 +84,7 @@ def predator_speed(conditions: Conditions) -> Findings:
         f"{steps[3]:.1f} at 4, {steps[5]:.1f} at 6, at most {best:.1f} beyond",
         best < 1.1 * steps[5] and steps[5] > 1.1 * steps[3],
         NO_OVERSHOOT,
+        compared=[steps[3], steps[5], best],
         fitted=True,
         note="The prey's speed is not given, and 0.01 was chosen to put the plateau there.",
     )
@@ -99,6 +103,7 @@ def noise(conditions: Conditions) -> Findings:
         f"{listed(prey, 1)}: within {_spread(prey):.0%}",
         _spread(prey) <= 0.2,
         EVADING,
+        compared=prey,
     )
     yield first_hand(
         "Fewer are eaten as the predator's noise grows",
@@ -106,6 +111,7 @@ def noise(conditions: Conditions) -> Findings:
         listed(predator, 1),
         (np.diff(predator) < 0).all() and predator[-1] < predator[0] / 2,
         BLIND,
+        compared=predator,
     )
     yield _plot(4, "prey's noise", etas, by_prey)
     yield _plot(5, "predator's noise", etas, by_predator)
@@ -122,6 +128,7 @@ def evasion(conditions: Conditions) -> Findings:
         f"{means[0]:.1f} at 0.01, {middle:.1f} at 0.2",
         middle < means[0] / 2,
         FEARLESS,
+        compared=[means[0], middle],
     )
     yield first_hand(
         "Only a few are eaten when the prey's range is beyond 0.3",
@@ -143,6 +150,7 @@ def clumping(conditions: Conditions) -> Findings:
         f"{evading.mean():.2f} against {plain.mean():.2f}",
         evading.mean() <= 0.9 * plain.mean(),
         FEARLESS,
+        compared=[evading.mean(), plain.mean()],
     )
 
 
@@ -165,6 +173,7 @@ def flocking(conditions: Conditions) -> Findings:
         f"{together:.2f} against {alone:.2f}",
         interval(eaten[0] - eaten[-1])[0] > 0 and together > alone * 2 / 3,
         UNSEEING,
+        compared=[together, alone],
     )
     figure, (ax,) = panels()
     line(ax, list(kinds), eaten)

@@ -1,8 +1,13 @@
 """Silverberg, Bierbaum, Sethna and Cohen (2013), second-hand: from their simulation code."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from scipy import stats
 
+from swarm_agents.policies.numpy_rule import numpy_rule
+from swarm_envs.moshpit_v0.params import MAX_FORCE
 from swarm_train.common.plots import COLOURS, heatmap, line, panels
 from swarm_train.reproduction.claims._measures import Array, film, from_centre, plane
 from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, second_hand
@@ -15,6 +20,15 @@ FLOCKINGS = [0.0, 0.1, 0.25, 0.5, 0.9]
 
 UNSHAKEN = Control("no collisions and no noise", {"stiffness": 0, "noise": 0})
 NO_FLOCKING = Control("no flocking force", {"dancer.flocking": 0})
+VEERING = Control("dancers veer left of the flow", policies={"dancer": f"{__name__}:veering"})
+
+
+@numpy_rule
+def veering(seen: Mapping[str, Array], memory: Array, rng: Any) -> Array:
+    """The flocking force of `CIRCLE`, turned 0.2 radians to the left."""
+    cos, sin = np.cos(0.2), np.sin(0.2)
+    force: Array = CIRCLE["dancer.flocking"] * seen["flow"] @ [[cos, sin], [-sin, cos]]
+    return force / MAX_FORCE
 
 
 def _maxwell(speeds: Array) -> tuple[Array, float]:
@@ -72,6 +86,7 @@ def phases(conditions: Conditions) -> Findings:
         f"{milling[0, 0]:.2f}; at the code's default α of 0.9, {milling[0, -1]:.2f}",
         milling[0, best] > VORTEX and max(milling[-1, best], milling[0, 0]) < 0.2,
         NO_FLOCKING,
+        compared=milling,
         fitted=True,
         note="α is the best in the map. At 0.9 the dancers break through the crowd in streams.",
     )
@@ -89,13 +104,15 @@ def handedness(conditions: Conditions) -> Findings:
     metrics = game.worlds.metrics()
     spins = metrics["signed_angular_momentum"][metrics["milling"] > VORTEX]
     left = int((spins > 0).sum())
-    chance = stats.binomtest(left, len(spins)).pvalue if len(spins) else 0.0
+    chance = stats.binomtest(left, len(spins)).pvalue if len(spins) else np.nan
     yield second_hand(
         "The vortex turns either way equally often",
         "a vortex in most runs, and a fair coin not rejected at 1%",
         f"{left} anticlockwise and {len(spins) - left} clockwise in {episodes} runs, p = {chance:.2f}",
         len(spins) > episodes / 2 and chance > 0.01,
-        NO_FLOCKING,
+        VEERING,
+        fitted=True,
+        note="It rests on α 0.15, which was read from our map of where vortices form.",
     )
     world, dancers = game.worlds.memory[0], game.worlds.teams["dancer"]
     position = from_centre(plane(world, "position")[dancers], float(world["size"]))

@@ -5,7 +5,13 @@ from typing import Any
 
 from swarm_train.common.plots import panels
 from swarm_train.reproduction.archive import Arrays
-from swarm_train.reproduction.claims._learning import beside_source, scored, seeds, self_played
+from swarm_train.reproduction.claims._learning import (
+    beside_source,
+    is_above,
+    scored,
+    seeds,
+    self_played,
+)
 from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, first_hand
 
 STEPS = 2_000_000  # of each animal
@@ -25,19 +31,22 @@ def collaboration(conditions: Conditions) -> Findings:
     alone, selfish, sharing = (arm["success"] for arm in found)
     yield first_hand(
         "Slower predators fail alone, and succeed in pairs",
-        "under 0.3 alone, and over 0.45 in a pair that shares; the source has 0.15 and 0.64",
+        "within 30 s, under 0.3 alone and over 0.45 in a pair that shares, apart by more than the "
+        "seeds' luck; the source has 0.15 and 0.64",
         f"{seeds(alone)} and {seeds(sharing)}",
-        alone.mean() < 0.3 and sharing.mean() > 0.45,
+        alone.mean() < 0.3 and sharing.mean() > 0.45 and is_above(sharing, alone),
         ALONE,
+        compared=[alone.mean(), sharing.mean()],
     )
     yield first_hand(
         "A pair succeeds more with a shared reward",
-        "by at least 0.1; the source has 0.64 against 0.27",
+        "by at least 0.1, and beyond the seeds' luck; the source has 0.64 against 0.27",
         f"{seeds(sharing)} against {seeds(selfish)}",
-        sharing.mean() >= selfish.mean() + 0.1,
+        sharing.mean() >= selfish.mean() + 0.1 and is_above(sharing, selfish),
         UNSHARED,
+        compared=[sharing.mean(), selfish.mean()],
         note="Without sharing, a pair either learns to corner the prey or hardly ever catches it, "
-        "by the luck of its seed, so other seeds can give another verdict. Our predators share one "
+        "by the luck of its seed, so three seeds cannot settle this. Our predators share one "
         "network, where the source's each have their own.",
     )
     figure, (ax,) = panels()

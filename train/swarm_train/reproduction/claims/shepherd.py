@@ -8,12 +8,12 @@ from swarm_agents.playing.game import Game
 from swarm_envs.shepherd_v0.params import Params
 from swarm_train.common.plots import COLOURS, band, panels
 from swarm_train.common.statistics import proportion_interval
-from swarm_train.reproduction.claims._measures import Array, listed
+from swarm_train.reproduction.claims._measures import Array
 from swarm_train.reproduction.experiment import Conditions, Control, Findings, Plot, second_hand
 
 HALTED, COLLECTING, DRIVING = range(3)
 
-BLIND = Control("the dog moves at random", policies={"dog": "random"})
+ONE_NEIGHBOUR = Control("each sheep follows only the nearest", {"sheep.neighbours": 1})
 ONE_FLOCK = Control("each sheep follows all the others, whatever n is", {"sheep.neighbours": 1000})
 DRIVES_ONLY = Control("the dog never collects", {"dog.collects": False})
 
@@ -33,10 +33,10 @@ def whole_flock(conditions: Conditions) -> Findings:
     success = np.array([run["success"] for run in runs])
     yield second_hand(
         "The dog always succeeds when each sheep follows all the others (n = N - 1)",
-        f"every episode, for N from {sizes[0]} to {sizes[-1]}",
+        f"every episode, within 8000 ticks, for N from {sizes[0]} to {sizes[-1]}",
         f"{success.sum():.0f} of {success.size}",
         success.all(),
-        BLIND,
+        ONE_NEIGHBOUR,
     )
 
 
@@ -51,7 +51,7 @@ def neighbours(conditions: Conditions) -> Findings:
     episodes = conditions.size(12, 50)
     sizes = conditions.size([50, 75, 100], [50, 75, 100, 125, 150])
     figure, (curves, plane) = panels(2)
-    below, split, above, halfway = [], [], [], []
+    below, split, edge, above = [], [], [], []
     for size in sizes:
         counts = np.array(_counts(size, conditions.full))
         runs = conditions.grid(episodes, {"n_sheep": size}, {"sheep.neighbours": counts})
@@ -60,7 +60,7 @@ def neighbours(conditions: Conditions) -> Findings:
         below.append(rates[small].mean())
         split.append(runs["scattered"][small].mean())
         above.append(rates[counts >= _upper(size)].mean())
-        halfway.append(np.interp(0.5, np.maximum.accumulate(rates), counts, np.nan, np.nan))
+        edge.append(rates[small][-1])
         band(curves, counts, rates, [proportion_interval(row) for row in success], f"N = {size}")
         dots = plane.scatter(np.full(len(counts), size), counts, c=rates, vmin=0, vmax=1)
     flocks = f"N = {', '.join(map(str, sizes))}"
@@ -73,10 +73,9 @@ def neighbours(conditions: Conditions) -> Findings:
     )
     yield second_hand(
         "The transition lies between n = 3 log₂N and 0.53 N",
-        f"success passes a half between them, and is at least 90% from 0.53 N, for {flocks}",
-        f"a half at n = {listed(halfway, 0)}; at least {min(above):.0%} above",
-        all(_lower(size) < n < _upper(size) for size, n in zip(sizes, halfway, strict=True))
-        and min(above) >= 0.9,
+        f"success is under a half at 3 log₂N, and at least 90% from 0.53 N, for {flocks}",
+        f"at most {max(edge):.0%} at the first; at least {min(above):.0%} from the second",
+        max(edge) < 0.5 and min(above) >= 0.9,
         ONE_FLOCK,
     )
     span = range(sizes[0] - 10, sizes[-1] + 11)

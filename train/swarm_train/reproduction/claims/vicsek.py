@@ -26,6 +26,7 @@ ORDERED = 0.8
 _FRAME = 10  # ticks between the points of a time series
 
 UNALIGNED = Control("no alignment", policies={"particle": "independent"})
+ONE_RADIUS = Control("the radius is always 1", {"radius": 1})
 
 
 def noise(conditions: Conditions) -> Findings:
@@ -54,6 +55,7 @@ def noise(conditions: Conditions) -> Findings:
         "; ".join(f"N = {n}: {listed(values)}" for n, values in order.items()),
         all(falls[n].min() > 0 and order[n][0] > 0.7 and order[n][-1] < 0.3 for n in BOXES),
         UNALIGNED,
+        compared=list(order.values()),
     )
     steepest = np.array([falls[n].max() for n in (40, 400, 10_000)])
     yield second_hand(
@@ -63,6 +65,7 @@ def noise(conditions: Conditions) -> Findings:
         listed(steepest),
         steepest.min() > 0.1 and (np.diff(steepest) > 0).all(),
         UNALIGNED,
+        compared=steepest,
     )
     yield second_hand(
         "Order takes the values of Vicsek et al.'s Fig. 2a (read by eye)",
@@ -97,6 +100,7 @@ def density(conditions: Conditions) -> Findings:
         listed(order),
         (np.diff(order) > 0).all(),
         UNALIGNED,
+        compared=order,
     )
     figure, (ax,) = panels()
     line(ax, densities, [run["polarisation"] for run in runs])
@@ -122,12 +126,14 @@ def ordering(conditions: Conditions) -> Findings:
     ticks, cases = conditions.size(2000, 5000), [(1, 0.5), (0.3, 0.5), (1, 4)]
     base, short, noisy = courses = [_course(conditions, ticks, *case) for case in cases]
     quick, slow = _ticks_to_order(base), _ticks_to_order(short)
+    reached = (np.hstack([base, short]) > ORDERED).any(axis=0).mean()
     yield first_hand(
         "A radius of 0.3 orders more slowly than a radius of 1",
         f"both reach φ = {ORDERED}, and the median time is at least twice as long",
-        f"{slow:.0f} ticks against {quick:.0f}",
+        f"{slow:.0f} ticks against {quick:.0f}; {reached:.0%} of episodes get there within {ticks}",
         2 * quick <= slow < np.inf,
-        UNALIGNED,
+        ONE_RADIUS,
+        compared=[base.mean(), short.mean()],
     )
     calm, rough = base[len(base) // 2 :], noisy[len(noisy) // 2 :]
     yield first_hand(
@@ -136,6 +142,7 @@ def ordering(conditions: Conditions) -> Findings:
         f"{rough.mean():.2f} against {calm.mean():.2f}",
         calm.mean() > 0.9 and rough.mean() < calm.mean() - 0.2,
         UNALIGNED,
+        compared=[rough.mean(), calm.mean()],
     )
     steady, unsteady = np.median(calm.std(axis=0)), np.median(rough.std(axis=0))
     yield first_hand(
@@ -144,6 +151,7 @@ def ordering(conditions: Conditions) -> Findings:
         f"{unsteady:.3f} against {steady:.3f}",
         unsteady > 2 * steady,
         UNALIGNED,
+        compared=[unsteady, steady],
     )
     figure, axes = panels(3, size=(3.4, 3))
     for ax, course, (radius, eta) in zip(axes, courses, cases):
