@@ -258,13 +258,13 @@ class WorldParams(BaseParams):
 class ListingParams(WorldParams):
     """Of a model whose observations list the nearest animals."""
 
-    n_shown: int | None = added_param(
-        None,
-        "how many of each team an observation lists; by default, the env's choice",
+    n_shown: int = added_param(
+        0,
+        "how many of each team an observation lists; 0 is the env's choice",
         ge=0,
         le=64,
     )
 
     def shown(self, usual: int) -> int:
         """How many of a team to list, where the env `usual`ly lists so many."""
-        return usual if self.n_shown is None else self.n_shown
+        return self.n_shown or usual

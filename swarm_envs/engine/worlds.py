@@ -178,7 +178,7 @@ class Worlds:
     def observation_stage(self, team: str) -> Stage:
         """Fills `empty_observations` for `team`, from which `sensed` makes the final ones."""
         size, sectors = self._kernel_sizes[team], self.params.sees_sectors(team)
-        n_shown = self.params.shown(-1) if isinstance(self.params, ListingParams) else -1
+        n_shown = self.params.n_shown if isinstance(self.params, ListingParams) else 0
         return schedule.observe(self.model.base, team, self.dim, size, sectors, n_shown), None
 
     def sensed(self, team: str, seen: Floats, which: Indices | None = None) -> Floats:

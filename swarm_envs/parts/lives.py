@@ -131,6 +131,12 @@ def spawn(world: World, parent: Body) -> int:
 
 
 @inlined
+def age(world: World, body: Body) -> int:
+    """The ticks since `body` was born in `world`, or since the episode began."""
+    return world.tick - world.life_records[body.index].born
+
+
+@inlined
 def reconcile(world: World, scratch: Neighbours) -> None:
     """Heed whatever a user's kernel wrote to `alive`, `position` and `velocity`."""
     for body in world.bodies:

@@ -36,7 +36,7 @@ class Observation(Struct):
     place: Int64
     size: Int64
     dim: Int64
-    n_shown: Int64  # the parameter, as a constant; -1 if it is not set
+    n_shown: Int64  # the parameter, as a constant
     east: Vec  # the world's axes, as the observer sees them
     north: Vec
     up: Vec
@@ -61,8 +61,8 @@ def begin(obs: Observation, row: int, size: int, dim: int, n_shown: int, facing:
 
 @inlined
 def shown(obs: Observation, usual: int) -> int:
-    """How many of a team to list, where an env `usual`ly lists so many."""
-    return usual if obs.n_shown < 0 else obs.n_shown
+    """How many of a team to list in `obs`, where the env `usual`ly lists so many."""
+    return obs.n_shown if obs.n_shown else usual
 
 
 @inlined
