@@ -8,6 +8,9 @@ import swarm_agents
 import swarm_train
 from swarm_envs.engine.registry import find_model
 from swarm_train.common.descriptions import described, mean_of, quantity
+from swarm_train.common.page import Picture, Video
+from swarm_train.common.page import page as whole_page
+from swarm_train.common.plots import panels
 from swarm_train.common.statistics import number
 
 SHORT = {"max_cycles": 40}
@@ -102,3 +105,38 @@ def test_a_report_opens_with_its_finding_and_fits_a_phone(folder, browser):
         assert "Hjelm and Wreeby" in page.inner_text("body")
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         assert page.locator("img").first.bounding_box()["width"] == 360 - 32
+
+
+def test_the_video_has_the_winner_wherever_it_is_listed(tmp_path, monkeypatch):
+    filmed = {}
+    monkeypatch.setattr(Video, "of", lambda matchups, *_: filmed.update(matchups) or "a video")
+    listed = [f"random@{count}+evade" for count in (20, 19, 18, 17)]
+    result = swarm_train.bench(
+        "hunt", {"prey": [*listed, "evade"]}, episodes=30, params=SHORT, out=tmp_path
+    )
+    winner = result.as_json()["verdicts"]["prey"]["order"][0]
+    assert winner == "evade" and len(filmed) == 4
+    assert filmed["predator: scripted v prey: evade (best mean)"].specs["prey"] == winner
+
+
+def test_the_clips_pause_and_seek_together_and_have_titles_on_a_phone(folder, browser):
+    with browser.new_context(offline=True, viewport={"width": 360, "height": 740}) as context:
+        page = context.new_page()
+        page.goto((folder / "report.html").as_uri())
+        first, second = page.locator("video[controls]").all()
+        assert first.bounding_box()["width"] == 360 - 32
+        assert "prey: evade" in page.locator(".clips b").last.inner_text()
+        first.focus()
+        page.wait_for_function("[...document.querySelectorAll('video')].every(v => v.duration)")
+        first.evaluate("clip => { clip.pause(); clip.currentTime = 0.75; }")
+        page.wait_for_function(
+            "clip => clip.paused && clip.currentTime == 0.75", arg=second.element_handle()
+        )
+
+
+def test_a_plot_of_one_panel_is_not_blown_up(tmp_path, browser):
+    (path := tmp_path / "a.html").write_bytes(whole_page("A plot", [Picture.of(panels()[0], "")]))
+    with browser.new_context(offline=True, viewport={"width": 1400, "height": 900}) as context:
+        page = context.new_page()
+        page.goto(path.as_uri())
+        assert 400 < page.locator("img").bounding_box()["width"] < 600

@@ -6,7 +6,7 @@ import itertools
 import math
 import subprocess
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +41,7 @@ def encode_video(
     fps = fps or KINDS[kind][0]
     panels = [_Panel(title, episode, size, marks or Marks()) for title, episode in episodes.items()]
     pictures = _pictures(panels, round(fps * (seconds or KINDS[kind][1])))
-    return _mp4(pictures, fps) if kind == "mp4" else _animation(pictures, fps, kind)
+    return _encoded(pictures, fps, kind)
 
 
 def matchup_video(
@@ -56,13 +56,26 @@ def matchup_video(
 ) -> bytes:
     """A short loop for a page: an episode, or its first `ticks`, of each `{title: matchup}`."""
     titled = {matchups.model.id: matchups} if isinstance(matchups, Matchup) else matchups
-    episodes = {}
-    for title, matchup in titled.items():
-        game = matchup.start([episode], seed)
-        frames = VideoCallback(game.worlds, TRAIL_FRAMES * round(seconds * _PAGE_FPS))
-        CallbackGame(game, [frames]).advance(ticks or matchup.params.max_cycles)
-        episodes[title] = frames.episode()
+    episodes = {t: _filmed(matchup, episode, seed, seconds, ticks) for t, matchup in titled.items()}
     return encode_video(episodes, kind, size, seconds, _PAGE_FPS)
+
+
+def matchup_clips(
+    matchups: Iterable[Matchup], episode: int, seed: int, size: int, seconds: float, kind: str
+) -> list[bytes]:
+    """An untitled file for each of `matchups`. They have one length, and keep one clock."""
+    panels = [_Panel("", _filmed(m, episode, seed, seconds), size, Marks()) for m in matchups]
+    times = _times(panels, round(_PAGE_FPS * seconds))
+    return [_encoded(map(panel.at, times), _PAGE_FPS, kind) for panel in panels]
+
+
+def _filmed(
+    matchup: Matchup, episode: int, seed: int, seconds: float, ticks: int | None = None
+) -> Episode:
+    game = matchup.start([episode], seed)
+    frames = VideoCallback(game.worlds, TRAIL_FRAMES * round(seconds * _PAGE_FPS))
+    CallbackGame(game, [frames]).advance(ticks or matchup.params.max_cycles)
+    return frames.episode()
 
 
 class _Panel:
@@ -83,14 +96,24 @@ class _Panel:
         return self._renderer.draw(self._frames[wanted], linger=True)
 
 
-def _pictures(panels: list[_Panel], most: int) -> Iterator[Array]:
-    """uint8[height, width, 3]: one for each frame, or fewer if that would pass `most`."""
+def _times(panels: list[_Panel], most: int) -> list[float]:
+    """The moment of each picture: one for each frame, or fewer if that would pass `most`."""
     longest = max(panels, key=lambda panel: panel.interval * panel.last)
     speed = max(1, math.ceil(longest.last / max(1, most - _END_PICTURES)))
-    for picture in range(math.ceil(longest.last / speed) + _END_PICTURES):
-        tiles = [panel.at(longest.interval * speed * picture) for panel in panels]
+    count = math.ceil(longest.last / speed) + _END_PICTURES
+    return [longest.interval * speed * picture for picture in range(count)]
+
+
+def _pictures(panels: list[_Panel], most: int) -> Iterator[Array]:
+    """At `most` so many uint8[height, width, 3], each with every panel."""
+    for time in _times(panels, most):
+        tiles = [panel.at(time) for panel in panels]
         rows = [tiles[:2], tiles[2:]] if len(tiles) == 4 else [tiles]  # four abreast would be tiny
         yield np.vstack([np.hstack(row) for row in rows])
+
+
+def _encoded(pictures: Iterator[Array], fps: int, kind: str) -> bytes:
+    return _mp4(pictures, fps) if kind == "mp4" else _animation(pictures, fps, kind)
 
 
 def _animation(pictures: Iterator[Array], fps: int, kind: str) -> bytes:

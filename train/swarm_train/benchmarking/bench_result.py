@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from swarm_agents.playing.evaluation import Metrics
+from swarm_agents.playing.matchup import Matchup
 from swarm_envs.engine.model import Metric
 from swarm_train.benchmarking import behaviour, robustness
 from swarm_train.benchmarking.estimates import Row, shown, sum_up
@@ -19,7 +20,7 @@ from swarm_train.benchmarking.headline import headlines, verdicts
 from swarm_train.benchmarking.pairings import BASELINE, Design, Pairing, samples
 from swarm_train.benchmarking.verdict import Verdict
 from swarm_train.common import descriptions
-from swarm_train.common.page import Headline, Part, Picture
+from swarm_train.common.page import Headline, Part, Picture, Video
 from swarm_train.common.result import Result, optional
 from swarm_train.common.statistics import metric_of, number, percentage, with_unit
 from swarm_train.common.tables import as_csv, as_markdown, text_table
@@ -303,21 +304,36 @@ class BenchResult(Result):
             behaviour.explanation(means.columns),
         ]
 
-    def _video(self) -> list[Picture]:
-        """The first episode of a few of the pairings in the grid's first cell."""
-        from swarm_agents.recording.video import matchup_video
-
-        first, *_ = pairings = self.design.pairings
+    def _video(self) -> list[Video]:
+        """The first episode in the grid's first cell: of the first pairing, and of the best."""
+        first = self.design.pairings[0]
         if sum(first.matchups[0].params.population().values()) > _MOST_BODIES:
             return []
-        cell = [p for p in pairings if (p.varied, p.scenario) == (first.varied, first.scenario)]
-        panels = {" v ".join(p.labels.values()): p.matchups[0] for p in cell[:_MOST_PANELS]}
+        orders = {team: verdict.order for team, verdict in self._verdicts.items()}
+        candidates: dict[str, tuple[int, Matchup]] = {}
+        for labels, matchup in self._lineups(first):
+            if all(labels[team] in order for team, order in orders.items()):
+                places = {team: order.index(labels[team]) for team, order in orders.items()}
+                title = " v ".join(
+                    f"{team}: {label}{' (best mean)' if places.get(team) == 0 else ''}"
+                    for team, label in labels.items()
+                )
+                candidates[title] = sum(places.values()), matchup
+        opening, *others = candidates
+        titles = [opening, *sorted(others, key=lambda t: candidates[t][0])][:_MOST_PANELS]
         where = "".join(f", {key}={value}" for key, value in _cell(self.rows[0]).items())
-        teams = " v ".join(first.labels)
-        caption = f"The first episode{where}, from the same start. Titles name the {teams}."
-        if len(panels) < len(pairings):
-            caption += f" It shows the first {len(panels)} of the {len(pairings)} pairings."
-        return [Picture(matchup_video(panels, 0, self.design.seed), caption, "webp")]
+        caption = f"The first episode{where}, from the same start."
+        if len(titles) < len(candidates):
+            caption += f" Of {len(candidates)} pairings, it shows the first and the strongest."
+        return [Video.of({t: candidates[t][1] for t in titles}, caption, self.design.seed)]
+
+    def _lineups(self, like: Pairing) -> Iterator[tuple[dict[str, str], Matchup]]:
+        """The labels and first matchup of each pairing and baseline in the same world as `like`."""
+        for pairing in self.design.pairings:
+            if (pairing.varied, pairing.scenario) == (like.varied, like.scenario):
+                yield pairing.labels, pairing.matchups[0]
+                for team, matchups in pairing.baselines.items():
+                    yield pairing.labels | {team: BASELINE}, matchups[0]
 
 
 def _cell(row: Row) -> dict[str, Any]:

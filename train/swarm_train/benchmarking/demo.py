@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from swarm_agents.recording.video import matchup_video
 from swarm_train.benchmarking.bench_result import BenchResult
 from swarm_train.benchmarking.estimates import Row
-from swarm_train.common.page import Heading, Headline, Part, Picture
+from swarm_train.common.page import Heading, Headline, Part, Picture, Video
 from swarm_train.common.plots import COLOURS, WIDE, panels
 from swarm_train.common.result import optional
 from swarm_train.common.statistics import number, percentage
@@ -30,17 +29,15 @@ def _learning_curve(curve: Sequence[Mapping[str, Any]], scripted: Row) -> Figure
     return figure
 
 
-def _video(result: BenchResult) -> list[Picture]:
+def _video(result: BenchResult) -> list[Video]:
     """Of the episode nearest to both medians: neither side's best."""
     matchups = {
         pairing.labels["predator"]: pairing.matchups[0] for pairing in result.design.pairings
     }
     times = result.episodes.pivot_table("time", "episode", "predator")
     episode = int(np.abs(np.log((times / times.median()).to_numpy())).sum(axis=1).argmin())
-    video = matchup_video(matchups, episode, result.design.seed, size=480, seconds=10)
-    return [
-        Picture(video, f"Episode {episode}, a typical one for both, from the same start.", "webp")
-    ]
+    caption = f"Episode {episode}, a typical one for both, from the same start."
+    return [Video.of(matchups, caption, result.design.seed, episode, seconds=10)]
 
 
 def write_demo(result: BenchResult, curve: Sequence[Mapping[str, Any]], out: Path) -> None:

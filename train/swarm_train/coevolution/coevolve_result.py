@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from swarm_agents.policies.policy import Policy
-from swarm_agents.recording.video import matchup_video
 from swarm_train.coevolution.exploitability import Finding
 from swarm_train.coevolution.league import League, Mixture
 from swarm_train.common import descriptions
-from swarm_train.common.page import Headline, Part, Picture
+from swarm_train.common.page import Headline, Part, Picture, Video
 from swarm_train.common.plots import COLOURS, WIDE, heatmap, literal, panels
 from swarm_train.common.result import Result, optional
 from swarm_train.common.statistics import estimate, number
@@ -207,12 +206,8 @@ class CoevolveResult(Result):
             Picture.of(second, "Each generation against the scripted opponent."),
         ]
 
-    def _videos(self) -> list[Picture]:
+    def _videos(self) -> list[Video]:
         rows, columns = ((self.policies[team][0], best) for team, best in self.favourite.items())
         pairs = {f"{a.spec} v {b.spec}": self.league.matchup(a, b) for a in rows for b in columns}
-        video = matchup_video(pairs, 0, self.seed, size=360, seconds=6)
-        return [
-            Picture(
-                video, "The first episode: the scripted rules, and each side's favourite.", "webp"
-            )
-        ]
+        caption = "The first episode: the scripted rules, and each side's favourite."
+        return [Video.of(pairs, caption, self.seed, seconds=6)]

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,13 +10,18 @@ import jinja2
 import pandas as pd
 from PIL import Image
 
+from swarm_envs.errors import UsageError
 from swarm_envs.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Of a picture's own width. A phone scrolls one that would be less legible, and none is blurred.
-_SMALLEST, _LARGEST = 0.33, 1.3
+    from swarm_agents.playing.matchup import Matchup
+
+# Of a plot's own width. A phone scrolls one that would be less legible, and at the most its
+# lettering is as large as the page's.
+_SMALLEST, _LARGEST = 0.33, 0.72
+_CLIP_WIDTH = 440  # two abreast fill a report
 
 
 class Headline(str):
@@ -32,14 +37,10 @@ class Heading:
 
 @dataclass(frozen=True)
 class Picture:
-    """An image file's `data`, of the `kind` png, gif or webp, with its `caption`.
-
-    A plot also has its `svg`, for slides and papers.
-    """
+    """A plot's PNG `data`, with its `caption`, and its `svg` for slides and papers."""
 
     data: bytes
     caption: str
-    kind: str = "png"
     svg: bytes = b""
 
     @classmethod
@@ -58,10 +59,52 @@ class Picture:
 
     @property
     def uri(self) -> str:
-        return f"data:image/{self.kind};base64,{base64.b64encode(self.data).decode()}"
+        return _uri("image/png", self.data)
 
 
-Part = str | Heading | pd.DataFrame | Picture
+@dataclass(frozen=True)
+class Video:
+    """`{title: file}` of one media `kind`, over a `caption`. They play, pause and seek together.
+
+    The titles are the page's own text, and on a phone each clip has the whole width.
+    """
+
+    clips: Mapping[str, bytes]
+    caption: str
+    kind: str = "video/mp4"
+
+    @classmethod
+    def of(
+        cls,
+        matchups: Mapping[str, "Matchup"],
+        caption: str,
+        seed: int,
+        episode: int = 0,
+        seconds: float = 7,
+    ) -> "Video":
+        """That `episode` of `seed` for each `{title: matchup}`, sped up to fit in `seconds`."""
+        from swarm_agents.recording.video import matchup_clips  # pygame is slow to import
+
+        def filmed(kind: str) -> "Video":
+            ending = kind.partition("/")[2]
+            clips = matchup_clips(matchups.values(), episode, seed, _CLIP_WIDTH, seconds, ending)
+            return cls(dict(zip(matchups, clips)), caption, kind)
+
+        try:
+            return filmed("video/mp4")
+        except (UsageError, OSError):  # there is no ffmpeg that works
+            return filmed("image/webp")
+
+    @property
+    def uris(self) -> dict[str, str]:
+        return {title: _uri(self.kind, clip) for title, clip in self.clips.items()}
+
+
+def _uri(kind: str, data: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
+
+
+Part = str | Heading | pd.DataFrame | Picture | Video
 
 
 def page(title: str, parts: Sequence[Part]) -> bytes:

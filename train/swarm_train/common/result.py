@@ -5,11 +5,14 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 
 from swarm_agents.storage import write_atomically
-from swarm_train.common.page import Heading, Headline, Part, Picture, fragment, page
+from swarm_train.common.page import Heading, Headline, Part, Picture, Video, fragment, page
+
+Drawn = TypeVar("Drawn", Picture, Video)
 
 
 class Result(ABC):
@@ -85,7 +88,7 @@ class Result(ABC):
         return fragment(self.report())
 
 
-def optional(make: Callable[[], list[Picture]], what: str) -> list[Picture | str]:
+def optional(make: Callable[[], Sequence[Drawn]], what: str) -> list[Drawn | str]:
     """The pictures that `make` gives, or else a warning and a line that says why `what` is missing."""
     try:
         return list(make())
