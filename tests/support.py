@@ -161,3 +161,9 @@ def killed(arguments, when):
         finally:
             process.kill()
     assert process.returncode == (1 if sys.platform == "win32" else -signal.SIGKILL)
+
+
+def settled(env, **params):
+    """`small` parameters under which every slot is filled, and nobody is born."""
+    barren = {"room": 1, "prey_fertility": 0, "predator_fertility": 0}
+    return small(env, **(barren if find_model(env).has_births else {}), **params)

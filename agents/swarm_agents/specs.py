@@ -1,7 +1,9 @@
 """Turns a spec, such as `scripted` or `runs/a@2+random`, into a policy."""
 
+import json
 import os
 import re
+import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ from swarm_agents.policies.function import FunctionPolicy
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_agents.policies.mixed import MixedPolicy
 from swarm_agents.policies.policy import Policy
+from swarm_agents.policies.population import read_population
 from swarm_agents.policies.scripted import DEFINED, BaseRule, RulePolicy
 from swarm_agents.rules import rules_for
 from swarm_agents.storage import user_path
@@ -27,7 +30,10 @@ _SHIPPED = {  # each one's file, and the command that makes such a policy
     "tuned": ("{}.json", "tune"),
     "selfish": ("{}.selfish.safetensors", "train"),
     "durve": ("{}.durve.safetensors", "train"),
+    "robust": ("{}.robust.safetensors", "train"),
+    "veteran": ("{}.veteran.safetensors", "train"),
 }
+BEST, BEST_NAMES = "best", files.SHIPPED / "best.json"
 _FIRST_SHIPPED = "pretrained", "tuned"  # a later name gives way to a folder that a user so named
 #: Policies that are found by playing, which the layer above adds: each is made from a model and a team.
 SEARCHED: dict[str, Callable[[Model, str], Policy]] = {}
@@ -38,9 +44,9 @@ def load(env: str | Model, team: str, spec: Any = "scripted", **params: Any) -> 
 
     A parameter takes one value, or a list with one for each agent.
 
-    `spec` is a rule or its name, `tuned`, `pretrained`, `champion`, `blind`, a policy file or run folder,
-    `module:attribute`, a mixed team such as `pretrained@5+scripted`, a function of observations,
-    an object with SB3's `predict`, or the result of `train` or `tune`.
+    `spec` is a rule or its name, `tuned`, `pretrained`, `champion`, `best`, `blind`, a policy file
+    or run folder, `module:attribute`, a mixed team such as `pretrained@5+scripted`, a function of
+    observations, an object with SB3's `predict`, or the result of `train`, `tune` or `evolve`.
     """
     return load_all(env, team, [spec], params)[0]
 
@@ -57,6 +63,23 @@ def load_all(
                 f"parameter of {team}={','.join(p.spec for p in policies)}:", name, loader.known
             )
     return policies
+
+
+def best_name(model: Model, team: str) -> str:
+    """The name of the strongest policy that comes with `team` of `model`."""
+    names = json.loads(BEST_NAMES.read_text("utf-8"))["names"].get(model.base.id, {})
+    if team not in names:
+        raise UsageError(
+            f"No {BEST} policy comes with {model.id} {team}. Make one with swarm train."
+        )
+    return str(names[team])
+
+
+def shipped_names(model: Model, team: str) -> list[str]:
+    """Of the tuned and trained policies that come with `team` of `model`, and then `best`."""
+    folder = files.SHIPPED / model.base.id
+    names = [name for name, (file, _) in _SHIPPED.items() if (folder / file.format(team)).exists()]
+    return [*names, BEST] if names else []
 
 
 def is_path(text: str) -> bool:
@@ -92,6 +115,10 @@ class _Loader:
         word = spec.strip().lower()
         if word in self.rules:
             return self._from_rule(word, self.rules[word], {})
+        if word == BEST and not is_path(spec):
+            policy = self.load(best_name(self.model, self.team))
+            policy.spec = BEST
+            return policy
         if word in _FIRST_SHIPPED or (word in _SHIPPED and not is_path(spec)):
             return self._shipped(word)
         if word in SEARCHED and not is_path(spec):
@@ -113,7 +140,7 @@ class _Loader:
             return MixedPolicy(spec, [self._part(part) for part in split_specs(spec, "+")])
         if re.search(r"[/\\.]", spec):
             raise UsageError(f"There is no policy file or run folder {spec}.")
-        shipped = [name for name in _SHIPPED if name in _FIRST_SHIPPED or self._file(name).exists()]
+        shipped = dict.fromkeys([*_FIRST_SHIPPED, *shipped_names(self.model, self.team)])
         raise unknown(
             f"{self.model.name} {self.team} policy", spec, [*self.rules, *SEARCHED, *shipped]
         )
@@ -131,12 +158,23 @@ class _Loader:
         return self._from_path(word, path)
 
     def _from_path(self, spec: str, path: Path) -> Policy:
+        if (evolved := path / files.POPULATION.format(self.team)).is_file():
+            path = evolved
         path = files.policy_in(path) if path.is_dir() else path
+        if f'"{files.POPULATION_KEY}"'.encode() in files.read(path)[:200]:
+            return read_population(self.model, self.team, spec, files.read(path), self._player)
         if path.suffix.lower() != ".json":
             return LearnedPolicy(self.model, self.team, spec, files.read(path))
         tuned = files.decode_tuned(files.read(path), path)
         tuned.require_for(spec, self.model, self.team)
         return self._from_rule(spec, self._rule_of(tuned, path), tuned.params)
+
+    def _player(self, spec: str, content: bytes) -> Policy:
+        """A policy whose file was kept inside another."""
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            path = Path(folder, "player.json" if content.startswith(b"{") else "player")
+            path.write_bytes(content)
+            return self._from_path(spec, path)
 
     def _rule_of(self, tuned: files.Tuned, path: Path) -> BaseRule:
         """A file never has a module imported, so a user's rule must be defined already."""
@@ -187,6 +225,8 @@ class _Loader:
             return thing
         if callable(thing) or hasattr(thing, "predict"):
             return FunctionPolicy(self.model, self.team, spec, thing)
+        if self.team in getattr(thing, "populations", ()):  # the result of `evolve`
+            return self.load(thing.populations[self.team][0])
         if hasattr(thing, "policy"):  # the result of `train` or `tune`
             return self.load(thing.policy)
         raise UsageError(

@@ -2,6 +2,7 @@
 
 import functools
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -59,9 +60,18 @@ class Individuals:
             for team, functions in changes.remove.items()
             for function in functions
         ]
+        self._inherited: dict[tuple[str, str, int], tuple[slice, Callable[[Indices], Any]]] = {}
         self._doomed = np.zeros(memory["bodies"].shape, bool)
         if self._speeds or self._removals:
             self._amend = Program(memory, [(_AMEND, self._doomed), *plain(*schedule.refile)])
+
+    def inherit(
+        self, team: str, trait: str, agents: slice, values: Callable[[Indices], NDArray[Any]]
+    ) -> None:
+        """From now on, these `agents` of `team` are born with `values(worlds)` of their `trait`."""
+        self._inherited[team, trait, agents.start] = agents, values
+        starting = np.flatnonzero(self._memory["tick"] == 0)
+        self._memory[ADDED]["traits"][team][trait][starting, agents] = values(starting)
 
     def start(self, which: Indices) -> None:
         """At tick 0 of the worlds `which`."""
@@ -103,8 +113,11 @@ class Individuals:
         """A newborn takes its own place in a draw for its whole team."""
         if not born.any():
             return
+        inherited = {key[:2]: agents for key, (agents, _) in self._inherited.items()}
         for team, trait, hook in self._draws:
             kept = self._memory[ADDED]["traits"][team][trait]
+            if inherited.get((team, trait)) == slice(0, kept.shape[1]):
+                continue
             newborn = born[:, self._teams[team]]
             if not callable(hook.function):
                 kept[which] = np.where(newborn, _for_team(hook, kept.shape[1], ()), kept[which])
@@ -115,6 +128,11 @@ class Individuals:
                 key = stream, int(world["tick"]), int(world["episode"]), int(world["seed"])
                 drawn = hook.audit(lambda _: _for_team(hook, kept.shape[1], key), [EVERY_ROW])  # noqa: B023
                 np.copyto(kept[which[row]], drawn, where=newborn[row])
+        for (team, trait, _), (agents, values) in self._inherited.items():
+            kept = self._memory[ADDED]["traits"][team][trait][:, agents]
+            kept[which] = np.where(
+                born[:, self._teams[team]][:, agents], values(which), kept[which]
+            )
 
     def _set_speeds(self, which: Indices) -> None:
         if self._speeds:

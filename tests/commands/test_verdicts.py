@@ -14,8 +14,8 @@ from swarm_agents.playing import blind
 from swarm_agents.playing.evaluation import VALIDATION_EPISODES
 from swarm_envs.engine.registry import BUILT_IN, find_model
 from swarm_train.benchmarking import charts, robustness
-from swarm_train.benchmarking.verdict import Contender, Verdict
 from swarm_train.common import statistics
+from swarm_train.common.verdict import Contender, Verdict
 from training import tiny
 
 SHORT = {"max_cycles": 20}

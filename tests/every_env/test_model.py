@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import swarm_agents
-from support import batch, every_env, random_actions, read, small, still, unit
+from support import batch, every_env, random_actions, read, settled, small, still, unit
 from swarm_envs.engine.program import Program, plain
 from swarm_envs.engine.registry import find_model, team_names
 from swarm_envs.engine.schedule import schedule
@@ -67,7 +67,7 @@ def test_placing_nobody_changes_nothing(env):
 def test_a_given_velocity_is_the_way_that_an_animal_goes(env):
     quiet = {"n_passive": 0, "n_dancers": 1} if env == "moshpit_v0" else {}
     quiet |= {name: 0 for name in find_model(env).params.model_fields if name.endswith("noise")}
-    worlds = batch(env, **small(env, **quiet))
+    worlds = batch(env, **settled(env, **quiet))
     way = unit([-3, 4, 12][: worlds.dim])
     bodies = worlds.memory["bodies"][0]
     bodies["velocity"][:, : worlds.dim], bodies["facing"][:, : worlds.dim] = 2 * way, way

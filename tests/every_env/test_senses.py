@@ -103,7 +103,10 @@ def test_everyone_on_one_spot(env, at_rest):
 
 @every_team
 def test_observation_size_does_not_depend_on_the_population(env, team):
-    fields, sizes = find_model(env).params.model_fields, batch(env).counts.values()
+    fields, sizes = (
+        find_model(env).params.model_fields,
+        batch(env, **{"room": 1} if env == "ecosystem_v0" else {}).counts.values(),
+    )
     counts = [name for name, f in fields.items() if name.startswith("n_") and f.default in sizes]
     few, many = (swarm_envs.make_batch(env, **dict.fromkeys(counts, n)) for n in (4, 30))
     assert few.counts != many.counts
@@ -136,6 +139,8 @@ def test_nobody_out_of_range_changes_an_observation(env, team):
 
 @every_env
 def test_permuting_agents_permutes_rewards(env):
+    if find_model(env).has_births:
+        pytest.skip("its animals take turns by slot")
     params, rng = small(env, shaping=1, max_cycles=300), np.random.default_rng(0)
     if "n_informed" in find_model(env).params.model_fields:  # a role that goes by index
         params["n_informed"] = 12

@@ -14,6 +14,7 @@ from support import (
     random_actions,
     read,
     scripted_actions,
+    settled,
     small,
 )
 from swarm_agents.playing.gymnasium_env import SingleAgentEnv
@@ -119,7 +120,7 @@ def test_an_ending_on_the_last_tick_terminates(env):
 @every_env
 @pytest.mark.parametrize("fixed_roster", [False, True])
 def test_the_dead_leave_unless_the_roster_is_fixed(env, fixed_roster):
-    game = started(env, fixed_roster=fixed_roster)
+    game = started(env, fixed_roster=fixed_roster, **settled(env))
     everyone, actions = list(game.agents), scripted_actions(game)
     place(game.worlds, alive=np.arange(len(read(game.worlds, "position"))) != 0)
     first = game.step(actions)
@@ -163,7 +164,7 @@ def test_left_is_left(env, team):
     """On a line, where there is no left, forward is forward."""
     velocities = []
     for sign in (1, -1):
-        worlds = batch(env, 8, **small(env))
+        worlds = batch(env, 8, **settled(env))
         axis = min(worlds.dim - 1, 1)
         sides = np.array([frames(worlds, world)[:, axis] for world in range(8)])
         action = sign * np.eye(worlds.dim)[axis]

@@ -50,15 +50,15 @@ def test_a_variant_is_its_base_with_the_changes(env):
         np.random.default_rng(0),
     )
     for tick in (1, 2, 3, 4, 1):
-        actions = random_actions(base, rng)
+        actions, alive = random_actions(base, rng), base.living(team)
         got, plain = ours.step(actions), base.step(actions)
-        cost = (actions[team] ** 2).sum(axis=-1)
+        cost = (actions[team] ** 2).sum(axis=-1) * alive * plain.alive[team]
         np.testing.assert_allclose(got.rewards[team], plain.rewards[team] + cost, atol=1e-5)
         np.testing.assert_array_equal(
             got.observations[team][..., :-1], plain.observations[team][..., dropped:]
         )
-        np.testing.assert_allclose(got.observations[team][..., -1], tick % 4 / 100)
-        np.testing.assert_allclose(got.final_observations[team][..., -1], tick / 100)
+        np.testing.assert_allclose(got.observations[team][base.living(team), -1], tick % 4 / 100)
+        np.testing.assert_allclose(got.final_observations[team][plain.alive[team], -1], tick / 100)
         assert got.metrics == {w: {**found, "ticks": 2.5} for w, found in plain.metrics.items()}
     assert ours.observation_space(team).contains(got.observations[team][0, 0])
 

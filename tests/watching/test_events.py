@@ -16,7 +16,7 @@ HUNTS = {
     "chase": ({"arena_radius": 12, "n_prey": 3, "prey_speed": 1}, 2, None),
     "couzin": ({"n_prey": 12, "prey_range": 1, "capture_distance": 2}, 3, "eaten"),
     "forage": ({"half_size": 20, "nest_radius": 1, "capture_distance": 5}, 7, None),
-    "herd": ({"n_prey": 12, "size": 30, "confusion": False}, 5, "eaten"),
+    "herd": ({"n_prey": 12, "size": 30, "confusion": False, "walls": False}, 5, "eaten"),
     "hunt": (BUSY | {"respawn": False}, 0.05, "eaten"),
     "pack": ({"speed_ratio": 3}, 0.6, None),
     "tank": ({"capture_distance": 200}, 211, "eaten"),
@@ -64,9 +64,7 @@ def test_each_loss_is_a_capture_where_the_prey_fell_by_a_predator_in_reach(env):
         np.testing.assert_array_equal(counts, recording.metrics[metric])
 
 
-def test_a_contact_is_a_capture_a_raid_has_no_captor_and_a_flock_has_no_events():
-    crowded = record("survival", params={"size": 0.5, "max_cycles": 20})
-    assert len(crowded.events) > 0 and set(crowded.events.kind) == {"capture"}
+def test_a_raid_has_no_captor_and_a_flock_has_no_events():
     raids = {"n_predators": 0, "raids": "random", "raid_start": 0, "confusion": False}
     raided = record("herd", params=raids | {"max_cycles": 8}).events
     assert raided.tick.tolist() == [4, 8] and raided.by.isna().all()

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from swarm_train.benchmarking.bench import bench as bench
     from swarm_train.benchmarking.bench import sweep as sweep
     from swarm_train.coevolution.coevolve import coevolve as coevolve
+    from swarm_train.evolution.evolve import evolve as evolve
     from swarm_train.reproduction.reproduce import reproduce as reproduce
     from swarm_train.tracks.fitting.fit import fit as fit
     from swarm_train.tracks.quizzing.quiz import quiz as quiz
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "bench": "benchmarking.bench",
     "coevolve": "coevolution.coevolve",
+    "evolve": "evolution.evolve",
     "export": "training.export",
     "fit": "tracks.fitting.fit",
     "make_vec_env": "training.vec_env",

@@ -33,6 +33,8 @@ class Game:
     def advance(self, ticks: int) -> None:
         """Play so many ticks in every world, or to the end of its episode."""
         if not self._interval:
+            for controller in self.controllers:
+                controller.decide()
             self.worlds.play(self._program, ticks)
             return
         while ticks > 0 and not (finished := self.worlds.finished()).all():

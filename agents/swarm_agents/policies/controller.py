@@ -1,6 +1,7 @@
 """A controller: a policy at work on some agents, in every world of a batch."""
 
-from collections.abc import Callable, Hashable
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,6 +101,8 @@ class Controller:
     stages: list[Stage]  # run before each tick, to set the agents' actions
     interval: int | None = None  # ticks between calls of `decide`, if Python has a part
     decide: Callable[[], None] = lambda: None
+    #: `assign(which, {name: [world, agent]})` gives agents values of their own in the worlds `which`.
+    assign: Callable[[Indices, Mapping[str, NDArray[Any]]], None] = lambda *_: None
 
 
 @inlined
@@ -140,17 +143,17 @@ _SEND = Phase(World, _send, ENGINE)
 class Holder(Controller):
     """Repeats the actions that Python last gave it."""
 
-    def __init__(self, group: Group, key: Hashable) -> None:
+    def __init__(self, group: Group, key: Hashable, kind: type[_Sender] | None = None) -> None:
         worlds = group.worlds
         sent = worlds.signals(group.team)[:, group.members]
         self._signals = None
         if sent.size:
-            state = group.state(key, _Sender, added=np.dtype((np.float32, sent.shape[1:])))
+            state = group.state(key, kind or _Sender, added=np.dtype((np.float32, sent.shape[1:])))
             self._signals = state[ADDED]
             state["signals_to"] = sent.ctypes.data - address(worlds.memory)
             state["signal_bytes"] = sent[0].nbytes
         else:
-            state = group.state(key)
+            state = group.state(key, kind or RuleState)
         super().__init__(state, [(HOLD, state), (_SEND, state)] if sent.size else [(HOLD, state)])
         self._ticks = worlds.memory["tick"]
         self._moves = state["memory"]["action"][..., : worlds.dim]
@@ -162,6 +165,60 @@ class Holder(Controller):
         self.state["tick"][which] = self._ticks[which]
         if self._signals is not None:
             self._signals[which] = clipped[..., dim:]
+
+
+class _Choice(AgentMemory):
+    player: int
+
+
+class _Picking(_Sender):
+    memory: Span[_Choice]
+    turn: int  # the player whose actions are now in the bodies
+    players: int
+
+
+@inlined
+def _pick(world: World, data: int, scratch: Neighbours, part: int, parts: int) -> None:
+    state = at(_Picking, data)
+    sent, each = address_of(world) + state.signals_to, state.signal_bytes // len(state.memory)
+    for agent in range(0 if state.resting else len(state.memory)):
+        if state.memory[agent].player == state.turn:
+            state.memory[agent].action = world.bodies[state.first + agent].action
+            copy(data + state.added_at + agent * each, sent + agent * each, each)
+        clear(sent + agent * each, each)  # which is what a compiled rule sends
+    state.turn = (state.turn + 1) % state.players
+    state.tick = world.tick
+
+
+_PICK = Phase(World, _pick, ENGINE)
+
+
+class Picker(Holder):
+    """Each of `players` chooses for the whole `group`, and each agent follows the one assigned to it."""
+
+    def __init__(self, group: Group, key: Hashable, players: Sequence[list[Controller]]) -> None:
+        super().__init__(group, key, _Picking)
+        state = self.state
+        state["players"] = len(players)
+        controllers = [controller for own in players for controller in own]
+        choosing = (
+            stage
+            for own in players
+            for stage in (*(stage for one in own for stage in one.stages), (_PICK, state))
+        )
+
+        def decide() -> None:
+            for controller in controllers:
+                controller.state["resting"] = state["resting"]
+                controller.decide()
+
+        def assign(which: Indices, values: Mapping[str, NDArray[Any]]) -> None:
+            (state["memory"]["player"][which],) = values.values()
+
+        self.stages = [*choosing, *self.stages]
+        self.interval = math.gcd(*(controller.interval or 0 for controller in controllers))
+        self.decide = decide
+        self.assign = assign
 
 
 #: `choose(which, starting)`: float32[world, agent, size] for the worlds `which`. The agents that

@@ -21,6 +21,8 @@ from swarm_envs.version import __version__
 FORMAT = 3  # the newest that can be read; a file states the oldest that can hold it
 MAX_BYTES = 64_000_000
 BEST, TUNED = "best.safetensors", "tuned.json"  # what a run folder stands for
+POPULATION = "{}.population.safetensors"  # of a team
+POPULATION_KEY = "swarm_population"
 SHIPPED = Path(__file__).parents[1] / "shipped"
 _KEY = "swarm_policy"
 
@@ -105,6 +107,13 @@ class Tuned(_Record):
         return super().text(indent) + "\n"
 
 
+class Population(_Record):
+    """A population file's metadata. Its tensors are genomes, and a file for each of the `players`."""
+
+    players: list[str]
+    interval: int = Field(ge=1, le=10**9)
+
+
 def env_keys(model: Model) -> dict[str, Any]:
     """The keys by which a stored policy names `model`."""
     return {"env": model.id, "base": None if model.base is model else model.base.id}
@@ -159,6 +168,11 @@ def decode_policy(content: bytes, name: object) -> tuple[About, Network]:
     except ValueError as error:
         raise UsageError(f"{name} is damaged: {error}.") from None
     return about, network
+
+
+def decode_population(content: bytes, name: object) -> tuple[Population, dict[str, NDArray[Any]]]:
+    tensors, text = unpack(content, POPULATION_KEY, name)
+    return _parse(Population, text, name), tensors
 
 
 def decode_tuned(content: bytes, name: object) -> Tuned:

@@ -31,6 +31,8 @@ class LearnedPolicy(Policy):
     Gaussians, from which it samples.
     """
 
+    trained = True
+
     def __init__(self, model: Model, team: str, spec: str, content: bytes) -> None:
         super().__init__(model, team, spec)
         self.about, self.network = files.decode_policy(content, spec)
@@ -41,6 +43,9 @@ class LearnedPolicy(Policy):
     @property
     def signature(self) -> Hashable:
         return self.digest
+
+    def content(self) -> bytes:
+        return files.encode_policy(self.about, self.network)
 
     def require_fit(self, model: Model, params: WorldParams) -> None:
         """Refuse worlds of `model` with `params` whose observations or actions are others."""

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, overload
 
 import numpy as np
@@ -12,7 +12,7 @@ from pydantic import create_model
 from swarm_agents.policies.controller import Controller, Group, held_controller
 from swarm_agents.policies.function import RowAudit, as_actions
 from swarm_agents.policies.randomness import Keys, RowGenerator
-from swarm_agents.policies.scripted import BaseRule, RulePolicy
+from swarm_agents.policies.scripted import BaseRule, RulePolicy, as_declared
 from swarm_envs.audit import EVERY_ROW
 from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.params import BaseParams, param
@@ -22,10 +22,12 @@ from swarm_envs.errors import Named, UsageError, call_users, whole_number
 from swarm_envs.jit.fingerprint import fingerprint
 
 Bounds = Mapping[str, tuple[float, float]]
+Values = Mapping[str, NDArray[Any]]  # of the parameters in which agents differ, as [world, agent]
 
 _INPUTS = "seen", "memory", "rng"
 _KINDS = {kind.__name__: kind for kind in (bool, int, float, str)}
 _MOST_MEMORY = 10_000
+_MOST_CALLS, _TRIED_ROWS = 16, 5
 
 
 @overload
@@ -103,15 +105,24 @@ class NumpyRule(BaseRule):
         columns = dict(zip((f.name for f in worlds.fields[team]), map(slice, edges, edges[1:])))
         what = f"The rule {self.name}"
         audit = RowAudit(what, "Keep state only in memory, and draw only from rng.")
-        each = [tuple(params) for params in policy.params_of(group)]
-        distinct = {values: number for number, values in enumerate(dict.fromkeys(each))}
-        kinds = np.broadcast_to([distinct[values] for values in each], len(group.agents))
+        each = policy.params_of(group)
+        shape = worlds.n_worlds, len(group.agents)
+        differing = {  # [world, agent]
+            name: np.tile([params[name] for params in each], (worlds.n_worlds, 1))
+            for name, value in each[0]
+            if any(params[name] != value for params in each)
+        }
+
+        def assign(which: Indices, values: Mapping[str, NDArray[Any]]) -> None:
+            for name, own in values.items():
+                own = as_declared(each[0], name, own)
+                differing.setdefault(name, np.zeros(shape, own.dtype))[which] = own
 
         def call(seen: Floats, memory: NDArray[np.float64], keys: Keys, values: Any) -> Floats:
             fields = {name: seen[:, run] for name, run in columns.items()}
             named = Named(f"{worlds.model.name} {team} field", fields)
             inputs = dict(zip(_INPUTS, (named, memory, RowGenerator(keys))))
-            answer = call_users(what, self.function, *map(inputs.get, self._inputs), **dict(values))
+            answer = call_users(what, self.function, *map(inputs.get, self._inputs), **values)
             if not np.isfinite(memory).all():
                 raise UsageError(f"{what} must keep its memory finite.")
             return as_actions(answer, len(seen), layout, f"{team} from the rule {self.name}")
@@ -124,25 +135,45 @@ class NumpyRule(BaseRule):
 
             def ask(part: slice) -> Floats:
                 memory = before[part].copy()
-                actions = call(seen[rows][part], memory, keys[rows][part], values)
+                own = {n: v[part] if np.ndim(v) else v for n, v in values.items()}
+                actions = call(seen[rows][part], memory, keys[rows][part], own)
                 if part == EVERY_ROW:
                     kept[rows] = memory
                 return actions
 
             return audit.of_rows(ask, rows)
 
+        def takes_columns(
+            seen: Floats, kept: NDArray[Any], keys: Keys, rows: Flags, own: Values
+        ) -> bool:
+            """Whether some of the `rows` act alike given their `own` values as columns, or one by one."""
+            sample = rows & (rows.cumsum().reshape(rows.shape) <= _TRIED_ROWS)
+            answers = np.zeros((2, *rows.shape, layout.size))
+            try:
+                for found, calls in zip(answers, (_columns(sample, own), _alike(sample, own))):
+                    for at, values in calls:
+                        found[at] = call(seen[at], kept[at], keys[at], dict(each[0]) | values)
+            except UsageError:
+                return False
+            return bool(np.allclose(*answers, atol=1e-5))
+
         def choose(which: Indices, starting: Flags) -> Floats:
             alive = worlds.living(team)[which, members]
             actions = np.zeros((*alive.shape, layout.size), np.float32)
             kept = memories[which] * (alive & ~starting)[..., None]
             seen, keys = worlds.observe(team, which)[:, members], group.keys(which)
-            for values, kind in distinct.items():  # so a parameter is always one number
-                if (rows := alive & (kinds == kind)).any():
-                    actions[rows] = answer(seen, kept, keys, rows, values)
+            own = {name: values[which] for name, values in differing.items()}
+            by_column = len(_kinds(alive, own)) > _MOST_CALLS and takes_columns(
+                seen, kept, keys, alive, own
+            )
+            for rows, values in _columns(alive, own) if by_column else _alike(alive, own):
+                actions[rows] = answer(seen, kept, keys, rows, dict(each[0]) | values)
             memories[which] = kept
             return actions
 
-        return held_controller(group, policy.key, self.interval, choose)
+        held = held_controller(group, policy.key, self.interval, choose)
+        held.assign = assign
+        return held
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self.function(*args, **kwargs)
@@ -152,3 +183,20 @@ class NumpyRule(BaseRule):
 
     def __repr__(self) -> str:
         return f"<NumPy rule {self.name}>"
+
+
+def _kinds(rows: Flags, own: Values) -> set[tuple[Any, ...]]:
+    """The sets of their `own` values that occur among the `rows`[world, agent]."""
+    return set(zip(*(values[rows].tolist() for values in own.values()))) if own else {()}
+
+
+def _alike(rows: Flags, own: Values) -> Iterator[tuple[Flags, dict[str, Any]]]:
+    """Each of the `_kinds`: its rows, and its values as plain numbers."""
+    for kind in sorted(_kinds(rows, own)) if rows.any() else ():
+        same = [values == value for values, value in zip(own.values(), kind)]
+        yield np.all([rows, *same], axis=0), dict(zip(own, kind))
+
+
+def _columns(rows: Flags, own: Values) -> Iterator[tuple[Flags, dict[str, Any]]]:
+    """All the `rows` at once, with each of their `own` values as [row, 1]. It spares a call each."""
+    yield rows, {name: values[rows][:, None] for name, values in own.items()}

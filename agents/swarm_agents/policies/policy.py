@@ -24,6 +24,8 @@ class Policy(ABC):
     What it remembers is kept in the env, so one policy can play in many.
     """
 
+    trained = False  # a seeded search made it, so another seed would give another
+
     def __init__(self, model: Model, team: str, spec: str) -> None:
         model.team_index(team)
         self.model, self.team, self.spec = model, team, spec
@@ -46,6 +48,10 @@ class Policy(ABC):
     @abstractmethod
     def controllers(self, group: Group) -> list[Controller]:
         """Take control of `group`, which has at least one agent."""
+
+    def content(self) -> bytes:
+        """What a file of it holds."""
+        raise UsageError(f"The policy {self.spec} cannot be stored as data.")
 
     def rule_params(self) -> dict[str, Any]:
         """The parameters of its rule, if it has one."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, get_origin
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swarm_agents.policies import files
 from swarm_agents.policies.controller import Controller, Group, RuleState
@@ -17,6 +18,7 @@ from swarm_envs.engine.bodies import ADDED
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import BaseParams
 from swarm_envs.engine.phase import Phase
+from swarm_envs.engine.program import Indices
 from swarm_envs.engine.registry import calling_module
 from swarm_envs.engine.writes import require_onlooker
 from swarm_envs.errors import UsageError, unknown
@@ -124,7 +126,8 @@ class Rule(BaseRule):
             _fill_copies(state, each)
         model, plan = group.worlds.model.base, self.plan or _no_plan
         phases = _phases(model, group.team, self.state, self.decide, plan, len(each) > 1)
-        return Controller(state, [(phase, state) for phase in phases])
+        assign = functools.partial(_assign, state, each)
+        return Controller(state, [(phase, state) for phase in phases], assign=assign)
 
 
 class RulePolicy(Policy):
@@ -195,6 +198,9 @@ class RulePolicy(Policy):
             tuning=dict(tuning),
         )
 
+    def content(self) -> bytes:
+        return self.as_tuned({}).text().encode()
+
     def controllers(self, group: Group) -> list[Controller]:
         return [self.rule.controller(self, group)]
 
@@ -226,6 +232,27 @@ def _fill_copies(state: Memory, each: Sequence[BaseParams]) -> None:
     copies["memory"] = state["_memory"][:, None]
     first = state["added_at"][0]
     copies["memory"]["offset"] -= first + copies.itemsize * np.arange(len(each), dtype=np.int32)
+
+
+def _assign(
+    state: Memory, each: Sequence[BaseParams], which: Indices, values: Mapping[str, NDArray[Any]]
+) -> None:
+    """Give the agents in the worlds `which` these `values`[world, agent] of their parameters."""
+    stored = state[ADDED]["params"] if len(each) > 1 else state["params"][:, None]
+    values = {name: as_declared(each[0], name, own) for name, own in values.items()}
+    if set(stored.dtype.names) <= set(type(each[0]).model_fields):
+        for name, own in values.items():
+            stored[name][which] = own
+        return
+    for row, agent in np.ndindex(len(which), len(each)):  # some fields follow from others
+        changes = {name: own[row, agent].item() for name, own in values.items()}
+        stored[which[row], agent] = each[agent].model_copy(update=changes).kernel_values()
+
+
+def as_declared(params: BaseParams, name: str, values: NDArray[Any]) -> NDArray[Any]:
+    """`values` for the parameter `name` of `params`, rounded if that is a whole number."""
+    is_whole = type(params).model_fields[name].annotation is int
+    return np.rint(values).astype(np.int64) if is_whole else values
 
 
 def _own_copy(kind: type[RuleState]) -> Callable[[Any, int], Any]:

@@ -18,12 +18,12 @@ from swarm_train.benchmarking import behaviour, robustness
 from swarm_train.benchmarking.estimates import Row, shown, sum_up
 from swarm_train.benchmarking.headline import headlines, verdicts
 from swarm_train.benchmarking.pairings import BASELINE, Design, Pairing, samples
-from swarm_train.benchmarking.verdict import Verdict
 from swarm_train.common import descriptions
 from swarm_train.common.page import Headline, Part, Picture, Video
 from swarm_train.common.result import Result, optional
 from swarm_train.common.statistics import metric_of, number, percentage, with_unit
 from swarm_train.common.tables import as_csv, as_markdown, text_table
+from swarm_train.common.verdict import Verdict
 
 _MOST_PANELS, _MOST_BODIES = 4, 5000  # in the report's video
 
@@ -266,7 +266,8 @@ class BenchResult(Result):
         pairings = self._shown
         players = [(n, p.matchups[0].policies[t]) for p in pairings for t, n in p.labels.items()]
         players += [(BASELINE, m[0].policies[t]) for p in pairings for t, m in p.baselines.items()]
-        return [descriptions.policy_table(players, pairings[0].varied)]
+        who = descriptions.policy_table(players, pairings[0].varied)
+        return [*descriptions.changes(self.design.model), who]
 
     def _setting(self) -> str:
         design = self.design

@@ -8,10 +8,10 @@ from swarm_agents.playing.evaluation import Metrics
 from swarm_agents.playing.matchup import Matchup
 from swarm_envs.engine.model import Model
 from swarm_train.benchmarking.pairings import BASELINE, Design, Pairing, identity, samples
-from swarm_train.benchmarking.verdict import Contender, Verdict
 from swarm_train.common.descriptions import cut_off_note, listed, mean_of, quantity, with_limit
 from swarm_train.common.scoring import sign
 from swarm_train.common.statistics import mean_share_ended, metric_of
+from swarm_train.common.verdict import Contender, Verdict
 
 Played = Mapping[str, Metrics]
 MOST_NAMED = 4

@@ -15,7 +15,6 @@ import numpy as np
 from swarm_agents.playing.blind import BLIND, BlindPolicy
 from swarm_agents.playing.evaluation import Metrics
 from swarm_agents.playing.matchup import Matchup, contenders
-from swarm_agents.policies.learned import LearnedPolicy
 from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.scripted import RulePolicy
 from swarm_agents.rules import rules_for
@@ -203,9 +202,10 @@ def _labelled(entries: Sequence[Entry], policies: Sequence[Policy]) -> dict[str,
 
 def _seeds(spec: Any, policy: Policy) -> list[Policy]:
     """A run of several seeds is judged by all of them, not by its luckiest."""
-    if not isinstance(policy, LearnedPolicy):
+    if not policy.trained:
         return [policy]
     runs = [run.policy for run in getattr(spec, "seeds", ())]
+    runs += getattr(spec, "populations", {}).get(policy.team, [])
     if isinstance(spec, str | os.PathLike) and is_path(policy.spec):
         runs = sorted(user_path(policy.spec).glob("seed-*"))
         # `pretrained` means the shipped policy, even beside a folder of that name.

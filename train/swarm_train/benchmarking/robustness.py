@@ -6,8 +6,8 @@ from typing import Any
 
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
-from swarm_train.benchmarking.verdict import Verdict
 from swarm_train.common.descriptions import listed
+from swarm_train.common.verdict import Verdict
 
 _FINER = 4
 _DELAY_SECONDS = 0.5

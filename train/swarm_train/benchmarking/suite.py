@@ -17,12 +17,12 @@ from swarm_train.benchmarking.bench_result import BenchResult
 from swarm_train.benchmarking.estimates import Row, difference, estimates, shown
 from swarm_train.benchmarking.headline import MOST_NAMED
 from swarm_train.benchmarking.pairings import BASELINE, Pairing, Scenario, pair_up, samples
-from swarm_train.benchmarking.verdict import Contender, Verdict
 from swarm_train.common.arguments import Entry
 from swarm_train.common.descriptions import listed, policy_table
 from swarm_train.common.page import Headline, Part, Picture
 from swarm_train.common.statistics import bounded_interval, metric_of, number, proportion_interval
 from swarm_train.common.tables import as_csv, text_table
+from swarm_train.common.verdict import Contender, Verdict
 
 VERSION = 0
 OVERALL = "suite score"

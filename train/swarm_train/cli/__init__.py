@@ -19,6 +19,7 @@ from swarm_train.cli import (
     bench,
     coevolve,
     demo,
+    evolve,
     fit,
     listing,
     play,
@@ -47,6 +48,7 @@ app.command()(reproduce.reproduce)
 app.command()(train.train)
 app.command()(tune.tune)
 app.command()(coevolve.coevolve)
+app.command()(evolve.evolve)
 app.command()(bench.bench)
 app.command()(tracks.tracks)
 app.command()(fit.fit)

@@ -54,6 +54,9 @@ def coevolve(
             help="How many each pair of policies plays. Default: 16 to 200, by the world's size."
         ),
     ] = None,
+    seeds: Annotated[
+        int, Option(help="Run this many seeds in turn, from --seed up. A verdict takes three.")
+    ] = 1,
     algorithm: Algorithm = None,
     hyper: Hyper = None,
     jobs: Annotated[

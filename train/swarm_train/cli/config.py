@@ -1,4 +1,4 @@
-"""Reads a TOML file of settings, however it was saved."""
+"""Reads a TOML file of parameters, however it was saved."""
 
 import json
 import re

@@ -22,7 +22,7 @@ def run_experiment(context: Context, **read: Any) -> Any:
     arguments = {**context.params, **read}
     json = arguments.pop("json")
     if "sets" in arguments:
-        arguments["settings"] = options.settings(arguments.pop("sets"), arguments.pop("config"))
+        arguments["params"] = options.params(arguments.pop("sets"), arguments.pop("config"))
     with progress_bar(name, arguments["out"]) as progress:
         result = getattr(swarm_train, name)(**arguments, progress=progress)
     print_result(result, {"out": arguments["out"], **result.as_json()} if json else None)

@@ -33,7 +33,7 @@ Sets = Annotated[
 ]
 Config = Annotated[
     Path | None,
-    Option(metavar="FILE.toml", help="A file of the same settings as --set, which overrides it."),
+    Option(metavar="FILE.toml", help="A file of the same parameters as --set, which overrides it."),
 ]
 Episodes = Annotated[int, Option(help="How many episodes (trials) to play.")]
 Seed = Annotated[int, Option(help="The same seed gives the same episodes.")]
@@ -120,7 +120,7 @@ def spec_lists(given: Sequence[str] | None) -> dict[str, list[str]]:
     return {team: split_specs(text, ",") for team, text in pairs("--policy", given).items()}
 
 
-def settings(sets: Sequence[str] | None, config: Path | None) -> dict[str, Any]:
+def params(sets: Sequence[str] | None, config: Path | None) -> dict[str, Any]:
     """World parameters and `TEAM.KEY`s. Values stay text until their parameter's type reads them."""
     from swarm_train.cli.config import read_config
 

@@ -26,7 +26,7 @@ def play(
     from swarm_train.common.statistics import number
 
     model = find_model(env)
-    matchup = Matchup.of(model, options.settings(sets, config), options.pairs("--policy", policy))
+    matchup = Matchup.of(model, options.params(sets, config), options.pairs("--policy", policy))
     results = steer(matchup, team.lower(), len(episode_numbers(episodes)), seed)
     if not results:
         tell("No episode was played to its end.")

@@ -55,7 +55,7 @@ def run(
     if (colour_by or signal) and not (watch or video):
         raise UsageError("--colour-by and --signal need --video or --watch.")
     model = find_model(env)
-    matchup = Matchup.of(model, options.settings(sets, config), options.pairs("--policy", policy))
+    matchup = Matchup.of(model, options.params(sets, config), options.pairs("--policy", policy))
     if not (watch or video or record or events):
         with progress_bar(model.name) as progress:
             metrics = matchup.play(episodes, seed, progress)

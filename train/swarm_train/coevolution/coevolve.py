@@ -1,6 +1,7 @@
 """`swarm_train.coevolve`: checks its arguments, and runs a method in a folder."""
 
 import copy
+import dataclasses
 import numbers
 import os
 import time
@@ -11,6 +12,7 @@ from typing import Any
 
 from swarm_agents.playing.matchup import described, world_params
 from swarm_agents.specs import load
+from swarm_envs.aliases import old_spellings
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import UsageError, unknown, whole_number
@@ -21,14 +23,16 @@ from swarm_train.coevolution.metagame import SOLVERS
 from swarm_train.common import folders, parallel
 from swarm_train.common.arguments import MAX_SEED, Entry, Reporter, entries, named, reporter
 from swarm_train.common.clock import Budget
-from swarm_train.common.run import open_run
+from swarm_train.common.run import Progress, open_run
 from swarm_train.common.scoring import MAX_EPISODES, affordable_episodes
 
 METHODS = "psro", "selfplay"
 DEFAULT_BUDGET = Budget(minutes=10)
 DEFAULT_PAST = 0.3
+MAX_SEEDS = 100
 
 
+@old_spellings
 def coevolve(
     env: str | Model,
     policies: Mapping[str, Any] | None = None,
@@ -43,8 +47,9 @@ def coevolve(
     episodes: int | None = None,
     algorithm: str | None = None,
     hyper: Mapping[str, Any] | None = None,
-    settings: Mapping[str, Any] | None = None,
+    params: Mapping[str, Any] | None = None,
     seed: int = 0,
+    seeds: int = 1,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
     jobs: int | None = None,
@@ -62,8 +67,8 @@ def coevolve(
     - `past`: in `selfplay`, the share that is against the other team's pool. Default: 0.3.
     - `episodes`: how many each pairing plays. Default: 16 to 200, by their cost.
     - `algorithm`, `hyper`: as for `train`, for both teams.
-    - `settings`: world parameters, and `TEAM.KEY` for a parameter of that team's rules.
-    - `seed`: of the episodes and of the training.
+    - `params`: world parameters, and `TEAM.KEY` for a parameter of that team's rules.
+    - `seed`, `seeds`: the first seed, and how many to run in turn, each with the whole budget.
     - `out`: a new folder for the policies and the report. Without it nothing is kept.
     - `resume`: go on with the run in `out`, given the same arguments or a larger budget.
     - `jobs`, `cluster`: a number of worker processes (default: two), or a Dask scheduler's address.
@@ -84,40 +89,71 @@ def coevolve(
     if steps is not None and minutes is not None:
         raise UsageError("steps goes with generations: give both, or give minutes alone.")
     steps = None if steps is None else whole_number("steps", steps, 1)
-    settings, seed = named("settings", settings), whole_number("seed", seed, 0, MAX_SEED // 2)
+    params, seed = named("params", params), whole_number("seed", seed, 0, MAX_SEED // 2)
     guests = {t: [_guest(model, t, e) for e in own] for t, own in entries(model, policies).items()}
-    league = League(model, settings, guests, _choice("mixture", mixture, SOLVERS))
-    episodes = affordable_episodes(league.params, 2e6, 16, 200) if episodes is None else episodes
+    solver = _choice("mixture", mixture, SOLVERS)
+    world = League(model, params, guests, solver).params
+    episodes = affordable_episodes(world, 2e6, 16, 200) if episodes is None else episodes
     episodes = whole_number("episodes", episodes, 2, MAX_EPISODES)
+    seeds = whole_number("seeds", seeds, 1, MAX_SEEDS)
     parallel.check(jobs, cluster)
     jobs = min(thread_count(), 2) if jobs is None else int(jobs)
-    world, hyper = world_params(settings), named("hyper", hyper)
-    trainer = Trainer(league, world, algorithm, hyper, seed, jobs, cluster)
-    breeder = PSRO(trainer, anchor) if method == "psro" else SelfPlay(trainer, anchor, past)
-    recipes = {plan.team: plan.config() for plan in breeder.rehearse()}
-    config = {
-        "env": model.id,
-        **({"code": model.code} if model.code else {}),
-        **({"method": method, "past": past} if method != "psro" else {}),
-        "params": league.params.model_dump(),
-        "pools": {team: list(map(described, pool)) for team, pool in league.pools.items()},
-        "mixture": league.solver,
-        "training": {
-            t: {key: r[key] for key in ("algorithm", "hyper")} for t, r in recipes.items()
-        },
-        "anchor": anchor,
-        "steps": steps,
-        "episodes": episodes,
-        "seed": seed,
-    }
-    fresh = State(budget=DEFAULT_BUDGET)
-    with (
-        open_run(out, "coevolve", config, resume, fresh, budget, progress, began) as run,
-        TemporaryDirectory(ignore_cleanup_errors=True) as temporary,
-    ):
-        progress(0, "")
-        found = Generations(trainer, breeder, steps, episodes, out or Path(temporary), run).evolve()
-        result = CoevolveResult(league, method, found, episodes, seed, out)
+    hyper = named("hyper", hyper)
+
+    def prepared(own_seed: int) -> tuple[Trainer, PSRO | SelfPlay, dict[str, Any]]:
+        league = League(model, params, guests, solver)
+        trainer = Trainer(league, world_params(params), algorithm, hyper, own_seed, jobs, cluster)
+        breeder = PSRO(trainer, anchor) if method == "psro" else SelfPlay(trainer, anchor, past)
+        recipes = {plan.team: plan.config() for plan in breeder.rehearse()}
+        config = {
+            "env": model.id,
+            **({"code": model.code} if model.code else {}),
+            **({"method": method, "past": past} if method != "psro" else {}),
+            "params": league.params.model_dump(),
+            "pools": {team: list(map(described, pool)) for team, pool in league.pools.items()},
+            "mixture": league.solver,
+            "training": {
+                t: {key: r[key] for key in ("algorithm", "hyper")} for t, r in recipes.items()
+            },
+            "anchor": anchor,
+            "steps": steps,
+            "episodes": episodes,
+            "seed": own_seed,
+        }
+        return trainer, breeder, config
+
+    def run_seed(
+        own_seed: int, folder: Path | None, allowed: Budget | None, report: Reporter, since: float
+    ) -> CoevolveResult:
+        trainer, breeder, config = prepared(own_seed)
+        fresh, going_on = State(budget=DEFAULT_BUDGET), bool(folder and (resume or seeds > 1))
+        with (
+            open_run(folder, "coevolve", config, going_on, fresh, allowed, report, since) as run,
+            TemporaryDirectory(ignore_cleanup_errors=True) as temporary,
+        ):
+            report(0, "")
+            home = folder or Path(temporary)
+            found = Generations(trainer, breeder, steps, episodes, seed, home, run).evolve()
+            result = CoevolveResult(trainer.league, method, *found, episodes, own_seed, folder)
+            if folder:
+                result.write_files(folder)
+        return result
+
+    if seeds == 1:
+        return run_seed(seed, out, budget, progress, began)
+    config, fresh = prepared(seed)[2] | {"seeds": seeds}, Progress(budget=DEFAULT_BUDGET)
+    with open_run(out, "coevolve", config, resume, fresh, budget, progress, began) as run:
+        runs = tuple(
+            run_seed(
+                seed + n,
+                out and out / f"seed-{seed + n}",
+                run.budget,
+                lambda done, note, n=n: progress((n + done) / seeds, f"seed {seed + n}, {note}"),  # type: ignore[misc]
+                time.monotonic(),
+            )
+            for n in range(seeds)
+        )
+        result = dataclasses.replace(runs[0], out=out, seeds=runs)
         if out:
             result.write_files(out)
     return result

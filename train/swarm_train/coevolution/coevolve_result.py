@@ -9,21 +9,24 @@ import numpy as np
 import pandas as pd
 
 from swarm_agents.policies.policy import Policy
+from swarm_train.coevolution import skill
 from swarm_train.coevolution.exploitability import Finding
 from swarm_train.coevolution.league import League, Mixture
+from swarm_train.coevolution.skill import Skill
 from swarm_train.common import descriptions
-from swarm_train.common.page import Headline, Part, Picture, Video
+from swarm_train.common.page import Part, Picture, Video
 from swarm_train.common.plots import COLOURS, WIDE, heatmap, literal, panels
 from swarm_train.common.result import Result, optional
-from swarm_train.common.statistics import estimate, number
+from swarm_train.common.statistics import estimate, number, with_unit
 from swarm_train.common.tables import as_csv, text_table
 
 _TARGETS = {"mixture": "final mixture", "control": "generation 1"}
 _EXPLANATION = (
-    "Exploitability is how much a team loses when its opponent is free to adapt. A fresh response is "
-    "a new opponent, trained to beat that team. The worst opponent is the hardest among those and all "
-    "of the other team's policies. Exploitability is how far the result against it falls short of what "
-    "the two final mixtures score together. It is a lower bound: longer training may find more."
+    "Exploitability is how much a team loses when its opponent is free to adapt: how far its result "
+    "against the worst opponent falls short of what the two final mixtures score together. That "
+    "opponent is the hardest of the other team's policies, the shipped ones and a fresh response, which "
+    "is trained from the hardest of those to beat the team. A search can always miss a harder one, so "
+    "exploitability is at least the figure given, and a small figure does not show that a team is safe."
 )
 _TERMS = (
     "Each generation adds one trained network to each team, named as in {}. A team's mixture says how "
@@ -39,15 +42,19 @@ class CoevolveResult(Result):
     - `league`: the pools and their results, which the properties read.
     - `method`, `episodes`, `seed`: as `coevolve` used them.
     - `exploitability`: for each team, its scores against fresh opponents, on unseen episodes.
+    - `skill`: for each team, how its generations do against fixed opponents.
     - `out`: the run's folder, if it has one.
+    - `seeds`: each run of several. The other attributes then describe the first.
     """
 
     league: League
     method: str
     exploitability: dict[str, Finding]
+    skill: dict[str, Skill]
     episodes: int
     seed: int
     out: Path | None
+    seeds: tuple["CoevolveResult", ...] = ()
 
     @property
     def policies(self) -> dict[str, list[Policy]]:
@@ -85,7 +92,8 @@ class CoevolveResult(Result):
     def spec(self, policy: Policy) -> str:
         """How to name a `policy` of the pools to another command."""
         trained = policy in self.policies[policy.team][self.league.founders[policy.team] :]
-        return str(self.out / policy.spec) if trained and self.out else policy.spec
+        folder = self.seeds[0].out if self.seeds else self.out
+        return str(folder / policy.spec) if trained and folder else policy.spec
 
     def as_json(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -102,6 +110,9 @@ class CoevolveResult(Result):
             "mixture": league.mixtures(league.generations),
             "favourite": {team: self.spec(policy) for team, policy in self.favourite.items()},
             "exploitability": self.exploitability,
+            "skill": {team: own.as_json() for team, own in self.skill.items()},
+            "seed": self.seed,
+            "seeds": [run.as_json() for run in self.seeds],
         }
 
     def summary(self) -> list[Part]:
@@ -110,11 +121,14 @@ class CoevolveResult(Result):
             f"{league.model.id} by {self.method}, seed {self.seed}; generations: "
             f"{league.generations}. Each pairing plays {self.episodes:,} episodes."
         )
+        if self.seeds:
+            about = f"The conclusions rest on {len(self.seeds)} seeds. The rest is of the first: {about}"
+        conclusions = [skill.conclusion(own) for own in self._skills()]
         tables = self._crossplay_text(), self._exploitability_text()
-        return [self._headline(), about, *tables, _EXPLANATION]
+        return [*conclusions, about, self._favourites(), *tables, _EXPLANATION]
 
     def plots(self) -> list[Picture]:
-        return [self._matrix(), *self._arms_race()]
+        return [*map(skill.curves, self._skills()), self._matrix(), self._arms_race()]
 
     def write_files(self, out: Path) -> None:
         """Write the cross-play and the report in the folder `out`."""
@@ -125,26 +139,21 @@ class CoevolveResult(Result):
             lambda: self._report(self.plots, optional(self._videos, "The episodes")),
         )
 
-    def _headline(self) -> Headline:
-        league, matrix = self.league, self.crossplay.to_numpy()
-        row, column = (self.policies[team].index(best) for team, best in self.favourite.items())
-        evolved, scripted = (
-            descriptions.quantity(league.model, league.metric, value)
-            for value in (matrix[row, column], matrix[0, 0])
-        )
-        subject = descriptions.mean_of(league.model, league.metric)
-        favourites = " v ".join(policy.spec for policy in self.favourite.values())
-        return Headline(
-            f"After co-evolution, {subject} is {evolved} between the two teams' favourites "
-            f"({favourites}), where it is {scripted} between their scripted rules."
-        )
+    def _skills(self) -> list[list[Skill]]:
+        """Each team's, from every seed."""
+        return [[run.skill[team] for run in self.seeds or [self]] for team in self.skill]
+
+    def _favourites(self) -> str:
+        named = (f"{policy.spec} as {team}" for team, policy in self.favourite.items())
+        return f"The two teams' favourites are {descriptions.listed(named)}."
 
     def _background(self) -> list[Part]:
         league = self.league
         founders = [p for team, n in league.founders.items() for p in self.policies[team][:n]]
         players = [(policy.spec, policy) for policy in (*founders, *self.favourite.values())]
         terms = _TERMS.format(league.name(league.teams[0], 1))
-        return [terms, descriptions.policy_table(players), descriptions.metric_table(league.model)]
+        tables = descriptions.policy_table(players), descriptions.metric_table(league.model)
+        return [*descriptions.changes(league.model), terms, *tables]
 
     def _crossplay_text(self) -> pd.DataFrame:
         league, matrix = self.league, self.crossplay.map(number)
@@ -153,29 +162,38 @@ class CoevolveResult(Result):
         return text_table(
             [["weight", "", *second], *rows],
             [" \\ ".join(league.teams), "weight", *matrix.columns],
-            f"Mean {league.metric} of every pairing, and each policy's weight in the {league.solver} mixture",
+            f"Every pairing's mean {self._heading(league.metric)}, and each policy's weight in the "
+            f"{league.solver} mixture",
         )
 
     def _exploitability_text(self) -> pd.DataFrame:
-        def shown(found: Mapping[str, Any], sign: str = "") -> str:
-            return estimate(found["mean"], found["interval"], sign)
+        def shown(found: Mapping[str, Any]) -> str:
+            return estimate(found["mean"], found["interval"])
 
         rows, findings = [], self.exploitability
         for team, found in findings.items():
             for name, label in _TARGETS.items():
                 own = found[name]
                 scores = shown(own["against_fresh_response"]), shown(own["against_worst"])
-                gap = shown(own["exploitability"])
+                gap, (least, _) = own["exploitability"].values()
+                gap = f"at least {number(gap)} (with 97.5% confidence, {number(least)})"
                 rows.append([team, label, *scores, own["worst_opponent"], gap])
-            rows.append(
-                [team, "difference", "", "", "", shown(found["mixture_minus_control"], "+")]
-            )
         header = ["team", "playing", "against a fresh response", "against the worst", "which is"]
-        units = "; ".join(f"{t} wants {f['wants']} {f['metric']}" for t, f in findings.items())
+        units = "; ".join(
+            f"{team} wants {own['wants']} {self._heading(own['metric'])}"
+            for team, own in findings.items()
+        )
         return text_table(rows, [*header, "exploitability"], f"On unseen episodes ({units})")
 
     def _label(self) -> str:
-        return literal(descriptions.axis_label(self.league.model, self.league.metric))
+        league = self.league
+        return literal(descriptions.axis_label(league.model, league.metric, [league.params]))
+
+    def _heading(self, metric: str) -> str:
+        model = self.league.model
+        return with_unit(model, metric) + descriptions.with_limit(
+            model, metric, [self.league.params]
+        )
 
     def _matrix(self) -> Picture:
         league, matrix = self.league, self.crossplay
@@ -186,25 +204,20 @@ class CoevolveResult(Result):
         ax.tick_params(axis="x", labelrotation=60)
         return Picture.of(figure, "Cross-play: every pairing, on the same episodes.")
 
-    def _arms_race(self) -> list[Picture]:
+    def _arms_race(self) -> Picture:
         league, matrix = self.league, self.crossplay.to_numpy()
         steps = np.arange(league.generations + 1)
         mixed = [tuple(league.mixtures(int(generation)).values()) for generation in steps]
-        (first, (race,)), (second, (check,)) = (panels(size=(WIDE[0], 3.8)) for _ in range(2))
+        figure, (ax,) = panels(size=(WIDE[0], 3.8))
         values = [a @ matrix[: len(a), : len(b)] @ b for a, b in mixed]
-        race.plot(steps, values, "o-", color=COLOURS[-1], label="mixture against mixture")
+        ax.plot(steps, values, "o-", color=COLOURS[-1], label="mixture against mixture")
         for team, table, rival in zip(league.teams, (matrix, matrix.T), (1, 0)):
             newest = table[league.founders[team] :]
             answers = [row[: len(m[rival])] @ m[rival] for row, m in zip(newest, mixed)]
-            race.plot(steps[1:], answers, "o--", label=f"new {team} against the last mixture")
-            check.plot(steps, [matrix[0, 0], *newest[:, 0]], "o-", label=f"new {team}")
-        for figure, ax in ((first, race), (second, check)):
-            ax.set(xlabel="generation", xticks=steps[:: len(steps) // 12 + 1], ylabel=self._label())
-            figure.legend(frameon=False, fontsize="small", loc="outside lower center", ncols=2)
-        return [
-            Picture.of(first, "The arms race. Generation 0 is scripted against scripted."),
-            Picture.of(second, "Each generation against the scripted opponent."),
-        ]
+            ax.plot(steps[1:], answers, "o--", label=f"new {team} against the last mixture")
+        ax.set(xlabel="generation", xticks=steps[:: len(steps) // 12 + 1], ylabel=self._label())
+        figure.legend(frameon=False, fontsize="small", loc="outside lower center", ncols=2)
+        return Picture.of(figure, "The arms race. Generation 0 is scripted against scripted.")
 
     def _videos(self) -> list[Video]:
         rows, columns = ((self.policies[team][0], best) for team, best in self.favourite.items())

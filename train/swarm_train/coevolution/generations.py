@@ -1,23 +1,24 @@
 """The loop of generations, which both methods share: breed, cross-play, and at last assess."""
 
+import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import Field
 
-from swarm_agents.playing.evaluation import VALIDATION_EPISODES, Metrics
-from swarm_agents.playing.matchup import Matchup
+from swarm_agents.playing.evaluation import VALIDATION_EPISODES
 from swarm_train.coevolution import exploitability
 from swarm_train.coevolution.exploitability import Finding
-from swarm_train.coevolution.league import Scores
+from swarm_train.coevolution.league import Mixture, Scores
 from swarm_train.coevolution.psro import PSRO
+from swarm_train.coevolution.referee import Referee
 from swarm_train.coevolution.responses import Response, Trainer
 from swarm_train.coevolution.selfplay import SelfPlay
+from swarm_train.coevolution.skill import Skill
+from swarm_train.common import folders
 from swarm_train.common.clock import Budget
 from swarm_train.common.run import Progress, Run
-from swarm_train.common.scoring import play_each
 from swarm_train.common.statistics import means
 
 MAX_GENERATIONS = 100
@@ -27,9 +28,10 @@ _REPORT_SHARE = 0.05  # of the whole budget
 
 
 class State(Progress):
-    """How many `generations` are whole, and their `scores` in cross-play."""
+    """How many `generations` are whole, and the second at which each was `born`, and cross-play's `scores`."""
 
     generations: int = 0
+    born: dict[int, float] = Field(default_factory=dict)
     scores: Scores = Field(default_factory=dict)
 
 
@@ -37,18 +39,20 @@ class State(Progress):
 class Generations:
     """`breeder` trains each policy for `steps`, or else for its share of the `run`'s budget.
 
-    Each pairing plays so many `episodes`. Everything is kept in `folder`.
+    Each pairing plays so many `episodes`, and the results are from those of `judging_seed`.
+    Everything is kept in `folder`.
     """
 
     trainer: Trainer
     breeder: PSRO | SelfPlay
     steps: int | None
     episodes: int
+    judging_seed: int
     folder: Path
     run: Run[State]
 
-    def evolve(self) -> dict[str, Finding]:
-        """Grow the league, and give each team's exploitability."""
+    def evolve(self) -> tuple[dict[str, Finding], dict[str, Skill]]:
+        """Grow the league, and give each team's exploitability and skill."""
         league, state, progress = self.trainer.league, self.run.state, self.run.report
         league.scores = state.scores
         # Longer runs get both more generations and longer ones.
@@ -64,12 +68,27 @@ class Generations:
             if league.generations >= state.generations:
                 report(0)
                 self.breeder.breed(self.folder, self._budget(1, parts), goal, report)
+                state.born[league.generations + 1] = self.run.elapsed()
             self._admit()
         progress(goal / parts, "exploitability")
-        found = self._assess(self._budget(2, parts))
+        seconds = [state.born.get(generation + 1, math.nan) for generation in range(goal)]
+        skills = {team: Skill.of(self._unseen, team, seconds) for team in league.teams}
+        found = self._assess(parts)
         state.finished = True
         self.run.save()
-        return found
+        return found, skills
+
+    @functools.cached_property
+    def _choosing(self) -> Referee:
+        return self._referee(VALIDATION_EPISODES, self.trainer.seed)
+
+    @functools.cached_property
+    def _unseen(self) -> Referee:
+        return self._referee(0, self.judging_seed)
+
+    def _referee(self, first: int, seed: int) -> Referee:
+        trainer, episodes = self.trainer, range(first, first + self.episodes)
+        return Referee(trainer.league, episodes, seed, trainer.jobs, trainer.cluster)
 
     def _budget(self, wanted: int, parts: int) -> Budget:
         """For the next `wanted` of the run's `parts`, each of which trains two policies."""
@@ -85,30 +104,39 @@ class Generations:
         for team, pool in league.pools.items():
             pool.append(self.trainer.load(team, self.folder / league.name(team, generation)))
         waiting = league.unplayed()
-        played = self._play(list(waiting.values()), VALIDATION_EPISODES)
+        played = self._choosing.play((*one.policies.values(),) for one in waiting.values())  # type: ignore[misc]
         league.scores.update(zip(waiting, map(means, played)))
         self.run.state.generations = max(self.run.state.generations, generation)
         self.run.save()
 
-    def _assess(self, budget: Budget) -> dict[str, Finding]:
+    def _assess(self, parts: int) -> dict[str, Finding]:
         league = self.trainer.league
         responses = {
-            (team, name): Response(f"against-{team}-{name}-{league.generations}", mixture)
+            (team, name): self._response(f"against-{team}-{name}-{league.generations}", mixture)
             for team in league.teams
             for name, mixture in exploitability.targets(league, team).items()
         }
+        budget = self._budget(2, parts)
         policies = self.trainer.train(list(responses.values()), budget, self.folder, self.run.save)
         trained = dict(zip(responses, policies))
         return {
             team: exploitability.assess(
-                league,
+                self._choosing,
+                self._unseen,
                 team,
                 {name: policy for (target, name), policy in trained.items() if target == team},
-                lambda matchups: self._play(matchups, 0),
             )
             for team in league.teams
         }
 
-    def _play(self, matchups: Sequence[Matchup], first: int) -> list[Metrics]:
-        trainer, episodes = self.trainer, range(first, first + self.episodes)
-        return play_each(matchups, episodes, trainer.seed, trainer.jobs, trainer.cluster)
+    def _response(self, name: str, mixture: Mixture) -> Response:
+        """It starts from the hardest known opponent, unless an earlier release began it otherwise."""
+        league = self.trainer.league
+        known = league.known(league.rival(mixture[0][0].team))
+        start = exploitability.hardest(self._choosing, mixture, known)
+        if (begun := self.folder / name / folders.CONFIG).is_file():
+            first = folders.read_json(begun).get("config", {}).get("start") or {}
+            return Response(
+                name, mixture, next((p for p in known if p.spec == first.get("spec")), None)
+            )
+        return Response(name, mixture, start)

@@ -1,5 +1,6 @@
 """Two pools of policies, and how each of one has fared against each of the other."""
 
+import contextlib
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,9 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarm_agents.playing.matchup import Matchup, contenders
+from swarm_agents.policies.mixed import MixedPolicy
 from swarm_agents.policies.policy import Policy
+from swarm_agents.policies.scripted import Rule
 from swarm_agents.rules import RANDOM, rules_for
+from swarm_agents.specs import load, shipped_names
+from swarm_envs.engine.changes import Hooked
 from swarm_envs.engine.model import Model
+from swarm_envs.engine.worlds import Worlds
 from swarm_envs.errors import UsageError
 from swarm_train.coevolution import metagame
 from swarm_train.coevolution.metagame import Solver, Weights
@@ -24,14 +30,14 @@ Scores = dict[str, dict[str, Score]]  # each metric's mean, under "row,column"
 class League:
     """A pool holds the documented rules, any guests, and then one policy from each generation.
 
-    The teams of `model` play with `settings`. `guests` lists specs by team, and `solver` says how
+    The teams of `model` play with `params`. `guests` lists specs by team, and `solver` says how
     cross-play becomes mixtures.
     """
 
     def __init__(
         self,
         model: Model,
-        settings: Mapping[str, Any],
+        params: Mapping[str, Any],
         guests: Mapping[str, Sequence[Any]],
         solver: Solver,
     ) -> None:
@@ -39,7 +45,7 @@ class League:
             raise UsageError(f"Co-evolution needs two teams, and {model.name} does not have two.")
         specs = {t: [*_documented(model, t), *guests.get(t, ())] for t in {**model.teams, **guests}}
         self.model, self.solver, self.teams = model, solver, list(model.teams)
-        self.params, listed = contenders(model, settings, specs)
+        self.params, listed = contenders(model, params, specs)
         self.pools = {team: _distinct(policies) for team, policies in listed.items()}
         self.founders = {team: len(pool) for team, pool in self.pools.items()}
         self.metric = model.teams[self.teams[0]].metric
@@ -81,9 +87,41 @@ class League:
         if generation == 0:
             return {team: np.eye(count)[0] for team, count in self.founders.items()}
         roles = self.model.teams.values()
-        game = metagame.margin(*(sign(r) * self.crossplay(r.metric, generation) for r in roles))
-        solved = metagame.solve(self.solver, game), metagame.solve(self.solver, -game.T)
-        return dict(zip(self.teams, solved))
+        fair = [self._fair(team, generation) for team in self.teams]
+        payoffs = (sign(r) * self.crossplay(r.metric, generation)[np.ix_(*fair)] for r in roles)
+        game = metagame.margin(*payoffs)
+        found = {}
+        for team, playing, own in zip(self.teams, fair, (game, -game.T)):
+            found[team] = np.zeros(len(playing))
+            found[team][playing] = metagame.solve(self.solver, own)
+        return found
+
+    def is_fair(self, policy: Policy) -> bool:
+        """False for a compiled rule whose team a variant has blinded: it reads the world itself."""
+        blinded = isinstance(self.model, Hooked) and self.model.changes.drop_fields.get(policy.team)
+        if isinstance(policy, MixedPolicy):
+            return all(self.is_fair(part) for part, _ in policy.parts)
+        rule = getattr(policy, "rule", None)
+        return not (blinded and isinstance(rule, Rule) and rule is not RANDOM)
+
+    def _fair(self, team: str, generation: int) -> NDArray[np.bool_]:
+        pool = self.pools[team][: self.founders[team] + generation]
+        return np.array(list(map(self.is_fair, pool)))
+
+    def shipped(self, team: str, names: Sequence[str] | None = None) -> list[Policy]:
+        """The policies that come with `team` and can play these worlds: all, or those with `names`."""
+        found = []
+        for name in shipped_names(self.model, team):
+            if names is None or name in names:
+                with contextlib.suppress(UsageError):  # it was made for another observation
+                    policy = load(self.model, team, name)
+                    policy.control_team(Worlds(self.model, self.params, 1, 0))
+                    found.append(policy)
+        return _distinct(found)
+
+    def known(self, team: str) -> list[Policy]:
+        """Every fair policy of `team`: its pool, and those that come with the env."""
+        return list(filter(self.is_fair, _distinct([*self.pools[team], *self.shipped(team)])))
 
     def mixture(self, team: str) -> Mixture:
         """The policies that a team plays now, with their weights."""
@@ -108,6 +146,7 @@ class League:
         matrix = sign(role) * self.crossplay(role.metric, self.generations)
         weights = [weight for _, weight in self.field(self.rival(team))]
         scores = (matrix if team == self.teams[0] else matrix.T) @ weights
+        scores[~self._fair(team, self.generations)] = -np.inf
         return self.pools[team][-1 - int(scores[::-1].argmax())]
 
 

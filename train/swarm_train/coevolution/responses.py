@@ -46,7 +46,7 @@ class Trainer:
         plan = make_plan(
             self.league.model,
             self.league.rival(rival),
-            settings=self.world,
+            params=self.world,
             opponents={rival: response.against},
             algorithm=self.algorithm,
             hyper=self.hyper,

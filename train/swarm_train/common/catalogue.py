@@ -19,7 +19,7 @@ def envs(models: Iterable[Model]) -> Rows:
     ]
 
 
-def _settings(
+def _parameters(
     kind: type[BaseParams], prefix: str = "", defaults: Mapping[str, Any] | None = None
 ) -> Rows:
     rows = []
@@ -36,7 +36,7 @@ def _settings(
 def parameters(model: Model) -> Rows:
     """The model's own first, then those of obstacles, then those that every model has."""
     shared = WorldParams.model_fields, ObstacleParams.model_fields
-    return sorted(_settings(model.params), key=lambda row: [row["name"] in s for s in shared])
+    return sorted(_parameters(model.params), key=lambda row: [row["name"] in s for s in shared])
 
 
 def policies(model: Model) -> Rows:
@@ -54,7 +54,7 @@ def rule_parameters(model: Model) -> Rows:
     rows: dict[str, dict[str, Any]] = {}
     for team in model.teams:
         for rule in rules_for(model, team).values():
-            for row in _settings(rule.params, f"{team}.", rule.defaults):
+            for row in _parameters(rule.params, f"{team}.", rule.defaults):
                 rows.setdefault(row["name"], row)
     return list(rows.values())
 

@@ -11,10 +11,12 @@ from swarm_agents.playing.evaluation import Metrics
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_agents.policies.mixed import MixedPolicy
 from swarm_agents.policies.policy import Policy
+from swarm_agents.policies.population import LAYER, PopulationPolicy
 from swarm_agents.policies.scripted import RulePolicy
 from swarm_agents.rules import RANDOM, rules_for
 from swarm_envs.engine.model import Metric, Model
 from swarm_envs.engine.params import WorldParams
+from swarm_envs.engine.variant import Variant
 from swarm_train.common.catalogue import goals
 from swarm_train.common.statistics import metric_of, number, percentage, share_ended, with_unit
 from swarm_train.common.tables import text_table
@@ -25,6 +27,34 @@ _TIMES = "seconds", "ticks"
 def title(model: Model) -> str:
     """Such as `chase: Slow chasers corner a faster escaper`."""
     return f"{model.name}: {model.summary}"
+
+
+def changes(model: Model) -> list[str]:
+    """A paragraph on what `model` changes in its base env, if it is a variant."""
+    if not isinstance(model, Variant):
+        return []
+    own, usual = model.changes, model.base.params()
+    found = [f"sets {key} to {value}" for key, value in model.params() if value != usual[key]]
+    for phrase, teams in (
+        ("replaces the reward of", own.reward),
+        ("adds to the reward of", own.add_reward),
+        ("changes the speed of", own.speed),
+        ("removes some of", own.remove),
+    ):
+        found += [f"{phrase} the {team} team" for team in teams]
+    for phrase, by_team in (
+        ("hides {} from", own.drop_fields),
+        ("shows {} to", own.add_fields),
+        ("gives the trait {} to", own.traits),
+        ("gives the signal {} to", own.add_actions),
+    ):
+        found += [f"{phrase.format(listed(n))} the {t} team" for t, n in by_team.items() if n]
+    found += ["chooses where the animals start"] * bool(own.starts)
+    found += [f"measures {listed(own.metrics)}"] if own.metrics else []
+    text = f"{model.name} is a variant of {model.base.name}. It {'; '.join(found) or 'is alike'}."
+    if any(own.drop_fields.values()):
+        text += " A documented rule reads the world itself, and so still senses what is hidden."
+    return [text]
 
 
 def meaning(model: Model, name: str) -> str:
@@ -133,6 +163,11 @@ def described(policy: Policy, varied: Collection[str] = ()) -> str:
     if isinstance(policy, MixedPolicy):
         parts = (f"{count or 'The rest'}: {described(p, varied)}" for p, count in policy.parts)
         return f"A mixed team. {' '.join(parts)}"
+    if isinstance(policy, PopulationPolicy):
+        genes = {
+            "network" if key.startswith(LAYER) else key.split("/")[-1] for key in policy.genomes
+        }
+        return f"{policy.size:,} evolved animals, each with its own {listed(sorted(genes))}."
     if isinstance(policy, BlindPolicy):
         return (
             "The floor: it reads no observation, and holds the one action that did best in this "

@@ -1,4 +1,4 @@
-"""A grid of settings, from `KEY=A,B,C`, `KEY=LOW..HIGH` or `KEY=FROM:TO:COUNT`."""
+"""A grid of parameters, from `KEY=A,B,C`, `KEY=LOW..HIGH` or `KEY=FROM:TO:COUNT`."""
 
 import itertools
 import math

@@ -153,7 +153,7 @@ def make_plan(
     model: Model,
     team: str,
     *,
-    settings: Mapping[str, Any],
+    params: Mapping[str, Any],
     opponents: Mapping[str, Any],
     algorithm: str | None,
     hyper: Mapping[str, Any],
@@ -165,7 +165,7 @@ def make_plan(
     scratch_recipe: bool = True,
 ) -> Plan:
     """From `train`'s arguments. Without `scratch_recipe`, random weights get the usual recipe."""
-    base, world = recipe(model, team, algorithm), world_params(settings)
+    base, world = recipe(model, team, algorithm), world_params(params)
     if start is None:
         known = base["start"] != "scripted" or "scripted" in rules_for(model, team)
         start = base["start"] if known and base["algorithm"] != "cma" else "none"
@@ -175,7 +175,7 @@ def make_plan(
     base |= _suited(model, team, base, {*world, *vary}, options.shared)
     judged_on = variants(model, team, world, world_params(vary))
     stages = _stages(model, team, base, world, world_params(vary), curriculum)
-    kinds = [*judged_on, *(params for stage in stages for params in stage)]
+    kinds = [*judged_on, *(one for stage in stages for one in stage)]
     require_one_layout(model, team, kinds)
 
     counts = [params.population()[team] for params in kinds]
@@ -198,8 +198,8 @@ def make_plan(
             )
 
     rivals: Opponents = {}
-    rules, teacher = rule_params(model, settings), None
-    unset = {key: values for key, values in base["vary"].items() if key not in settings}
+    rules, teacher = rule_params(model, params), None
+    unset = {key: values for key, values in base["vary"].items() if key not in params}
     # The recipe's ranges suit the documented opponents, not those that the user names.
     unset = {key: values for key, values in unset.items() if key.partition(".")[0] not in opponents}
     for name, ranges in rule_params(model, {**unset, **vary}).items():

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from swarm_agents.policies.learned import LearnedPolicy
+from swarm_envs.aliases import old_spellings
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import whole_number
@@ -25,6 +26,7 @@ from swarm_train.training.train_result import Trained
 MAX_SEEDS = 1000
 
 
+@old_spellings
 def train(
     env: str | Model,
     team: str | None = None,
@@ -32,7 +34,7 @@ def train(
     out: str | os.PathLike[str] | None = None,
     minutes: float | None = None,
     steps: int | None = None,
-    settings: Mapping[str, Any] | None = None,
+    params: Mapping[str, Any] | None = None,
     opponents: Mapping[str, Any] | None = None,
     start: Any = None,
     algorithm: str | None = None,
@@ -51,7 +53,7 @@ def train(
 
     - `out`: a folder for the run. Without one nothing is kept, and the result holds the policy.
     - `minutes` or `steps`: the budget of each seed, which a resumed run counts from its beginning.
-    - `settings`: world parameters, and `TEAM.KEY` for a parameter of that team's rule.
+    - `params`: world parameters, and `TEAM.KEY` for a parameter of that team's rule.
     - `opponents`: for each team a policy, or several as `{policy: weight}` or `[(policy, weight)]`.
     - `start`: a policy to begin from, or "none". A network of the learner's shape is copied, and
       any other policy is imitated.
@@ -72,7 +74,7 @@ def train(
     plan = make_plan(
         model,
         team,
-        settings=named("settings", settings),
+        params=named("params", params),
         opponents=named("opponents", opponents),
         n_agents=n_agents,
         algorithm=algorithm,

@@ -31,7 +31,7 @@ def trained(env: str, team: str, params: Mapping[str, Any], **arguments: Any) ->
     """The policy that `train` ends with. As in the sources, no checkpoint is picked over it."""
     hyper = {"validations": 1, "validation_episodes": 1, **arguments.pop("hyper", {})}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        steps = train(env, team, settings=params, out=folder, hyper=hyper, **arguments).steps
+        steps = train(env, team, params=params, out=folder, hyper=hyper, **arguments).steps
         return run_folder.checkpoint_path(Path(folder), steps).read_bytes()
 
 

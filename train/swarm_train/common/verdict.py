@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarm_agents.policies.function import FunctionPolicy
-from swarm_agents.policies.learned import LearnedPolicy
 from swarm_agents.policies.mixed import MixedPolicy
 from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.scripted import RulePolicy
@@ -37,7 +36,7 @@ class Contender:
         """From each episode's score in several matchups. Each network is averaged over its own."""
         runs: dict[Hashable, list[NDArray[np.float64]]] = {}
         for policy, scores in played:
-            run = policy.key if isinstance(policy, LearnedPolicy) else None
+            run = policy.key if policy.trained else None
             runs.setdefault(run, []).append(scores)
         means = np.array([np.mean(own, axis=0) for own in runs.values()])
         return cls(means, _is_trained(played[0][0]))
@@ -55,7 +54,7 @@ def _is_trained(policy: Policy) -> bool:
         return policy.spec not in names and not policy.spec.endswith(f":{policy.rule.name}")
     if isinstance(policy, FunctionPolicy):
         return policy.has_weights
-    return isinstance(policy, LearnedPolicy)
+    return policy.trained
 
 
 @dataclass(frozen=True)

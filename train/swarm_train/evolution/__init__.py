@@ -1,0 +1,1 @@
+"""Natural selection: animals that differ, and breed by their own success."""
