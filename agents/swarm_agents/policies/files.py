@@ -18,7 +18,7 @@ from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError
 from swarm_envs.version import __version__
 
-FORMAT = 3  # the newest that can be read; a file states the oldest that can hold it
+FORMAT = 4  # the newest that can be read; a file states the oldest that can hold it
 MAX_BYTES = 64_000_000
 BEST, TUNED = "best.safetensors", "tuned.json"  # what a run folder stands for
 POPULATION = "{}.population.safetensors"  # of a team
@@ -40,6 +40,7 @@ class _Record(BaseModel):
         """As JSON, without the optional keys that it does not use."""
         newer = any(getattr(self, name, None) for name in ("members", "mixture", "module"))
         needed = 3 if getattr(self, "signals", None) else 2 if newer else self.format
+        needed = 4 if getattr(self, "network", None) else needed
         written = {"format": needed, "release": self.release or __version__}
         stored = self.model_copy(update=written)
         unused = {name for name, value in stored if value is None}
@@ -67,6 +68,7 @@ class About(_Record):
     mixture: int | None = Field(
         default=None, ge=1
     )  # if it samples its action from so many Gaussians
+    network: str | None = None  # the class of its `module` layer, which is never imported
     training: dict[str, Any]
 
     @classmethod
@@ -163,6 +165,8 @@ def decode_policy(content: bytes, name: object) -> tuple[About, Network]:
     network = Network(about.layers, tensors)
     try:
         outputs = network.output_size(sum(size for _, size in about.observation), about.members)
+        if ("module" in about.layers) != bool(about.network):
+            raise ValueError("it does not say what its module is")
         if outputs != about.n_outputs or (about.mixture and about.discrete):
             raise ValueError("its outputs do not fit its actions")
     except ValueError as error:

@@ -1,7 +1,10 @@
 """A policy file, playing."""
 
+import copy
+import functools
 import hashlib
 import itertools
+import re
 import warnings
 from collections.abc import Hashable
 from typing import Any
@@ -12,6 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from swarm_agents.policies import files
 from swarm_agents.policies.controller import Controller, Group, held_controller
 from swarm_agents.policies.files import layout as layout
+from swarm_agents.policies.modules import Layout, ModuleLayer, find_class
+from swarm_agents.policies.network import Network
 from swarm_agents.policies.policy import Policy
 from swarm_agents.policies.randomness import Keys, normals, uniforms
 from swarm_envs.engine.actions import Floats
@@ -20,6 +25,7 @@ from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.program import Indices
 from swarm_envs.engine.step import Flags
 from swarm_envs.errors import UsageError
+from swarm_envs.jit.fingerprint import fingerprint
 
 State = tuple[Floats, Floats]
 
@@ -38,7 +44,27 @@ class LearnedPolicy(Policy):
         self.about, self.network = files.decode_policy(content, spec)
         self.about.require_for(spec, model, team)
         self.interval, self.digest = self.about.interval, hashlib.sha256(content).hexdigest()
-        self.observation_size = sum(size for _, size in self.about.observation)
+        self._kind = find_class(self.about.network, spec) if self.about.network else None
+        self._lay_out(self.about.observation)
+
+    def _lay_out(self, observation: Layout) -> None:
+        """Take observations of this layout. Only a user's module can take another than its own."""
+        self.observation_size = size = sum(size for _, size in observation)
+        if self._kind:
+            unscaled = {"0.mean": np.zeros(size, np.float32), "0.scale": np.ones(size, np.float32)}
+            module = functools.partial(ModuleLayer, self._kind, observation)
+            self.network = Network(
+                self.network.layers, {**self.network.tensors, **unscaled}, module
+            )
+            self.about = self.about.model_copy(update={"observation": list(observation)})
+            try:
+                self.predict(np.zeros((self.about.members or 1, size)))
+            except ValueError as error:
+                raise UsageError(f"{self.spec} cannot be played. {error}") from None
+
+    @property
+    def code(self) -> str | None:
+        return fingerprint(self._kind) if self._kind else None
 
     @property
     def signature(self) -> Hashable:
@@ -69,6 +95,12 @@ class LearnedPolicy(Policy):
 
     def controllers(self, group: Group) -> list[Controller]:
         worlds, members, shape = group.worlds, group.members, self.network.state_shape
+        theirs = layout(worlds.model, self.team, worlds.params)
+        ours = self.about.observation
+        if self._kind and theirs != ours and _unranked(theirs) == _unranked(ours):
+            resized = copy.copy(self)
+            resized._lay_out(theirs)
+            return resized.controllers(group)
         self.require_fit(worlds.model, worlds.params)
         if self.about.members and len(group.agents) > self.about.members:
             raise UsageError(
@@ -164,6 +196,11 @@ class LearnedPolicy(Policy):
         if self.about.mixture:
             outputs = _from_mixture(outputs, self.about.mixture, self.about.actions.size, keys)
         return np.asarray(outputs.argmax(axis=1) if self.about.discrete else outputs.clip(-1, 1))
+
+
+def _unranked(observation: Layout) -> set[tuple[str, int]]:
+    """Its kinds of field, however many neighbours it lists."""
+    return {(re.sub(r"_\d+\.", ".", name), size) for name, size in observation}
 
 
 def _from_mixture(outputs: Floats, components: int, dim: int, keys: Keys | None) -> Floats:

@@ -27,13 +27,15 @@ _ROWS_AT_ONCE = 1024  # these stay in the cache from layer to layer
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Layer i is `normalise`, `linear`, `lstm` or an activation. Its tensors are named `i.*`.
+    """Layer i is `normalise`, `module`, `linear`, `lstm` or an activation. Its tensors are named `i.*`.
 
-    With a network for each member of a team, `linear` and `lstm` tensors start with that axis.
+    With a network for each member of a team, all but the `normalise` tensors start with that axis.
+    A `module` is a user's: `module(tensors)` makes it, once the user's class has been found.
     """
 
     layers: Sequence[str]
     tensors: Mapping[str, Floats]
+    module: Callable[[Mapping[str, Floats]], Callable[[Floats], Floats]] | None = None
 
     def output_size(self, size: int, members: int | None = None) -> int:
         """For `size` inputs. Raises ValueError unless the tensors are just what the layers need."""
@@ -42,6 +44,9 @@ class Network:
             width, each = self._width(i), (members,) if members else ()
             if layer == "normalise":
                 shapes |= {f"{i}.mean": (size,), f"{i}.scale": (size,), f"{i}.limit": (1,)}
+            elif layer == "module":  # only its class knows its shapes
+                shapes |= {f"{i}.{name}": own.shape for name, own in self.tensors_of(i).items()}
+                size = np.atleast_2d(self.tensors.get(f"{i + 1}.weight", ())).shape[-2]
             elif layer == "linear":
                 shapes |= {f"{i}.weight": (*each, size, width), f"{i}.bias": (*each, width)}
                 size = width
@@ -60,15 +65,24 @@ class Network:
             raise ValueError("its weights are not all finite float32")
         return size
 
+    def tensors_of(self, i: int) -> dict[str, Floats]:
+        """Those of layer `i`, without its number."""
+        own = (name for name in self.tensors if name.startswith(f"{i}."))
+        return {name.partition(".")[2]: self.tensors[name] for name in own}
+
+    def learned_names(self) -> list[str]:
+        """Of the tensors that each member can have its own of."""
+        return [n for n in self.tensors if self.layers[int(n.partition(".")[0])] != "normalise"]
+
     def _width(self, i: int) -> int:
         return int(np.atleast_1d(self.tensors.get(f"{i}.bias", ())).shape[-1])
 
     @cached_property
     def members(self) -> list["Network"]:
         """Each member's network, out of a team's."""
-        own = {name: t for name, t in self.tensors.items() if name.endswith(("weight", "bias"))}
+        own = {name: self.tensors[name] for name in self.learned_names()}
         return [
-            Network(self.layers, {**self.tensors, **dict(zip(own, tensors))})
+            Network(self.layers, {**self.tensors, **dict(zip(own, tensors))}, self.module)
             for tensors in zip(*own.values())
         ]
 
@@ -91,6 +105,8 @@ class Network:
             if layer == "normalise":
                 limit = tensors[f"{i}.limit"][0]
                 x = ((x - tensors[f"{i}.mean"]) / tensors[f"{i}.scale"]).clip(-limit, limit)
+            elif layer == "module":
+                x = self._module(x)
             elif layer == "linear":
                 x = self._linears[i](x)
             elif layer == "lstm":
@@ -103,6 +119,11 @@ class Network:
             else:
                 x = ACTIVATIONS[layer](x)
         return x
+
+    @cached_property
+    def _module(self) -> Callable[[Floats], Floats]:
+        assert self.module
+        return self.module(self.tensors_of(list(self.layers).index("module")))
 
     @cached_property
     def _linears(self) -> dict[int, Linear]:

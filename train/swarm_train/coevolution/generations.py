@@ -28,7 +28,7 @@ _REPORT_SHARE = 0.05  # of the whole budget
 
 
 class State(Progress):
-    """How many `generations` are whole, and the second at which each was `born`, and cross-play's `scores`."""
+    """How many `generations` are whole, the second when each was `born`, and their `scores`."""
 
     generations: int = 0
     born: dict[int, float] = Field(default_factory=dict)

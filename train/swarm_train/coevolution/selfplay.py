@@ -56,7 +56,7 @@ class SelfPlay:
         league = self._league
         clock = Clock(budget)
         generation = league.generations + 1
-        with self._learners() as learners, divergence_reported():
+        with self._learners() as learners, divergence_reported(learners[0]):
             for learner in learners:
                 if generation == 1:
                     learner.begin(generation, 0, {})

@@ -17,6 +17,7 @@ from torch import nn
 from swarm_envs.engine.actions import Floats
 from swarm_envs.jit.threads import thread_count
 from swarm_train.training.layers import actor, critic
+from swarm_train.training.own_network import OwnModule
 from swarm_train.training.ppo import ActorCritic, Arguments, Decisions
 
 #: For each activation: apply it in place; multiply a gradient by its slope, given its output.
@@ -33,7 +34,10 @@ def not_covered(policy: Any) -> str | None:
     if not isinstance(policy.optimizer, Adam):
         return "another optimiser"
     kinds = (type(module) for module in (*actor(policy), *critic(policy)))
-    return next((kind.__name__ for kind in kinds if kind not in (nn.Linear, *ACTIVATIONS)), None)
+    others = (kind.__name__ for kind in kinds if kind not in (nn.Linear, *ACTIVATIONS))
+    return (
+        "a network of your own" if isinstance(actor(policy)[0], OwnModule) else next(others, None)
+    )
 
 
 class HandWritten(ActorCritic):

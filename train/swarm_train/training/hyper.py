@@ -8,8 +8,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, get_args, get_origin
 
+from swarm_agents.policies import modules
 from swarm_agents.policies.network import ACTIVATIONS
-from swarm_envs.errors import UsageError, unknown, whole_number
+from swarm_envs.engine.registry import import_users_module
+from swarm_envs.errors import UsageError, call_users, unknown, whole_number
 from swarm_envs.jit.fingerprint import fingerprint
 from swarm_train.common.arguments import named
 from swarm_train.training import require_libraries
@@ -36,11 +38,15 @@ _OURS_IN_CMA = "interval", "rows", "discrete", "shared", "validations", "validat
 
 @dataclass(frozen=True)
 class Hyper:
-    """Arguments for an `algorithm`, and for its `policy`. `ours` names the options that it heeds."""
+    """Arguments for an `algorithm`, and for its `policy`. `ours` names the options that it heeds.
+
+    `network` is the class of a user's module, which comes before the policy's layers.
+    """
 
     ours: tuple[str, ...]
     algorithm: dict[str, Any]
     policy: dict[str, Any]
+    network: type | None = None
 
     def described(self, options: Options) -> dict[str, Any]:
         """As JSON, with those of our `options`. A class or a schedule has a name and a digest."""
@@ -50,6 +56,9 @@ class Hyper:
             key for key in values if key != "activation_fn" or plain[key] not in ACTIVATIONS
         )
         code = {key: fingerprint(values[key]) for key in named_alone if plain[key] != values[key]}
+        if self.network:
+            plain["network"] = modules.name_of(self.network)
+            code["network"] = fingerprint(self.network)
         return plain | ({"code": code} if code else {})
 
 
@@ -57,17 +66,22 @@ def parse_hyper(
     name: str, recipe: Mapping[str, Any], given: Mapping[str, Any]
 ) -> tuple[Options, Hyper]:
     """The `recipe`'s values for the algorithm `name`, with those `given`. Text is read as TOML."""
-    given = {key: _read(key, value) for key, value in given.items()}
+    network = _network(name, given["network"]) if "network" in given else None
+    given = {key: _read(key, value) for key, value in given.items() if key != "network"}
+    if network and given.setdefault("normalise_observations", False):
+        raise UsageError(
+            "A network of your own gets raw observations, so it cannot normalise them."
+        )
     given |= named("policy_kwargs", given.pop("policy_kwargs", None))
     values = {**recipe, **given}
     options = Options.parse(
         {key: values.pop(key) for key in Options.model_fields if key in values}, "hyperparameter"
     )
     outer, inner = (_CMA, {}) if name == "cma" else _sb3_arguments(name)
-    hyper = Hyper(_OURS_IN_CMA if name == "cma" else tuple(Options.model_fields), {}, {})
+    hyper = Hyper(_OURS_IN_CMA if name == "cma" else tuple(Options.model_fields), {}, {}, network)
     for key in given:
         if key not in (known := [*hyper.ours, *outer | inner]):
-            raise unknown(f"{name} hyperparameter", key, known)
+            raise unknown(f"{name} hyperparameter", key, [*known, "network"])
     for group, kinds in ((hyper.policy, inner), (hyper.algorithm, outer)):
         group |= {
             key: _checked(name, key, values[key], kinds[key]) for key in kinds & values.keys()
@@ -82,6 +96,25 @@ def parse_hyper(
         if key in given and given[key] != recipe.get(key):
             raise UsageError(f"{key} has an effect only {condition}.")
     return options, hyper
+
+
+def _network(algorithm: str, given: Any) -> type:
+    """The class that is `given`, or that `module:Class` names."""
+    if algorithm not in ("ppo", "mappo"):
+        raise UsageError(f"network has an effect only in ppo and mappo, not in {algorithm}.")
+    require_libraries()
+    kind = given
+    if isinstance(given, str) and ":" in given:
+        home, _, name = given.strip().partition(":")
+        module = call_users(f"Importing the network {given}", import_users_module, home)
+        if (kind := getattr(module, name, None)) is None:
+            classes = (name for name, value in vars(module).items() if modules.is_module(value))
+            raise unknown(f"network in {home}:", name, classes)
+    if not modules.is_module(kind):
+        raise UsageError(
+            f"network must be a torch.nn.Module's class, or module:Class, not {given!r}."
+        )
+    return kind  # type: ignore[no-any-return]
 
 
 def _sb3_arguments(name: str) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -12,8 +12,10 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import nn
 
+from swarm_agents.policies.modules import weights_of
 from swarm_agents.policies.network import Network
 from swarm_envs.errors import UsageError
+from swarm_train.training.own_network import OwnModule
 
 ACTIVATIONS: dict[str, type[nn.Module]] = {
     "tanh": nn.Tanh,
@@ -30,7 +32,14 @@ def actor(policy: Any) -> list[nn.Module]:
     if isinstance(policy, ActorCriticPolicy):
         memory = [policy.lstm_actor] if isinstance(policy, RecurrentActorCriticPolicy) else []
         squash = [nn.Tanh()] if policy.squash_output else []
-        parts = [*memory, policy.mlp_extractor.policy_net, policy.action_net, *squash]
+        own = getattr(policy.pi_features_extractor, "own", None)
+        parts = [
+            *[own] * bool(own),
+            *memory,
+            policy.mlp_extractor.policy_net,
+            policy.action_net,
+            *squash,
+        ]
     elif isinstance(policy, SACPolicy):
         parts = [policy.actor.latent_pi, policy.actor.mu, nn.Tanh()]
     elif isinstance(policy, TD3Policy):
@@ -56,7 +65,7 @@ def to_network(policy: Any, normalize: VecNormalize | None) -> Network:
     """The actor of `policy`, after the scaling of `normalize`."""
     if isinstance(policy, nn.ModuleList):
         each = [to_network(member, normalize) for member in policy]
-        weights = (name for name in each[0].tensors if name.endswith(("weight", "bias")))
+        weights = each[0].learned_names()
         stacked = {name: np.stack([network.tensors[name] for network in each]) for name in weights}
         return Network(each[0].layers, {**each[0].tensors, **stacked})
     layers: list[tuple[str, dict[str, Any]]] = []
@@ -70,7 +79,9 @@ def to_network(policy: Any, normalize: VecNormalize | None) -> Network:
         layers.append(("normalise", {"mean": mean, "scale": scale, "limit": limit}))
     for module in actor(policy):
         own = {name: tensor.cpu().numpy() for name, tensor in module.state_dict().items()}
-        if type(module) is nn.Linear and "bias" in own:
+        if isinstance(module, OwnModule):
+            layers.append(("module", weights_of(module.module)))
+        elif type(module) is nn.Linear and "bias" in own:
             layers.append(("linear", {"weight": own["weight"].T, "bias": own["bias"]}))
         elif type(module) is nn.LSTM and len(own) == 4 * module.num_layers and module.bias:
             for n in range(module.num_layers):
@@ -101,6 +112,10 @@ def copy_weights(network: Network, policy: Any) -> None:
     weighted = (i for i, kind in enumerate(network.layers) if kind in ("linear", "lstm"))
     pairs = ((network.tensors[f"{i}.weight"].T, network.tensors[f"{i}.bias"]) for i in weighted)
     for module in actor(policy):
+        if isinstance(module, OwnModule):
+            stored = network.tensors_of(list(network.layers).index("module")).items()
+            module.module.load_state_dict({name: torch.tensor(own) for name, own in stored}, False)
+            continue
         own = dict(zip(("weight", "bias"), next(pairs))) if isinstance(module, nn.Linear) else {}
         for n in range(module.num_layers if isinstance(module, nn.LSTM) else 0):
             weight, bias = next(pairs)

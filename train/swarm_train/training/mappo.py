@@ -62,5 +62,6 @@ class CentralCriticPolicy(ActorCriticPolicy):
     """Its actor reads only the agent's own observation. Takes `ActorCriticPolicy`'s arguments."""
 
     def _build_mlp_extractor(self) -> None:
-        sizes = self.observation_space.actor_features, self.features_dim  # type: ignore[attr-defined]
+        space: Any = self.observation_space
+        sizes = self.features_dim - (space.shape[0] - space.actor_features), self.features_dim
         self.mlp_extractor = _Extractor(*sizes, self.net_arch, self.activation_fn, self.device)

@@ -11,6 +11,7 @@ from swarm_agents.playing.evaluation import TRAINING_EPISODES
 from swarm_agents.playing.matchup import described, rule_params, world_params
 from swarm_agents.playing.team_env import TeamEnv, mixture
 from swarm_agents.policies import files
+from swarm_agents.policies.modules import name_of
 from swarm_agents.policies.network import Network
 from swarm_agents.policies.policy import Policy
 from swarm_agents.rules import rules_for
@@ -112,7 +113,11 @@ class Plan:
         """`network` as a policy file, which records the config and `about` under `training`."""
         training, options = {**self.config(), **about, "versions": folders.versions()}, self.options
         world = self.model, self.team, self.judged_on[0]
-        return encode(network, *world, options.discrete, options.interval, training, self.members)
+        own = {
+            "members": self.members,
+            "network": self.hyper.network and name_of(self.hyper.network),
+        }
+        return encode(network, *world, options.discrete, options.interval, training, **own)
 
 
 def encode(
@@ -123,18 +128,19 @@ def encode(
     discrete: bool,
     interval: int,
     training: dict[str, Any],
-    members: int | None = None,
+    /,
+    **optional: Any,
 ) -> bytes:
     """`network` as a policy file for `team` of `model`. The other arguments are its metadata."""
     about = files.About.of(
         model,
         team,
         params,
-        members=members,
         discrete=discrete,
         interval=interval,
         layers=list(network.layers),
         training=training,
+        **optional,
     )
     content = files.encode_policy(about, network)
     if len(content) > files.MAX_BYTES:

@@ -24,6 +24,7 @@ from threadpoolctl import threadpool_limits
 from swarm_agents.playing.team_env import TeamEnv, episodes_from
 from swarm_agents.policies import files
 from swarm_agents.policies.learned import LearnedPolicy
+from swarm_agents.policies.modules import name_of
 from swarm_agents.policies.network import Network
 from swarm_agents.specs import load
 from swarm_envs.engine.batch import Batch
@@ -34,6 +35,7 @@ from swarm_train.common.run import Tensors
 from swarm_train.training import algorithms, backprop, cloning, layers, ppo
 from swarm_train.training.mappo import CentralCriticPolicy, StateTeamEnv
 from swarm_train.training.normaliser import Normaliser
+from swarm_train.training.own_network import OwnExtractor
 from swarm_train.training.plan import Plan, first_episode
 from swarm_train.training.vec_env import SwarmVecEnv
 
@@ -61,11 +63,17 @@ def isolated_globals(threads: int) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def divergence_reported() -> Iterator[None]:
-    """Turns a learner's `FloatingPointError` into advice."""
+def divergence_reported(learner: "Learner") -> Iterator[None]:
+    """Turns a `FloatingPointError` of `learner` into advice."""
     try:
         yield
     except FloatingPointError:
+        if network := learner.plan.hyper.network:
+            raise UsageError(
+                f"The network {name_of(network)} gave NaN or infinity, or a gradient of that, after "
+                f"{learner.model.num_timesteps:,} steps. The last good checkpoint is kept. Mend the "
+                "network, or lower learning_rate."
+            ) from None
         raise UsageError("Training diverged. Begin again with a lower learning_rate.") from None
 
 
@@ -140,9 +148,10 @@ class Learner(abc.ABC):
         now = time.monotonic()
         deadline = now + _CLONING_SHARE * (end - now)
         seen = self.env.normalize_obs(shown.observations)[..., :own]
-        cloning.imitate(
-            actors[0], shown._replace(observations=seen), options.clone_epochs, out_of_time
-        )
+        with divergence_reported(self):
+            cloning.imitate(
+                actors[0], shown._replace(observations=seen), options.clone_epochs, out_of_time
+            )
         for member in actors[1:]:
             member.load_state_dict(actors[0].state_dict())
         return "cloned"
@@ -154,7 +163,7 @@ class Learner(abc.ABC):
             self._build(stage, self.venv.team_envs[0].episodes, self.model.num_timesteps)
             self._restore(state)
         self.hold_actor(critic_only)
-        with divergence_reported():
+        with divergence_reported(self):
             self._round(out_of_time)
         return int(self.model.num_timesteps)
 
@@ -218,7 +227,9 @@ class Learner(abc.ABC):
         each = start.network.members if start.about.members else [start.network] * len(actors)
         ours, theirs = layers.to_network(actors[0], self.env), each[0]
         shapes = [{name: t.shape for name, t in n.tensors.items()} for n in (ours, theirs)]
-        if list(ours.layers) != list(theirs.layers) or shapes[0] != shapes[1]:
+        own = self.plan.hyper.network and name_of(self.plan.hyper.network)
+        alike = list(ours.layers) == list(theirs.layers) and own == start.about.network
+        if not alike or shapes[0] != shapes[1]:
             return False
         for network, member in zip(each, actors):
             layers.copy_weights(network, member)
@@ -290,6 +301,11 @@ class PPOLearner(Learner):
         plan, arguments = self.plan, ppo.Arguments(**given)
         if not _OPTIMISER_KEYS & policy.keys():
             policy |= {"optimizer_class": backprop.Adam, "optimizer_kwargs": {"eps": 1e-5}}
+        if plan.hyper.network:
+            layout = files.layout(plan.model, plan.team, plan.judged_on[0])
+            policy["features_extractor_class"] = OwnExtractor
+            policy["features_extractor_kwargs"] = {"kind": plan.hyper.network, "layout": layout}
+            policy.setdefault("share_features_extractor", False)
         kind = CentralCriticPolicy if plan.algorithm == "mappo" else ActorCriticPolicy
         spaces = self.venv.observation_space, self.venv.action_space
         self.members = [

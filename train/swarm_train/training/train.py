@@ -59,6 +59,7 @@ def train(
       any other policy is imitated.
     - `algorithm`: ppo, mappo, sac, td3, dqn, recurrent_ppo or cma.
     - `hyper`: any argument of SB3's algorithm or policy, or of the recipe's `hyper` table.
+      `network` is the class of a torch module of your own, or `module:Class`.
     - `vary`: parameters' values to train and validate across. `curriculum`: values to pass through.
     - `n_agents`: how many of the team learn. `opponents[team]` plays the rest.
     - `seed`, `seeds`: the first seed, and how many to train, in `jobs` processes or on a `cluster`.
