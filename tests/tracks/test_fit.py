@@ -3,6 +3,7 @@
 import copy
 import functools
 import hashlib
+import html
 import http.server
 import json
 import os
@@ -18,7 +19,9 @@ import swarm_envs
 import swarm_train
 from support import refusal, swarm, swarm_json
 from swarm_envs import UsageError
-from swarm_train.tracks.fitting import classifier, clips, cloning, search
+from swarm_train.tracks.fitting import classifier, cloning, search
+from swarm_train.tracks.fitting.judge import shifted
+from swarm_train.tracks.fitting.moments import Moments
 from swarm_train.tracks.fitting.stretches import TEST, Stretches
 from swarm_train.tracks.fitting.tank import Tank, with_mirror_images
 from swarm_train.tracks.reading import examples
@@ -77,6 +80,10 @@ def test_the_controls_hold_and_a_constant_speed_is_named(fitted):
     assert min(found["fits"][0]["accuracy_by_measure"].values()) < 0.9
     page = (fitted.out / "report.html").read_text("utf-8")
     assert page.count("<img") == 5 and "given away by" in page and NAME not in page
+    assert html.escape(NAME) in page and str(fitted.out.parent) not in page
+    assert "does not show that a model has their interactions right" in page  # these have none
+    assert found["release"] == np.load(fitted.out / "real.npz")["release"] == swarm_envs.__version__
+    assert fitted.params == fitted.settings == found["params"] == found["settings"]
 
 
 def test_the_classifier_is_at_chance_for_the_true_model_and_finds_a_small_fault():
@@ -86,13 +93,24 @@ def test_the_classifier_is_at_chance_for_the_true_model_and_finds_a_small_fault(
         same + np.random.default_rng(0).normal(0, 0.3, same.shape),
         Tank.around(real, 0, None),
     )
-    judge = classifier.Classifier(clips.measure(real, tank), stretches, 0)
-    same, shaky = (judge.features(clips.measure(film, tank)) for film in (same, shaky))
-    low, high = judge.score(same).interval
-    assert low < 0.5 < high < 0.8 < judge.score(shaky).accuracy
-    assert (
-        judge.score(shaky, "turning").accuracy > 0.8 > judge.score(shaky, "wall_distance").accuracy
-    )
+    judge = classifier.Classifier(Moments.of(real, tank), stretches, 0)
+    same, shaky = (Moments.of(film, tank) for film in (same, shaky))
+    low, high = judge.scores(same).short.interval
+    assert low < 0.5 < high < 0.8 < judge.scores(shaky).short.accuracy
+    turning, wall = (judge.scores(shaky, n).short.accuracy for n in ("turning", "wall_distance"))
+    assert turning > 0.8 > wall
+
+
+def test_the_classifier_sees_the_order_of_moves_and_who_answers_whom():
+    """Each animal darts and then glides, and all dart at once."""
+    rng = np.random.default_rng(0)
+    since = np.concatenate([np.arange(n) for n in rng.integers(8, 30, 200)])[:1500]
+    steps = np.diff(films.wandering(1501), axis=0) * 0.9 ** since[:, None, None]
+    stretches = Stretches.of(1500, 4)
+    film = stretches.cut(steps.cumsum(axis=0))
+    judge = classifier.Classifier(Moments.of(film, tank := Tank.around(film, 0, None)), stretches, 0)
+    for control in (film[:, ::-1], shifted(film, stretches)):
+        assert judge.scores(Moments.of(control, tank)).short.accuracy >= 0.9
 
 
 def test_a_fit_never_sees_the_test_stretches(fitted, tmp_path):
@@ -153,6 +171,17 @@ def test_a_round_arena_is_found():
     assert (tank.params.arena, tank.params.width) == ("disc", pytest.approx(20, 0.01))
     np.testing.assert_allclose(tank.origin, [60, 10], atol=0.1)
     assert Tank.around(film, 0, "box").params.arena == "box"
+
+
+@pytest.mark.parametrize("after_a_gap", [False, True])
+def test_a_trackers_brief_error_sets_no_arena(after_a_gap):
+    film = FILM.copy()
+    film[20:40, 2] = np.array([900, 700]) + np.arange(20)[:, None]
+    film[[19, 40], 2] *= np.nan if after_a_gap else 1
+    tracks = Tracks(film, tuple("abcd"))
+    tank = Tank.around(tracks.without_jumps()[None], 0, None)
+    assert tank.params.width == pytest.approx(400, 0.02) and tank.params.prey_speed < 5
+    assert "but for 20 brief positions" in tracks.understood()[0]
 
 
 def test_the_examples_are_what_the_env_showed_a_policy_and_what_it_did(fitted):
@@ -313,7 +342,8 @@ def real_side(page):
 
 
 @pytest.mark.parametrize(
-    ("right", "verdict"), [(8, "That beats chance"), (7, "does not beat chance")]
+    ("right", "verdict"),
+    [(8, "That beats chance"), (7, "does not beat chance"), (0, "you can tell the clips apart")],
 )
 def test_the_quiz_is_played_by_keyboard(right, verdict, open_quiz):
     page = open_quiz()
@@ -333,10 +363,13 @@ def test_the_quiz_is_played_by_keyboard(right, verdict, open_quiz):
             page.inner_text("#score")
             == f"Pair {pair + 1} of 9. Score: {min(pair + 1, right)} of {pair + 1}."
         )
-    odds = stats.binomtest(right, 9, alternative="greater").pvalue
+    odds = stats.binomtest(right, 9).pvalue
     assert verdict in page.inner_text("#verdict") and f"p = {odds:.3f}" in page.inner_text(
         "#verdict"
     )
+    page.keyboard.press("Enter")
+    assert verdict in page.inner_text("#verdict")
+    page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     assert page.inner_text("#score") == "Pair 1 of 9. Score: 0 of 0."
     assert (
@@ -347,6 +380,19 @@ def test_the_quiz_is_played_by_keyboard(right, verdict, open_quiz):
         < 600
     )
     assert NAME in page.inner_text("footer")
+
+
+def test_enter_goes_on_after_a_click_on_pause_and_tab_goes_in_order(open_quiz):
+    page = open_quiz()
+    page.keyboard.press("1")
+    page.click("#pause")
+    page.keyboard.press("Enter")
+    assert page.inner_text("#score").startswith("Pair 2") and page.inner_text("#pause") == "Play"
+    for label in ("Clip 1", "Clip 2", "Play"):
+        page.keyboard.press("Tab")
+        assert page.evaluate("document.activeElement.innerText") == label
+    page.keyboard.press("Enter")
+    assert page.inner_text("#pause") == "Pause"
 
 
 def test_the_quiz_fits_a_phone_and_takes_taps(open_quiz):

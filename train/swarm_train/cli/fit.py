@@ -37,8 +37,12 @@ def fit(
     **_: Any,
 ) -> None:
     """Fit models to real tracks, and see whether a classifier can tell them apart."""
+    from swarm_train.tracks.fitting.fit import tracks_to_fit
+
+    real = tracks_to_fit(file or None, example, reading(context))
+    tell("\n".join(real.understood()))  # while there is time to stop it
     chosen = ",".join(rules) if rules else None
-    result = run_experiment(context, file=file or None, rules=chosen, **reading(context))
+    result = run_experiment(context, file=real, example=None, rules=chosen, **dict.fromkeys(READING))
     tell(
         f"The plots are in report.html in {result.out}. For the quiz, run: swarm quiz {result.out}"
     )

@@ -23,10 +23,15 @@ READING = {
     "animals": _flag(str, "NAME,...", "Which to keep; * stands for any text."),
     "episode": _flag(str, "N", "Which episode or trial. Default: the first."),
     "part": _flag(str, "NAME", "The body part to follow. Default: the centre."),
-    "columns": _flag(str, "ROLE=COLUMN,...", "A table's x, y, z, frame, time, id or episode."),
+    "columns": _flag(str, "ROLE=COLUMN,...", "Such as x, y, frame, time and id, in a table."),
     "axes": _flag(str, "AXIS,...", "An array's axes, as in frame,animal,part,xy."),
     "separator": _flag(str, "CHARACTER", "Between cells; or tab, or space."),
     "decimal": _flag(str, "MARK", "A point or a comma."),
+    "units": _flag(str, "UNIT", "Of the positions; degrees are projected to metres."),
+    "missing": _flag(str, "NUMBER,...", "What x and y are for a lost animal; or none."),
+    "interval": _flag(float, "SECONDS", "Between frames, if the times are uneven."),
+    "time_format": _flag(str, "PATTERN", "How times are spelt, as in %d/%m/%Y %H:%M."),
+    "dataset": _flag(str, "NAME", "Which array or table of an .npz or HDF5 file."),
 }
 
 

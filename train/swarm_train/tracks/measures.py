@@ -13,6 +13,7 @@ from swarm_envs.drawing.frame import Array as Array
 from swarm_envs.drawing.frame import lengths as lengths
 
 _JUMP = 6  # times the 90th percentile of the steps that move
+_BRIEF = 100  # frames
 _POINTS_IN_A_TREE = 5000
 
 
@@ -39,9 +40,16 @@ def polarisation(directions: Array) -> Array:
 
 def nearest_neighbours(positions: Array, period: float) -> tuple[Array, Array]:
     """Each animal's distance to the nearest other in its frame, and which animal that is."""
+    distance, which = neighbours(positions, period, 1)
+    return distance[..., 0], which[..., 0]
+
+
+def neighbours(positions: Array, period: float, count: int) -> tuple[Array, Array]:
+    """[..., animal, rank]: the distances to the `count` nearest others, or NaN, and who they are."""
     *_, n, dim = positions.shape
     frames = positions.reshape(-1, n, dim)
-    distance, which = np.full(frames.shape[:2], np.nan), np.zeros(frames.shape[:2], np.int32)
+    distance = np.full((len(frames), n, count), np.nan)
+    which = np.zeros(distance.shape, np.int32)
     at_once = max(1, _POINTS_IN_A_TREE // n)
     for first in range(0, len(frames), at_once):
         frame, animal = np.nonzero(np.isfinite(frames[first : first + at_once, :, 0]))
@@ -54,17 +62,43 @@ def nearest_neighbours(positions: Array, period: float) -> tuple[Array, Array]:
         points = np.column_stack([points, 2 * reach * frame])
         box: Any = [period] * dim + [0] if period else None
         tree: Any = KDTree(points, balanced_tree=False, boxsize=box)
-        gaps, found = tree.query(points, 2, distance_upper_bound=1.5 * reach)
-        other = np.where(found[:, 1] == np.arange(len(points)), found[:, 0], found[:, 1])
-        distance[first + frame, animal] = np.where(np.isfinite(gaps[:, 1]), gaps[:, 1], np.nan)
-        which[first + frame, animal] = animal.take(other, mode="clip")
-    return distance.reshape(positions.shape[:-1]), which.reshape(positions.shape[:-1])
+        gaps, found = tree.query(points, count + 1, distance_upper_bound=1.5 * reach)
+        # Of animals on one spot, oneself need not be the first found.
+        others = np.where(found[:, 1:] == np.arange(len(points))[:, None], found[:, :1], found[:, 1:])
+        distance[first + frame, animal] = np.where(np.isfinite(gaps[:, 1:]), gaps[:, 1:], np.nan)
+        which[first + frame, animal] = animal.take(others, mode="clip")
+    shape = *positions.shape[:-1], count
+    return distance.reshape(shape), which.reshape(shape)
 
 
 def jump_threshold(step_lengths: Array) -> float:
     """A longer step is taken for a tracker's error, such as two animals changing identities."""
     moving = step_lengths[step_lengths > 0]
     return _JUMP * float(np.quantile(moving, 0.9)) if len(moving) else math.inf
+
+
+def strays(positions: Array, longest: float) -> Array:
+    """[frame, animal]: where a tracker briefly marked something outside the arena.
+
+    Paths are cut at moves over the `longest`, across a gap too. The pieces that last, or that touch the
+    middle of the arena, outline it. A stray is any position a jump beyond that outline.
+    """
+    seen = np.isfinite(positions[..., 0])
+    points = positions.swapaxes(0, 1)[seen.T]
+    cuts = (lengths(np.diff(points, axis=0)) > longest) | (np.diff(np.nonzero(seen.T)[0]) > 0)
+    pieces = np.append(0, cuts.cumsum())
+    low, high = np.quantile(points, [0.1, 0.9], axis=0)
+    central = np.bincount(pieces, ((points >= low) & (points <= high)).all(axis=1)) > 0
+    sound = (central | (np.bincount(pieces) > min(_BRIEF, len(positions) / 4)))[pieces]
+    outside = np.zeros(len(points), bool)
+    axes = np.eye(points.shape[1])
+    diagonals = [(axes[0] + sign * axes[-1]) / math.sqrt(2) for sign in (1, -1)]
+    for direction in [*axes, *diagonals] if sound.any() else []:
+        along = points @ direction
+        outside |= (along < along[sound].min() - longest) | (along > along[sound].max() + longest)
+    found = np.zeros_like(seen)
+    found.T[seen.T] = outside
+    return found
 
 
 def known(values: Array) -> Array:

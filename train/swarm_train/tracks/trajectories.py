@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ import pandas as pd
 
 from swarm_agents.recording.recording import Recording
 from swarm_envs.errors import UsageError
+from swarm_envs.version import __version__
 from swarm_train.common.page import Headline, Part, Picture
 from swarm_train.common.result import Result
 from swarm_train.common.tables import text_table
@@ -35,18 +37,25 @@ class Tracks(Result):
     Row i is frame `first_frame + i * stride` of the file `source`, and `names` are the animals'.
     `period` is the side of a space that wraps, or 0. `fps` and `scale` convert the `measures`, and
     a step longer than `jump` is counted as a jump. `notes` say what the reader chose.
+
+    If the file says so, `unit` is that of the positions and a frame lasts `frame_seconds`. `y_up`
+    is for maps, as against films. `files` are the names of those that were read.
     """
 
     positions: Array
     names: tuple[str, ...]
     source: str = ""
     first_frame: int = 0
-    stride: int = 1
+    stride: float = 1
     period: float = 0.0
     fps: float | None = None
     scale: float | None = None
     jump: float | None = None
     notes: tuple[str, ...] = ()
+    unit: str = ""
+    frame_seconds: float | None = None
+    y_up: bool = False
+    files: tuple[str, ...] = ()
 
     @property
     def frames(self) -> int:
@@ -59,9 +68,14 @@ class Tracks(Result):
         return len(self.names)
 
     @property
+    def file_names(self) -> str:
+        """Without their folders, since reports get passed on."""
+        return listed(self.files or [Path(self.source).name or "tracks"], 8)
+
+    @property
     def frame_numbers(self) -> Array:
         """The file's number for each row of `positions`."""
-        return self.first_frame + self.stride * np.arange(self.frames)
+        return self.first_frame + np.round(self.stride * np.arange(self.frames)).astype(np.int64)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -100,7 +114,7 @@ class Tracks(Result):
     @property
     def units(self) -> dict[str, str]:
         """Of the `measures`."""
-        length = "scaled units" if self.scale else "file's units"
+        length = "scaled units" if self.scale else self.unit or "file's units"
         speed = f"{length} a {'second' if self.fps else 'frame'}"
         return {"polarisation": "0 to 1", "nearest_neighbour": length, "speed": speed}
 
@@ -123,10 +137,45 @@ class Tracks(Result):
         )
 
     def without_jumps(self) -> Array:
-        """`positions`, with each one that a jump arrives at made missing."""
+        """`positions`, less each one that a jump arrives at, and brief ones far outside the arena."""
         positions = self.positions.copy()
         positions[1:][self.step_lengths > self.jump_threshold] = np.nan
+        positions[self._strays] = np.nan
         return positions
+
+    @cached_property
+    def _strays(self) -> Array:
+        return measures.strays(self.positions, math.inf if self.period else self.jump_threshold)
+
+    @cached_property
+    def extent(self) -> Array:
+        """[lowest and highest, axis]: the arena, as far as the tracks show it."""
+        inside = self.positions[~self._strays]
+        return np.array([np.nanmin(inside, axis=0), np.nanmax(inside, axis=0)])
+
+    def understood(self) -> list[str]:
+        """What was read, and each choice that the reader made. It names no folder."""
+        unit = self.unit or "in the file's units, which it does not name (--units)"
+        sides = " by ".join(map(figure, np.ptp(self.extent, axis=0)))
+        rate = "The frame rate is not known (--fps), so speeds are per frame."
+        if self.fps:
+            rate = f"There are {self.fps:g} frames a second."
+        elif self.frame_seconds:
+            rate = (
+                f"By its times a frame lasts {self.frame_seconds:.4g} s. Speeds are per frame; "
+                f"--fps {1 / self.frame_seconds:.5g} makes them per second."
+            )
+        missing = np.isnan(self.positions[..., 0])
+        strays = int(self._strays.sum())
+        return [
+            f"Read {self.file_names}: "
+            f"{self.animals:,} animals ({listed(self.names, 6)}) in {self.frames:,} frames, of "
+            f"which {(~missing).all(axis=1).sum():,} show them all. {missing.mean():.1%} of the "
+            f"positions are missing. The tracks span {sides} {unit}"
+            + f", but for {strays:,} brief positions far outside that" * bool(strays)
+            + f". {rate}",
+            *self.notes,
+        ]
 
     def as_json(self) -> dict[str, Any]:
         """What `swarm tracks --json` prints."""
@@ -140,6 +189,10 @@ class Tracks(Result):
             "jump_threshold": self.jump_threshold,
             "fps": self.fps,
             "scale": self.scale,
+            "unit": self.unit or None,
+            "frame_seconds": self.frame_seconds,
+            "extent": self.extent.tolist(),
+            "files": list(self.files),
             "names": list(self.names),
             "notes": list(self.notes),
         }
@@ -150,6 +203,7 @@ class Tracks(Result):
         np.savez(
             file,
             tracks_version=VERSION,
+            release=__version__,
             positions=self.positions,
             frame=self.frame_numbers,
             names=self.names,
@@ -158,8 +212,9 @@ class Tracks(Result):
         return file.getvalue()
 
     def recording(self) -> Recording:
-        """What `swarm replay` plays. It has y down, as a video does, and starts at the origin."""
-        positions = self.positions * [1, -1, 1][: self.positions.shape[2]]
+        """What `swarm replay` plays. It starts at the origin, and a film's y is down."""
+        positions = self.positions * [1, 1 if self.y_up else -1, 1][: self.positions.shape[2]]
+        positions[self._strays] = np.nan  # or they would set the picture's scale
         positions = (
             positions % self.period if self.period else positions - np.nanmin(positions, (0, 1))
         )
@@ -176,29 +231,33 @@ class Tracks(Result):
         faulty = self.faults[self.faults[["missing", "jumps"]].any(axis=1)]
         worst = faulty.sort_values(["jumps", "missing"], ascending=False).head(_ANIMALS_LISTED)
         order, distance, speed = map(figure, self.measures.values())
-        units, period = "scaled" if self.scale else "the file's", "second" if self.fps else "frame"
         return [
+            *self.understood(),
             Headline(
-                f"The group's polarisation is {order}, where 1 means that all go the same way. In "
-                f"{units} units, an animal is typically {distance} "
-                f"from its nearest neighbour, and moves {speed} a {period}."
+                f"The group's polarisation is {order}, where 1 means that all go the same way. An "
+                f"animal is typically {distance} {self.units['nearest_neighbour']} from its nearest "
+                f"neighbour, and moves {speed} a {'second' if self.fps else 'frame'}."
             ),
-            f"{self.source}: {self.animals:,} animals in {self.frames:,} frames, of which "
-            f"{found['complete_frames']:,} show them all.",
             text_table(rows, ["measure", "value", "unit"]),
             f"Missing positions: {found['missing']:,}, in {found['gaps']:,} gaps. Identity jumps "
             f"(steps over {figure(self.jump_threshold)} of the file's units): {found['jumps']:,}. "
             "Nothing is filled in or mended.",
             *([text_table(worst.sort_index(), title="The most faults")] if len(worst) else []),
-            *self.notes,
         ]
+
+    @property
+    def paths_caption(self) -> str:
+        """For a plot by `draw_paths`."""
+        way = "north up" if self.y_up else "y down as in a video"
+        return f"Paths from the first frames, with {way}."
 
     def plots(self) -> list[Picture]:
         from swarm_train.common.plots import WIDE, panels  # matplotlib takes a second
 
         paths, (ax,) = panels(size=(WIDE[0], 4.4))
         draw_paths(ax, self.without_jumps(), self.period)
-        pictures = [Picture.of(paths, "Paths from the first frames, with y down as in a video.")]
+        ax.yaxis.set_inverted(self.positions.shape[2] > 1 and not self.y_up)
+        pictures = [Picture.of(paths, self.paths_caption)]
         for name, values in self.series.items():
             if not np.isfinite(values).any():
                 continue
@@ -225,6 +284,12 @@ def figure(value: float) -> str:
     return f"{value:.4g}" if math.isfinite(value) else "–"
 
 
+def listed(names: Sequence[str], most: int = 14) -> str:
+    """The first few, with commas between them."""
+    shown = ", ".join(name[:80] for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
 def draw_paths(ax: "Axes", positions: Array, period: float) -> None:
     """As many of the first frames as can be told apart. A line's positions go against time."""
     shown = positions[: max(2, min(1000, _POINTS_DRAWN // positions.shape[1]))].copy()
@@ -236,7 +301,6 @@ def draw_paths(ax: "Axes", positions: Array, period: float) -> None:
         return
     ax.plot(shown[..., 0], shown[..., 1], linewidth=0.7)
     ax.set(xlabel="x", ylabel="y", aspect="equal")
-    ax.invert_yaxis()
 
 
 def require_size(source: object, frames: int, animals: int) -> None:

@@ -22,7 +22,7 @@ MEASURES = {
 }
 Measured = Mapping[str, Array]  # each is [stretch, frame, animal]
 
-_DECIMALS = 3  # finer differences are rounding errors, which a classifier would find
+DECIMALS = 3  # finer differences are rounding errors, which a classifier would find
 _STRAIGHT_OVER = 8  # steps
 _QUANTILES = (np.arange(50) + 0.5) / 50
 _WEIGHTS = {"speed": 2, "nearest_neighbour": 2, "polarisation": 2}  # what users compare first
@@ -51,7 +51,7 @@ def measure(film: Array, tank: Tank) -> Measured:
     }
     return {
         name: np.pad(
-            values.round(_DECIMALS),
+            values.round(DECIMALS),
             ((0, 0), (film.shape[1] - values.shape[1], 0), (0, 0)),
             constant_values=np.nan,
         )
@@ -97,7 +97,7 @@ def clip_differences(real: Mapping[str, Array], simulated: Mapping[str, Array]) 
     """
     found = [
         (simulated.get(name, 0) - values)
-        / (values[2] - values[0] + _SMALL * np.abs(values[1]) + 10**-_DECIMALS)
+        / (values[2] - values[0] + _SMALL * np.abs(values[1]) + 10**-DECIMALS)
         for name, values in real.items()
     ]
     return np.asarray(_CLIP_WEIGHT * np.nan_to_num(np.ravel(found)))

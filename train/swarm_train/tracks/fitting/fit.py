@@ -68,7 +68,7 @@ def fit(
     require_positive("minutes", minutes)
     seed = whole_number("seed", seed, 0, MAX_SEED)
     require_extra("sklearn", "Scoring a fit")
-    real = _tracks(file, example, reading)
+    real = tracks_to_fit(file, example, reading)
     _require_fittable(real)
 
     stretches = Stretches.of(real.frames, real.animals)
@@ -91,7 +91,9 @@ def fit(
             result.fits[rule] = judge.judged(rule, _policy(rule, fitter, pace, result))
         notes += run.state.warnings
         report(1, "controls")
-        result.controls = judge.controls()
+        controls = judge.controls()
+        result.controls = {name: scores.short for name, scores in controls.items()}
+        result.long_controls = {name: scores.long for name, scores in controls.items()}
         if folder:
             _write(result, folder, cleaned)
     return result
@@ -136,14 +138,15 @@ def _rules(rules: object) -> list[str]:
     return [rule for rule in RULES if rule in names]
 
 
-def _tracks(file: Any, example: str | None, reading: dict[str, Any]) -> Tracks:
+def tracks_to_fit(file: Any, example: str | None, reading: dict[str, Any]) -> Tracks:
+    """Those of the `file` or the `example`, read with the arguments `reading`."""
     if (file is None) == (example is None):
         raise UsageError("Give either a file of tracks or --example zebrafish.")
     if not isinstance(file, Tracks):
         return read_tracks(file if example is None else download(example), **reading)
-    if reading:
+    if given := [name for name, value in reading.items() if value is not None]:
         raise UsageError(
-            f"These tracks are already read, so give {', '.join(reading)} to read_tracks."
+            f"These tracks are already read, so give {', '.join(given)} to read_tracks."
         )
     return file
 
@@ -179,7 +182,7 @@ def _notes(real: Tracks, stretches: Stretches) -> list[str]:
             "is weak evidence. A film of a few thousand frames gives better."
         )
     if real.stride > 1:
-        notes.append(f"A tick of the fitted policies is {real.stride} frames.")
+        notes.append(f"A tick of the fitted policies is {real.stride:g} frames.")
     return notes
 
 
@@ -187,7 +190,7 @@ def _write(result: FitResult, folder: Path, cleaned: Tracks) -> None:
     makers: dict[str, Callable[[], bytes | str]] = {
         REAL: cleaned.as_npz,
         **{f"{rule}.npz": fit.recording.as_npz for rule, fit in result.fits.items()},
-        CONFIG: lambda: "".join(f"{key} = {json.dumps(v)}\n" for key, v in result.settings.items()),
+        CONFIG: lambda: "".join(f"{key} = {json.dumps(v)}\n" for key, v in result.params.items()),
         ABOUT: lambda: json.dumps(result.as_json(), indent=2) + "\n",
         "fits.csv": lambda: as_csv(result.table),
     }

@@ -1,7 +1,7 @@
 """What `fit` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from swarm_agents.policies.policy import Policy
+from swarm_envs.aliases import old_spellings
 from swarm_envs.tank_v0 import MODEL
+from swarm_envs.version import __version__
 from swarm_train.common.page import Headline, Part, Picture
 from swarm_train.common.result import Result
 from swarm_train.common.tables import text_table
@@ -30,8 +32,15 @@ FORMAT = 1
 ABOUT = "fit.json"
 REAL = "real.npz"
 CONFIG = "tank.toml"
-CONTROLS = {"real": "real against real", "random_walkers": "random walkers"}
-_HOPELESS = 0.95  # an accuracy
+CONTROLS = {
+    "real": "real against real",
+    "random_walkers": "random walkers",
+    "backwards": "played backwards",
+    "shifted": "shifted in time",
+}
+_TESTS = {"backwards": "the order of their moves right", "shifted": "their interactions right"}
+_HOPELESS = 0.95  # a fit's accuracy
+_CAUGHT = 0.9  # a control's
 _MODELS = {
     "vicsek": "The rule of Vicsek et al. (1995): go the way that neighbours go, with noise.",
     "couzin": "The rule of Couzin et al. (2002): avoid, align with or approach others, by distance.",
@@ -50,6 +59,7 @@ class Fit:
     - `by_measure`: the same, for a classifier that is shown only one measure.
     - `validation_accuracy`: that on the stretches which choose the best fit.
     - `measured`: each measure's values on the test stretches.
+    - `long_score`: the `score` for whole stretches, and not for short clips.
     """
 
     rule: str
@@ -59,6 +69,7 @@ class Fit:
     by_measure: Mapping[str, Score]
     validation_accuracy: float
     measured: clips.Measured
+    long_score: Score
 
     @property
     def giveaway(self) -> str | None:
@@ -67,13 +78,15 @@ class Fit:
         return max(telling, key=telling.__getitem__, default=None)
 
 
+@old_spellings
 @dataclass(eq=False, repr=False)
 class FitResult(Result):
     """Models fitted to tracks, and how well a classifier tells each from the animals.
 
     - `real`: the tracks.
     - `fits`: `{rule: Fit}`, each with a `policy`, a `recording` and a `score`.
-    - `controls`: the scores of `real` against real, and of `random_walkers`.
+    - `controls`: the scores of `real` against real, `random_walkers`, the film played `backwards`,
+      and its animals `shifted` in time. `long_controls` are those for whole stretches.
     - `tank`, `stretches`: the arena, and how the film was divided.
     - `measured`: each measure's real values on the test stretches.
     - `notes`: what a reader of the figures should know.
@@ -88,6 +101,7 @@ class FitResult(Result):
     measured: clips.Measured
     notes: list[str]
     out: Path | None
+    long_controls: Mapping[str, Score] = field(default_factory=dict)
 
     @property
     def best(self) -> Fit:
@@ -104,19 +118,19 @@ class FitResult(Result):
         return min(self.fits.values(), key=rank)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def params(self) -> dict[str, Any]:
         """The parameters that make the env `tank` this film's arena."""
         return self.tank.params.model_dump(exclude_unset=True)
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for the real tracks and for each fit: the three measures, and a fit's accuracy."""
-        rows = [("real", self.real, Score(np.nan, (np.nan, np.nan)))]
-        rows += [(rule, fit.recording, fit.score) for rule, fit in self.fits.items()]
-        return pd.DataFrame(
-            {"rule": rule, **tracks.measures, "accuracy": accuracy, "low": low, "high": high}
-            for rule, tracks, (accuracy, (low, high)) in rows
-        )
+        rows: list[dict[str, Any]] = [{"rule": "real", **self.real.measures}]
+        for rule, fit in self.fits.items():
+            rows.append({"rule": rule, **fit.recording.measures})
+            for prefix, (accuracy, (low, high)) in {"": fit.score, "long_": fit.long_score}.items():
+                rows[-1] |= {f"{prefix}accuracy": accuracy, f"{prefix}low": low, f"{prefix}high": high}
+        return pd.DataFrame(rows)
 
     def as_json(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -131,6 +145,7 @@ class FitResult(Result):
                 "params": fit.policy.rule_params(),
                 "measures": fit.recording.measures,
                 **fit.score._asdict(),
+                "long": fit.long_score._asdict(),
                 "giveaway": fit.giveaway,
                 "accuracy_by_measure": {name: s.accuracy for name, s in fit.by_measure.items()},
                 "recording": path(f"{rule}.npz"),
@@ -140,18 +155,25 @@ class FitResult(Result):
         tests = self.stretches.starts[self.stretches.of_role(TEST)].tolist()
         return {
             "format": FORMAT,
+            "release": __version__,
             "file": self.real.source,
+            "files": list(self.real.files),
             "animals": self.real.animals,
             "frames": self.real.frames,
             "fps": self.real.fps,
             "real": self.real.measures,
             "fits": fits,
             "best": self.best.rule,
-            "controls": {name: score._asdict() for name, score in self.controls.items()},
+            "controls": {
+                name: {**score._asdict(), "long": self.long_controls[name]._asdict()}
+                for name, score in self.controls.items()
+            },
+            "clip_frames": [self.stretches.clip, self.stretches.length],
             "test_stretches": [[start, start + self.stretches.length] for start in tests],
             "env": MODEL.name,
             "team": TEAM,
-            "settings": self.settings,
+            "params": self.params,
+            "settings": self.params,
             "origin": self.tank.origin.tolist(),
             "config": path(CONFIG),
             "notes": [*self.real.notes, *self.notes],
@@ -159,18 +181,25 @@ class FitResult(Result):
 
     def summary(self) -> list[Part]:
         real, params, stretches = self.real, self.tank.params, self.stretches
-        rows = [["real", *map(figure, real.measures.values()), "", ""]]
+        lengths = [f"at {n} frames" for n in dict.fromkeys([stretches.clip, stretches.length])]
+
+        def accuracies(short: Score, long: Score) -> list[str]:
+            return [_accuracy(short), _accuracy(long)][: len(lengths)]
+
+        rows = [["real", *map(figure, real.measures.values()), *[""] * len(lengths), ""]]
         for rule, fit in self.fits.items():
             compared = [
                 _beside(v, real.measures[name]) for name, v in fit.recording.measures.items()
             ]
-            rows.append(
-                [rule, *compared, _accuracy(fit.score), fit.giveaway or "no single measure"]
-            )
-        controls = [[CONTROLS[name], _accuracy(score)] for name, score in self.controls.items()]
+            scores = accuracies(fit.score, fit.long_score)
+            rows.append([rule, *compared, *scores, fit.giveaway or "no single measure"])
+        controls = [
+            [CONTROLS[name], *accuracies(score, self.long_controls[name])]
+            for name, score in self.controls.items()
+        ]
         alone = [
             [name, *(f"{fit.by_measure[name].accuracy:.2f}" for fit in self.fits.values())]
-            for name in self.measured
+            for name in self.best.by_measure
         ]
         values = [
             f"{rule}: {', '.join(f'{name} {value:g}' for name, value in found.items())}."
@@ -179,46 +208,65 @@ class FitResult(Result):
         ]
         return [
             Headline(self._finding()),
-            f"{real.source}: {real.animals:,} animals in {real.frames:,} frames. The arena is a "
-            f"{params.arena} of {params.width:.4g} by {params.height:.4g} in the file's units. "
+            *real.understood(),
+            f"The arena is a {params.arena} of {params.width:.4g} by {params.height:.4g} (--arena). "
             f"Distances are in {real.units['nearest_neighbour']}, and speeds in {real.units['speed']}.",
-            text_table(rows, ["", *real.measures, "accuracy [95% interval]", "given away by"]),
-            f"The accuracy is the share of {stretches.clip}-frame clips that a classifier rightly "
-            f"called real or simulated, in {len(stretches.of_role(TEST))} stretches of film that no "
-            f"fit saw. 0.5 is a perfect fit. The best fit is the one with the lowest accuracy on "
-            "other stretches, or among equals the closest in the three measures. A measure can give a "
-            "model away by its spread, even if its median is right.",
-            text_table(controls, ["control", "accuracy"], "These should be near 0.5 and near 1"),
-            text_table(alone, ["measure", *self.fits], "Accuracy from one measure alone"),
+            text_table(rows, ["", *real.measures, *lengths, "given away by"]),
+            f"Each accuracy, with its 95% interval, is the share of clips of that length that a "
+            f"classifier rightly called real or simulated, in {len(stretches.of_role(TEST))} stretches "
+            "of film that no fit saw. 0.5 is a perfect fit. The best fit is the one with the lowest "
+            "accuracy on other stretches, or among equals the closest in the three measures. A measure "
+            "can give a model away by its spread, even if its median is right.",
+            text_table(controls, ["control", *lengths], "The first should be near 0.5, the rest near 1"),
+            *self._blind_spots(),
+            text_table(alone, ["measure", *self.fits], f"Accuracy from one measure, {lengths[0]}"),
             *values,
             *["`swarm list tank` says what each parameter is, and its unit."] * bool(values),
-            *real.notes,
             *self.notes,
         ]
 
     def _finding(self) -> str:
-        told = (
-            f"from the animals in {self.best.score.accuracy:.0%} of clips, where guessing gets 50%."
-        )
+        best, stretches = self.best, self.stretches
+        told = f"from the animals in {best.score.accuracy:.0%} of {stretches.clip}-frame clips"
+        if stretches.length > stretches.clip:
+            told += f" and {best.long_score.accuracy:.0%} of {stretches.length}-frame ones"
+        told += ", where guessing gets 50%."
         if min(fit.score.accuracy for fit in self.fits.values()) > _HOPELESS:
-            return f"No fit passes for the animals. A classifier tells even {self.best.rule} {told}"
-        return f"The best fit is {self.best.rule}. A classifier tells it {told}"
+            return f"No fit passes for the animals. A classifier tells even {best.rule} {told}"
+        return f"The best fit is {best.rule}. A classifier tells it {told}"
+
+    def _blind_spots(self) -> list[str]:
+        """What a low accuracy is no evidence for, since the classifier missed that control."""
+        return [
+            f"The classifier catches the animals {CONTROLS[name]} in only {score.accuracy:.0%} of "
+            f"the longest clips. So on this film, a low accuracy does not show that a model has {what}."
+            for name, what in _TESTS.items()
+            if (score := self.long_controls.get(name)) and not score.accuracy >= _CAUGHT
+        ]
 
     def plots(self) -> list[Picture]:
-        accuracy = "Accuracy, with 95% intervals. The last two rows are controls of the classifier."
+        accuracy = (
+            f"Accuracy on {self.stretches.clip}-frame clips, with 95% intervals. Below the models "
+            "are the classifier's controls."
+        )
         spreads = (
-            "Measures of {}, in orange, and of the animals, in grey: the share of values in each bin, "
+            "Measures of {} and of the animals: the share of values in each bin, "
             "on the test stretches. Bold marks the one that gives it away. Tall peaks are cut off."
         )
         return [
             Picture.of(self._accuracies(), accuracy),
-            Picture.of(self._paths(), "Paths from the first frames, with y down as in a video."),
+            Picture.of(self._paths(), self.real.paths_caption),
             *(Picture.of(self._spreads(f), spreads.format(rule)) for rule, f in self.fits.items()),
         ]
 
     def _background(self) -> list[Part]:
         rows = [[rule, _MODELS[rule]] for rule in self.fits]
-        return [text_table(rows, ["model", "what it is"], "The models")]
+        return [
+            text_table(rows, ["model", "what it is"], "The models"),
+            "Animals that are shifted in time each come from another part of the film, so they "
+            "cannot answer each other. Among the measures, encounters is how two close animals move "
+            "before and after, and group is where an animal's neighbours are and how they keep pace.",
+        ]
 
     def _accuracies(self) -> "Figure":
         from swarm_train.common.plots import WIDE, dots, panels  # matplotlib takes a second
@@ -238,7 +286,8 @@ class FitResult(Result):
         (x, y), params = self.tank.origin, self.tank.params
         for ax, (name, film) in zip(axes, films.items()):
             draw_paths(ax, film[:500], self.tank.period)
-            ax.set(title=name, xlim=(x, x + params.width), ylim=(y + params.height, y))
+            ax.set(title=name, xlim=(x, x + params.width), ylim=(y, y + params.height))
+            ax.yaxis.set_inverted(not self.real.y_up)
         return plot
 
     def _spreads(self, fit: Fit) -> "Figure":
@@ -251,15 +300,15 @@ class FitResult(Result):
             high = np.nanmax([0, measures.median(simulated), *np.quantile(real, [0.99])])
             bins = np.linspace(real.min(initial=0), 1.02 * high + 0.01, 41)
             shares = [np.histogram(v, bins)[0] / max(len(v), 1) for v in (real, simulated)]
-            ax.stairs(shares[0], bins, fill=True, color="#c3c9d2")
-            ax.stairs(shares[1], bins, color=COLOURS[1], linewidth=1.5)
+            ax.stairs(shares[0], bins, fill=True, color="#c3c9d2", label="the animals")
+            ax.stairs(shares[1], bins, color=COLOURS[1], linewidth=1.5, label=fit.rule)
             weight = "bold" if name == fit.giveaway else "normal"
-            ax.set_title(
-                f"{fit.rule}: accuracy {fit.by_measure[name].accuracy:.2f}", size=9, weight=weight
-            )
+            ax.set_title(f"accuracy {fit.by_measure[name].accuracy:.2f}", size=9, weight=weight)
+            ax.set_ylabel("share", size=9)
             ax.set_xlabel(f"{name} ({clips.MEASURES[name]})", size=9)
             ax.set(ylim=(0, min(max(map(np.max, shares)), 3 * shares[0].max()) * 1.05 or 1))
             ax.tick_params(labelsize=8)
+        plot.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
         return plot
 
 

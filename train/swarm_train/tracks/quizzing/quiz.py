@@ -19,7 +19,7 @@ from swarm_train.tracks.fitting.fit_result import ABOUT, FORMAT, REAL, FitResult
 from swarm_train.tracks.fitting.search import RULES
 from swarm_train.tracks.measures import Array
 from swarm_train.tracks.reading.files import PathLike, read_tracks, require_positive
-from swarm_train.tracks.trajectories import Tracks
+from swarm_train.tracks.trajectories import Tracks, listed
 
 _CLIP_FRAMES, _MOST_POSITIONS = 150, 2_000_000  # in a clip, and in a page
 _GRID = 4000  # positions are whole numbers, up to this across the arena
@@ -108,7 +108,7 @@ def quiz(
             "arena": arena,
             "fps": (fps or about["fps"] or 30 * stride) / stride,
         }
-        name = Path(about["file"]).name
+        name = listed(about.get("files") or [Path(about["file"]).name], 3)
     except (LookupError, TypeError) as error:
         raise UsageError(f"The fit in {fits} is damaged ({error!r:.100}).") from None
     templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)

@@ -1,9 +1,10 @@
-"""Tracks from arrays: .npy, .npz and HDF5. No pickle is ever loaded."""
+"""Sightings from arrays: .npy, .npz and HDF5. No code that a file names is ever run."""
 
 import contextlib
 import itertools
 import json
 import math
+import pickle
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,12 +14,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swarm_agents.recording.delimited import DelimitedFile
-from swarm_envs.errors import UsageError
+from swarm_agents.recording.delimited import DelimitedFile, EmptyTableError
+from swarm_envs.errors import UsageError, unknown
 from swarm_train.tracks.extras import require_extra
-from swarm_train.tracks.reading.columns import from_table, is_continuous, on_grid
+from swarm_train.tracks.reading import pandas_hdf5
+from swarm_train.tracks.reading.columns import from_table
 from swarm_train.tracks.reading.hints import Hints, listed
-from swarm_train.tracks.trajectories import VERSION, Tracks, require_size
+from swarm_train.tracks.reading.sightings import Sightings
+from swarm_train.tracks.reading.unnamed import is_continuous
+from swarm_train.tracks.trajectories import VERSION, require_size
 
 MAX_BYTES = 4_000_000_000
 _POSITIONS = "positions", "position", "trajectories", "tracks", "xy"
@@ -27,20 +31,13 @@ _AXES = "frame", "animal", "xy", "part"
 _SLEAP_AXES = {"track": "animal", "node": "part"}
 
 
-def read_npy(path: Path, hints: Hints, one_animal: bool) -> Tracks:
+def read_npy(path: Path, hints: Hints, one_animal: bool) -> Sightings:
     with _refusing(path):
         array = np.load(path, mmap_mode="r", allow_pickle=False)  # so that its size is seen first
-    if array.dtype.names:
-        return _from_columns(
-            path, {name: array[name] for name in array.dtype.names}, hints, one_animal
-        )
-    if array.ndim == 2 and min(array.shape) > 3 and array.dtype.kind in "fiu":
-        require_size(path, len(array), 1)
-        return from_table(DelimitedFile(path, [], pd.DataFrame(array), "."), hints, one_animal)
-    return _from_array(array, {}, hints)
+    return _from_one(path, array, {}, hints, one_animal)
 
 
-def read_npz(path: Path, hints: Hints, one_animal: bool) -> Tracks:
+def read_npz(path: Path, hints: Hints, one_animal: bool) -> Sightings:
     with _refusing(path), np.load(path, allow_pickle=False) as stored:
         require_bytes(path, sum(member.file_size for member in stored.zip.infolist()))
         if "tracks_version" in stored and stored["tracks_version"] > VERSION:
@@ -48,18 +45,30 @@ def read_npz(path: Path, hints: Hints, one_animal: bool) -> Tracks:
         return _from_named(path, stored, hints, one_animal)
 
 
-def read_hdf5(path: Path, hints: Hints, one_animal: bool) -> Tracks:
+def read_hdf5(path: Path, hints: Hints, one_animal: bool) -> Sightings:
+    """Links to other files are not followed."""
     require_extra("h5py", "Reading HDF5")
     import h5py
 
     with _refusing(path), h5py.File(path, "r") as file:
-        if any("pandas_type" in group.attrs for group in file.values()):
-            raise UsageError(
-                f"{path} was saved by pandas, which pickles the columns' names. If you trust it, "
-                f"convert it: pandas.read_hdf({path.name!r}).to_csv('tracks.csv')"
-            )
-        stored = {name: item for name, item in file.items() if isinstance(item, h5py.Dataset)}
+        if "videos_json" in file:
+            raise UsageError(f"{path} is a project of SLEAP's. Export its analysis HDF5 or CSV.")
+        items: dict[str, Any] = {}
+        file.visititems(items.__setitem__)
+        stored = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
         require_bytes(path, sum(item.nbytes for item in stored.values()))
+        frames = [name for name, item in items.items() if "pandas_type" in item.attrs]
+        if frames := [name for name in frames if "/meta/" not in name]:
+            try:
+                columns = pandas_hdf5.read_frame(file[_only(frames, hints)])
+            except (LookupError, AttributeError, TypeError, pickle.UnpicklingError):
+                raise UsageError(
+                    f"{path} holds a table of pandas in a layout that is not known here. If you "
+                    f"trust it, convert it: pandas.read_hdf({path.name!r}).to_csv('tracks.csv')"
+                ) from None
+            return _from_columns(path, columns, hints, one_animal)
+        if len(groups := {name.rpartition("/")[0] for name in stored}) == 1:
+            stored = {name.removeprefix(f"{min(groups)}/"): item for name, item in stored.items()}
         return _from_named(path, stored, hints, one_animal)
 
 
@@ -89,39 +98,89 @@ def pickled(path: Path) -> UsageError:
     )
 
 
-def _from_named(path: Path, stored: Mapping[str, Any], hints: Hints, one_animal: bool) -> Tracks:
+def _only(names: Sequence[str], hints: Hints) -> str:
+    """Which of the arrays or tables with these `names` holds the tracks."""
+    if (wanted := hints.take("dataset")) is not None:
+        if wanted.strip("/") not in names:
+            raise unknown(f"dataset in {hints.source}:", wanted, names)
+        return str(wanted.strip("/"))
+    if len(names) > 1:
+        raise UsageError(
+            f"Any of {listed(names)} in {hints.source} could hold the tracks. Choose one with "
+            "--dataset NAME."
+        )
+    return names[0]
+
+
+def _from_named(path: Path, stored: Mapping[str, Any], hints: Hints, one_animal: bool) -> Sightings:
     """Either one of the arrays holds every position, or each is a column of a table."""
-    named = [key for wanted in _POSITIONS for key in stored if key.lower() == wanted]
-    found = named[:1] or [key for key in stored if np.ndim(stored[key]) > 2]
-    if len(found) > 1:
-        raise UsageError(f"Any of {listed(found)} in {path} could hold the tracks. Keep only one.")
-    if found or len(stored) == 1:
-        return _from_array(stored[next(iter(found or stored))], stored, hints)
-    return _from_columns(path, stored, hints, one_animal)
+    found = [key for wanted in _POSITIONS for key in stored if key.lower() == wanted][:1]
+    found = found or [key for key, item in stored.items() if item.ndim > 2 or item.dtype.names]
+    if hints.given["dataset"] or len(stored) == 1:
+        found = list(stored)
+    if found:
+        return _from_one(path, stored[_only(found, hints)], stored, hints, one_animal)
+    lengths = {name: len(item) for name, item in stored.items() if item.ndim == 1}
+    if not lengths:
+        raise UsageError(
+            f"{path} has no array of [frame, animal, xy], but {listed(list(stored)) or 'nothing'}. "
+            "--dataset NAME chooses one."
+        )
+    longest = [name for name, length in lengths.items() if length == max(lengths.values())]
+    if any(name.lower() == "frame" and not length for name, length in lengths.items()):
+        raise EmptyTableError(f"{path} has no rows of data.")
+    return _from_columns(path, {(name,): stored[name][:] for name in longest}, hints, one_animal)
 
 
-def _from_columns(path: Path, stored: Mapping[str, Any], hints: Hints, one_animal: bool) -> Tracks:
-    columns = {name: np.asarray(item) for name, item in stored.items() if np.ndim(item) == 1}
-    if not (longest := max(map(len, columns.values()), default=0)):
-        raise UsageError(f"{path} holds no positions. Its arrays are {listed(list(stored))}.")
-    columns = {name: values for name, values in columns.items() if len(values) == longest}
-    cells = pd.DataFrame(dict(enumerate(columns.values())))
-    return from_table(DelimitedFile(path, [list(columns)], cells, "."), hints, one_animal)
+def _from_one(
+    path: Path, array: Any, stored: Mapping[str, Any], hints: Hints, one_animal: bool
+) -> Sightings:
+    """An array of records or of rows, or else one of positions."""
+    if array.dtype.names and array.ndim == 1:
+        require_size(path, len(array), 1)
+        flat = [name for name in array.dtype.names if not array.dtype[name].shape]
+        return _from_columns(path, {(name,): array[name] for name in flat}, hints, one_animal)
+    if array.ndim == 2 and min(array.shape) > 3 and array.dtype.kind in "fiu":
+        require_size(path, len(array), 1)
+        return from_table(DelimitedFile(path, [], pd.DataFrame(array[:])), hints, one_animal)
+    return _from_array(array, stored, hints)
+
+
+def _from_columns(
+    path: Path, columns: pandas_hdf5.Columns, hints: Hints, one_animal: bool
+) -> Sightings:
+    cells = pd.DataFrame(dict(enumerate(map(_as_cells, columns.values()))))
+    if cells.empty:
+        raise EmptyTableError(f"{path} has no rows of data.")
+    header = [list(row) for row in zip(*columns)]
+    return from_table(DelimitedFile(path, header, cells), hints, one_animal)
+
+
+def _as_cells(values: Any) -> Any:
+    """Numbers or text, as in a table of text."""
+    if values.dtype.kind in "fiub":
+        return values.astype(values.dtype.newbyteorder("="))
+    if values.dtype.kind == "m":
+        return values / np.timedelta64(1, "s")
+    codes, distinct = pd.factorize(values.astype(str) if values.dtype.kind == "M" else values)
+    return np.array([*map(_text, distinct), ""], object)[codes]
+
+
+def _text(name: object) -> str:
+    return name.decode(errors="replace") if isinstance(name, bytes) else str(name)
 
 
 def _texts(stored: Mapping[str, Any], keys: Sequence[str], count: int) -> list[str]:
     """The first of these arrays that has `count` different names, or else numbers from 1."""
     for key in keys:
         if key in stored and np.shape(stored[key]) == (count,):
-            names = [
-                n.decode(errors="replace") if isinstance(n, bytes) else str(n) for n in stored[key]
-            ]
+            names = list(map(_text, stored[key]))
             if len(set(names)) == count:
                 return names
     return [str(number + 1) for number in range(count)]
 
 
-def _from_array(array: Any, stored: Mapping[str, Any], hints: Hints) -> Tracks:
+def _from_array(array: Any, stored: Mapping[str, Any], hints: Hints) -> Sightings:
     """`stored` are the arrays beside it, which may name its frames, animals and body parts."""
     if array.dtype.kind not in "fiu" or not 2 <= array.ndim <= 4 or not array.size:
         raise UsageError(
@@ -136,12 +195,19 @@ def _from_array(array: Any, stored: Mapping[str, Any], hints: Hints) -> Tracks:
     part = 0
     if "part" in axes:
         part = hints.part(_texts(stored, ["node_names"], sizes["part"]))
-    positions, names = np.array(whole[..., part], float), _texts(stored, _NAMES, sizes["animal"])
-    period = float(np.max(stored.get("period", 0)))
-    if np.shape(stored.get("frame", 0)) != (sizes["frame"],):
-        return Tracks(positions, tuple(names), hints.source, period=period)
-    frames = np.asarray(stored["frame"], np.int64)[:, None]
-    return on_grid(frames, np.arange(len(names)), names, positions, hints, period)
+    timing = {
+        role: np.asarray(stored[name], float)
+        for role, name in {"frames": "frame", "times": "time"}.items()
+        if np.shape(stored.get(name, 0)) == (sizes["frame"],) and stored[name].dtype.kind in "fiu"
+    }
+    return Sightings(
+        np.array(whole[..., part], float),
+        _texts(stored, _NAMES, sizes["animal"]),
+        frames=timing.get("frames", None if timing else np.arange(sizes["frame"], dtype=float)),
+        times=timing.get("times"),
+        period=float(np.max(stored.get("period", 0))),
+        exact="tracks_version" in stored,
+    )
 
 
 def _axes(array: Any, stored: Mapping[str, Any], hints: Hints) -> list[str]:

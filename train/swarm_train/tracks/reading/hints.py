@@ -6,15 +6,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from swarm_envs.errors import UsageError, unknown
+from swarm_train.tracks.trajectories import listed as listed
 
 # What trackers call an animal's centre, the surest first.
 _CENTRES = (
     "wcentroid",
     "centroid|cent(er|re)|^com$",
     "^body$",
-    "^(pos|position|coord)?( ?(px|pixels?|mm|cm|m))?$",
+    "^(pos|position|location|coord)?( ?(px|pixels?|mm|cm|m))?$",
 )
-_TRUNK = "spine|thorax|back|body"  # failing those, the middle one of these
+# Failing those, the middle one of these.
+_TRUNK = r"^(mid|upper|lower)? ?(spine|thorax|back|body|trunk|torso) ?(\d+|mid(dle)?|upper|lower)?$"
 
 
 @dataclass
@@ -24,16 +26,20 @@ class Hints:
     source: str
     given: dict[str, Any]
     notes: list[str] = field(default_factory=list)
+    date_orders: set[str] = field(default_factory=set)  # those that the files were read in
     _taken: set[str] = field(default_factory=set)
 
     def take(self, name: str) -> Any:
         self._taken.add(name)
         return self.given.get(name)
 
+    def was_taken(self, name: str) -> bool:
+        return name in self._taken
+
     def require_all_taken(self) -> None:
         for name, value in self.given.items():
             if value is not None and name not in self._taken:
-                raise UsageError(f"--{name} does not apply to {self.source}.")
+                raise UsageError(f"--{name.replace('_', '-')} does not apply to {self.source}.")
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -49,8 +55,8 @@ class Hints:
             self.note(f"Read episode {episodes[0]} of {listed(episodes)}; --episode picks another.")
         return 0
 
-    def part(self, parts: Sequence[str]) -> int:
-        """Which of the tracked body `parts` stands for the animal."""
+    def part(self, parts: Sequence[str], likely: Sequence[str] = ()) -> int:
+        """Which of the tracked body `parts` stands for the animal: by default, a `likely` one."""
         plain = [" ".join(words(part)) for part in parts]
         if (wanted := self.take("part")) is not None:
             if " ".join(words(wanted)) not in plain:
@@ -59,10 +65,11 @@ class Hints:
         if len(parts) == 1:
             return 0
         ordered = sorted(range(len(parts)), key=lambda i: natural(parts[i]))
-        matches = ([i for i in ordered if re.search(kind, plain[i])] for kind in _CENTRES)
+        names = listed([parts[i] for i in ordered if parts[i]])
+        ordered = [i for i in ordered if parts[i] in (likely or parts)]
+        matches = ([i for i in ordered if re.search(kind, plain[i])] for kind in (*_CENTRES, ""))
         found = next((found for found in matches if len(found) == 1), None)
         found = found or [i for i in ordered if re.search(_TRUNK, plain[i])]
-        names = listed([parts[i] for i in ordered if parts[i]])
         if not found:
             raise UsageError(
                 f"{self.source} has several positions for each animal ({names}), and none is "
@@ -81,8 +88,3 @@ def words(name: str) -> list[str]:
 def natural(name: str) -> list[tuple[int, int, str]]:
     """A key that sorts fish2 before fish10."""
     return [(0, int(w[:18]), "") if w.isdecimal() else (1, 0, w) for w in words(name)]
-
-
-def listed(names: Sequence[str], most: int = 14) -> str:
-    shown = ", ".join(name[:40] for name in names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
