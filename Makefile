@@ -5,13 +5,13 @@ OLDEST ?= .venv-oldest
 RELEASE ?= 0893ee2
 PYTEST_FLAGS ?= --numprocesses auto --dist loadgroup
 
-.PHONY: setup test test-oldest lint demo docs pictures site benchmark
+.PHONY: setup test test-oldest lint demo explore docs pictures site benchmark
 
 setup: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --constraint constraints.txt --editable ".[train,cluster,tracks,dev,docs]"
+	$(BIN)/pip install --constraint constraints.txt --editable ".[train,cluster,tracks,explore,dev,docs]"
 	touch $@
 
 test: setup
@@ -37,6 +37,9 @@ lint: setup
 
 demo: setup
 	$(BIN)/swarm demo
+
+explore: setup
+	$(BIN)/swarm explore
 
 docs: setup
 	$(BIN)/python docs/make_tables.py

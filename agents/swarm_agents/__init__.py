@@ -18,21 +18,27 @@ from swarm_envs.aliases import export_old_names
 from swarm_envs.engine import registry
 
 if TYPE_CHECKING:
+    from swarm_agents.exploring.explore import explore
     from swarm_agents.recording.recording import Recording, load_recording
     from swarm_agents.recording.run import record
 
 __all__ = ["Policy", "Rule", "RuleState", "load", "numpy_rule", "play", "register_rules"]
-__all__ += ["Recording", "load_recording", "record"]
+__all__ += ["Recording", "explore", "load_recording", "record"]
 export_old_names(globals())
 
-_LATE = {"Recording": "recording", "load_recording": "recording", "record": "run"}
+_LATE = {
+    "Recording": "recording.recording",
+    "explore": "exploring.explore",
+    "load_recording": "recording.recording",
+    "record": "recording.run",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, since a plain run needs neither pandas nor pygame."""
     if name not in _LATE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.recording.{_LATE[name]}"), name)
+    return getattr(importlib.import_module(f"{__name__}.{_LATE[name]}"), name)
 
 
 def _register_with_gymnasium(model_id: str) -> None:

@@ -75,11 +75,14 @@ def best_name(model: Model, team: str) -> str:
     return str(names[team])
 
 
-def shipped_names(model: Model, team: str) -> list[str]:
-    """Of the tuned and trained policies that come with `team` of `model`, and then `best`."""
-    folder = files.SHIPPED / model.base.id
-    names = [name for name, (file, _) in _SHIPPED.items() if (folder / file.format(team)).exists()]
-    return [*names, BEST] if names else []
+def names(model: Model, team: str) -> list[str]:
+    """Every policy that `team` can be given by a name alone: its rules, and those that are shipped."""
+    shipped = [name for name in _SHIPPED if _shipped_file(model, team, name).exists()]
+    return [*rules_for(model, team), *SEARCHED, *shipped, *([BEST] if shipped else [])]
+
+
+def _shipped_file(model: Model, team: str, name: str) -> Path:
+    return files.SHIPPED / model.base.id / _SHIPPED[name][0].format(team)
 
 
 def is_path(text: str) -> bool:
@@ -140,16 +143,10 @@ class _Loader:
             return MixedPolicy(spec, [self._part(part) for part in split_specs(spec, "+")])
         if re.search(r"[/\\.]", spec):
             raise UsageError(f"There is no policy file or run folder {spec}.")
-        shipped = dict.fromkeys([*_FIRST_SHIPPED, *shipped_names(self.model, self.team)])
-        raise unknown(
-            f"{self.model.name} {self.team} policy", spec, [*self.rules, *SEARCHED, *shipped]
-        )
-
-    def _file(self, word: str) -> Path:
-        return files.SHIPPED / self.model.base.id / _SHIPPED[word][0].format(self.team)
+        raise unknown(f"{self.model.name} {self.team} policy", spec, names(self.model, self.team))
 
     def _shipped(self, word: str) -> Policy:
-        path, command = self._file(word), _SHIPPED[word][1]
+        path, command = _shipped_file(self.model, self.team, word), _SHIPPED[word][1]
         if not path.exists():
             raise UsageError(
                 f"No {word} policy comes with {self.model.id} {self.team}. Make one with `swarm "

@@ -65,8 +65,22 @@ class Replay:
         self._index = min(self._index + steps, len(self._frames) - 1)
 
 
+def ticks_a_second(dt: float | None) -> float:
+    """At ×1: 30, or real time if ticks of `dt` seconds make that faster."""
+    return max(FPS, 1 / (dt or 1))
+
+
+def advance_watched(source: Live | Replay, steps: int, renderer: Renderer) -> None:
+    """Show `renderer` a few frames on the way, and the last but one, from which actions are drawn."""
+    looks = min(steps - 1, TRAIL_FRAMES)
+    for look in range(looks):
+        source.advance((steps - 1 + look) // looks)
+        renderer.observe(source.frame())
+    source.advance(1)
+
+
 class Player:
-    """At ×1 it plays 30 ticks a second, or real time if that is faster."""
+    """Plays episodes in a window."""
 
     lead_in = 0  # pictures for which an episode's first moment is held
 
@@ -105,20 +119,11 @@ class Player:
             elif waiting:
                 waiting -= 1
             else:
-                self._owed += (
-                    self.speed * max(1, 1 / (FPS * (frame.scenery.dt or 1))) / source.stride
-                )
+                self._owed += self.speed * ticks_a_second(frame.scenery.dt) / FPS / source.stride
             steps, self._owed = divmod(self._owed, 1)
-            frame = self._advance(source, int(steps)) if steps else frame
-
-    def _advance(self, source: Live | Replay, steps: int) -> Frame:
-        """The last step is taken alone, since actions are drawn from the frame before."""
-        looks = min(steps - 1, TRAIL_FRAMES)
-        for look in range(looks):
-            source.advance((steps - 1 + look) // looks)
-            self.renderer.observe(source.frame())
-        source.advance(1)
-        return source.frame()
+            if steps:
+                advance_watched(source, int(steps), self.renderer)
+                frame = source.frame()
 
     def handle(self, event: pygame.Event) -> None:
         if event.type in (pygame.QUIT, pygame.WINDOWCLOSE):

@@ -20,6 +20,7 @@ from swarm_train.cli import (
     coevolve,
     demo,
     evolve,
+    explore,
     fit,
     listing,
     play,
@@ -41,6 +42,7 @@ app = typer.Typer(
 )
 app.command("list")(listing.list_)
 app.command()(run.run)
+app.command()(explore.explore)
 app.command()(play.play)
 app.command()(replay.replay)
 app.command()(bench.sweep)

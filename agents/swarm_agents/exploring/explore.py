@@ -1,0 +1,113 @@
+"""`explore`, and the server of `swarm explore`."""
+
+import asyncio
+import contextlib
+import errno
+import functools
+import importlib.util
+import threading
+import webbrowser
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from swarm_agents.exploring.session import Session
+from swarm_envs.drawing.window import has_display
+from swarm_envs.engine.model import Model
+from swarm_envs.engine.registry import find_model, model_ids
+from swarm_envs.errors import UsageError, by_name, whole_number
+
+_LOOPBACK = "127.0.0.1"
+
+
+def explore(
+    env: str | Model = "vicsek",
+    policies: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    *,
+    params: Mapping[str, Any] | None = None,
+) -> "Explorer":
+    """A live page on which to play with a model. A notebook shows it; in a script, call `serve()`.
+
+    Args:
+        env: The env that it opens with. Its menu has the others, variants included.
+        policies: `{team: spec}` or `{team: [spec, ...]}`, to offer beside the env's rules and shipped
+            policies. A team's first plays at once, and its second in a world beside that one.
+        seed: It begins with episode 0 of this seed.
+        params: World parameters, and `TEAM.KEY` for a parameter of a team's rule.
+    """
+    if importlib.util.find_spec("panel") is None:
+        raise UsageError(
+            "The live page needs panel, which comes with the extra `explore`. In the project's "
+            'folder, run: pip install ".[explore]"'
+        )
+    model = find_model(env)
+    listed = {
+        team: list(given) if isinstance(given, list | tuple) else [given]
+        for team, given in by_name("policies", policies).items()
+    }
+    first = functools.partial(Session, model, listed, by_name("params", params), seed)
+    for (
+        world
+    ) in first().worlds:  # a mistake is refused here, and compiling is done before a page waits
+        world.advance(1)
+    others = {
+        name: functools.partial(_plain_session, name, seed)
+        for name in model_ids()
+        if name != model.id
+    }
+    return Explorer({model.id: first, **others})
+
+
+def _plain_session(env: str, seed: int) -> Session:
+    return Session(find_model(env), {}, {}, seed)
+
+
+class Explorer:
+    """Gives each browser tab, and each notebook cell that shows it, a world of its own.
+
+    `sessions` is `{env: what begins a session of it}`, and a page opens with the first.
+    """
+
+    def __init__(self, sessions: Mapping[str, Callable[[], Session]]) -> None:
+        self._sessions = sessions
+
+    def serve(self, port: int = 0, open_browser: bool = True) -> None:
+        """Serve the page to this computer alone until Ctrl+C, and print its address.
+
+        Args:
+            port: By default, any that is free.
+            open_browser: Also open the page, if there is a screen.
+        """
+        port = whole_number("port", port, 0, 65535)
+        with contextlib.suppress(KeyboardInterrupt):
+            asyncio.run(self._serve(port, open_browser and has_display()))
+
+    async def _serve(self, port: int, open_browser: bool) -> None:
+        from panel.io.server import get_server
+
+        try:
+            server = get_server(self._view, port, _LOOPBACK, title="swarm explore", location=False)
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:
+                raise
+            raise UsageError(f"Port {port} is in use. Give another, or none.") from None
+        server.start()
+        address = f"http://localhost:{server.port}/"
+        print(f"The page is at {address} (Ctrl+C stops it)", flush=True)
+        if open_browser:  # some browsers do not return until they are closed
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        await asyncio.Event().wait()
+
+    def _view(self) -> Any:
+        from swarm_agents.exploring.page import Page
+
+        return Page(self._sessions).view
+
+    def _ipython_display_(self) -> None:
+        import panel as pn
+        from IPython.display import display
+
+        import swarm_agents.exploring.page  # noqa: F401  (so that its component is loaded too)
+
+        pn.extension(inline=True)  # from the package, not from the network
+        display(self._view())
