@@ -8,6 +8,7 @@ from gymnasium.envs.registration import WrapperSpec
 
 from swarm_agents.playing import blind as _blind  # noqa: F401  (makes its name known)
 from swarm_agents.playing.matchup import play
+from swarm_agents.playing.placing import place
 from swarm_agents.policies.controller import RuleState
 from swarm_agents.policies.numpy_rule import numpy_rule
 from swarm_agents.policies.policy import Policy
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from swarm_agents.recording.recording import Recording, load_recording
     from swarm_agents.recording.run import record
 
-__all__ = ["Policy", "Rule", "RuleState", "load", "numpy_rule", "play", "register_rules"]
+__all__ = ["Policy", "Rule", "RuleState", "load", "numpy_rule", "place", "play", "register_rules"]
 __all__ += ["Recording", "explore", "load_recording", "record"]
 export_old_names(globals())
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from swarm_agents.policies import files
+from swarm_agents.policies.formula import FormulaPolicy
 from swarm_agents.policies.function import FunctionPolicy
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_agents.policies.mixed import MixedPolicy
@@ -75,10 +76,15 @@ def best_name(model: Model, team: str) -> str:
     return str(names[team])
 
 
-def names(model: Model, team: str) -> list[str]:
-    """Every policy that `team` can be given by a name alone: its rules, and those that are shipped."""
+def shipped_names(model: Model, team: str) -> list[str]:
+    """Of the tuned and trained policies that come with `team` of `model`, and then `best`."""
     shipped = [name for name in _SHIPPED if _shipped_file(model, team, name).exists()]
-    return [*rules_for(model, team), *SEARCHED, *shipped, *([BEST] if shipped else [])]
+    return [*shipped, BEST] if shipped else []
+
+
+def names(model: Model, team: str) -> list[str]:
+    """Every policy that `team` can be given by a name alone."""
+    return [*rules_for(model, team), *SEARCHED, *shipped_names(model, team)]
 
 
 def _shipped_file(model: Model, team: str, name: str) -> Path:
@@ -162,7 +168,9 @@ class _Loader:
             return read_population(self.model, self.team, spec, files.read(path), self._player)
         if path.suffix.lower() != ".json":
             return LearnedPolicy(self.model, self.team, spec, files.read(path))
-        tuned = files.decode_tuned(files.read(path), path)
+        tuned = files.decode_json(files.read(path), path)
+        if isinstance(tuned, files.Formula):
+            return FormulaPolicy(self.model, self.team, spec, tuned)
         tuned.require_for(spec, self.model, self.team)
         return self._from_rule(spec, self._rule_of(tuned, path), tuned.params)
 

@@ -4,12 +4,12 @@ import functools
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import safetensors
 import safetensors.numpy
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from swarm_agents.policies.network import Network
 from swarm_envs.engine.actions import ActionLayout
@@ -23,6 +23,7 @@ MAX_BYTES = 64_000_000
 BEST, TUNED = "best.safetensors", "tuned.json"  # what a run folder stands for
 POPULATION = "{}.population.safetensors"  # of a team
 POPULATION_KEY = "swarm_population"
+FORMULA = "formula.json"  # and what a folder of `distil` does
 SHIPPED = Path(__file__).parents[1] / "shipped"
 _KEY = "swarm_policy"
 
@@ -114,6 +115,44 @@ class Population(_Record):
 
     players: list[str]
     interval: int = Field(ge=1, le=10**9)
+class Term(BaseModel):
+    """One term of a formula: a `weight`, times a number that is observed, times a vector.
+
+    The vector is the field `vector`, or only its `sideways` part, or else one `axis` of the action.
+    The number is this `part` of the field `factor`, or 1 if there is none. With a `decay` it is
+    exp(-part / decay) instead, and 0 where the part is 0.
+    """
+
+    model_config = ConfigDict(frozen=True, defer_build=True, extra="forbid", allow_inf_nan=False)
+
+    weight: float = Field(default=1, ge=-1e9, le=1e9)
+    vector: str | None = Field(default=None, min_length=1)
+    sideways: bool = False
+    axis: str | None = Field(default=None, min_length=1)
+    factor: str | None = Field(default=None, min_length=1)
+    part: int = Field(default=0, ge=0)
+    decay: float | None = Field(default=None, ge=1e-9, le=1e9)
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.vector is None) == (self.axis is None) or (self.sideways and self.axis):
+            raise ValueError("a term has either a vector, which may be sideways, or an axis")
+        if self.factor is None and (self.part or self.decay):
+            raise ValueError("a term with a part or a decay needs a factor")
+        return self
+
+
+class Formula(_Record):
+    """A policy that takes the sum of its `terms` as its action, every `interval` ticks."""
+
+    format: int = 4
+    terms: list[Term] = Field(min_length=1, max_length=1000)
+    interval: int = Field(ge=1, le=10**9)
+    params: dict[str, Any] = {}  # of the world in which it was found
+    distilling: dict[str, Any] = {}  # how it was found
+
+    def text(self, indent: int | None = 2) -> str:
+        return super().text(indent) + "\n"
 
 
 def env_keys(model: Model) -> dict[str, Any]:
@@ -183,6 +222,15 @@ def decode_tuned(content: bytes, name: object) -> Tuned:
     return _parse(Tuned, content, name)
 
 
+def decode_json(content: bytes, name: object) -> Tuned | Formula:
+    """A policy file in JSON, of either kind."""
+    try:
+        is_formula = "terms" in json.loads(content)
+    except (ValueError, RecursionError, TypeError):  # `_parse` says what is wrong
+        is_formula = False
+    return _parse(Formula, content, name) if is_formula else decode_tuned(content, name)
+
+
 def read(path: Path) -> bytes:
     if not path.is_file():
         raise UsageError(f"{path} is not a file." if path.exists() else f"There is no {path}.")
@@ -194,10 +242,10 @@ def read(path: Path) -> bytes:
 
 
 def policy_in(folder: Path) -> Path:
-    for name in (BEST, TUNED):
+    for name in (BEST, TUNED, FORMULA):
         if (folder / name).exists():
             return folder / name
-    raise UsageError(f"The folder {folder} holds no policy: neither {BEST} nor {TUNED}.")
+    raise UsageError(f"The folder {folder} holds no policy: no {BEST}, {TUNED} or {FORMULA}.")
 
 
 def _parse(kind: type[_R], text: str | bytes, name: object) -> _R:

@@ -35,6 +35,12 @@ class FunctionPolicy(Policy):
         super().__init__(model, team, spec)
         self._function = function
         self._trained = as_trained(function, spec, model, team)
+        self._gave_state = False
+
+    @property
+    def remembers(self) -> bool:
+        """Known only once it has been asked."""
+        return self._gave_state
 
     @property
     def has_weights(self) -> bool:
@@ -112,6 +118,7 @@ class FunctionPolicy(Policy):
         answer = call_users(what, self._function.predict, seen, deterministic=True, **memory)
         if not (isinstance(answer, tuple | list) and len(answer) == 2):
             raise UsageError(f"{what} must give (actions, state) from predict, as SB3's models do.")
+        self._gave_state |= answer[1] is not None
         return answer[0], None if answer[1] is None else _split(what, answer[1], len(states))
 
 

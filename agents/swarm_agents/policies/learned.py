@@ -24,6 +24,7 @@ from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.program import Indices
 from swarm_envs.engine.step import Flags
+from swarm_envs.engine.worlds import Worlds
 from swarm_envs.errors import UsageError
 from swarm_envs.jit.fingerprint import fingerprint
 
@@ -72,6 +73,10 @@ class LearnedPolicy(Policy):
 
     def content(self) -> bytes:
         return files.encode_policy(self.about, self.network)
+
+    @property
+    def remembers(self) -> bool:
+        return "lstm" in self.about.layers
 
     def require_fit(self, model: Model, params: WorldParams) -> None:
         """Refuse worlds of `model` with `params` whose observations or actions are others."""
@@ -144,7 +149,7 @@ class LearnedPolicy(Policy):
 
     def predict(
         self,
-        observation: ArrayLike,
+        observation: ArrayLike | Worlds,
         state: State | None = None,
         episode_start: ArrayLike | None = None,
         deterministic: bool = True,
@@ -153,8 +158,11 @@ class LearnedPolicy(Policy):
 
         A recurrent policy takes the `state` that it last gave, and forgets it in the rows flagged
         in `episode_start`. Only a mixture can act other than `deterministic`ally. With a network
-        for each member, rows run through the members again and again.
+        for each member, rows run through the members again and again. Like any policy, it also
+        takes animals from `swarm_agents.place`.
         """
+        if isinstance(observation, Worlds):
+            return super().predict(observation, state, episode_start, deterministic)
         seen, size = np.asarray(observation, np.float32), self.observation_size
         if seen.shape[-1:] != (size,):
             raise UsageError(f"{self.spec} takes observations of size {size}, not {seen.shape}.")

@@ -29,6 +29,10 @@ class MixedPolicy(Policy):
         codes = [policy.code for policy, _ in self.parts]
         return "+".join(code or "" for code in codes) if any(codes) else None
 
+    @property
+    def remembers(self) -> bool:
+        return any(policy.remembers for policy, _ in self.parts)
+
     @functools.cached_property
     def key(self) -> Hashable:
         return tuple((policy.key, count) for policy, count in self.parts)

@@ -96,6 +96,10 @@ class NumpyRule(BaseRule):
     def code(self) -> str:
         return fingerprint((self.function, self.memory, self.interval))
 
+    @property
+    def remembers(self) -> bool:
+        return self.memory > 0
+
     def controller(self, policy: RulePolicy, group: Group) -> Controller:
         worlds, team, members = group.worlds, group.team, group.members
         layout = worlds.actions[team]

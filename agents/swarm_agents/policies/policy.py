@@ -1,6 +1,7 @@
 """What every policy can do."""
 
 import functools
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import Any
@@ -39,6 +40,11 @@ class Policy(ABC):
     def code(self) -> str | None:
         """A digest of the user's code that it runs, if any."""
         return None
+
+    @property
+    def remembers(self) -> bool:
+        """Whether its action depends on what has happened before, as well as on the moment."""
+        return False
 
     @functools.cached_property
     def key(self) -> Hashable:
@@ -87,6 +93,37 @@ class Policy(ABC):
         if env is not view:
             _require_passed_on(env, view, actions)
         return actions
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]:
+        """`(actions[world, agent, action], None)` for animals that `swarm_agents.place` has placed.
+
+        The signature is SB3's. Networks and formulas also take a raw `observation`[..., feature],
+        and only a network has a use for `state`, `episode_start` and `deterministic`.
+        """
+        if state is not None or episode_start is not None or not deterministic:
+            raise UsageError(f"{self.spec} takes no state, episode_start or deterministic here.")
+        if not isinstance(observation, Worlds):
+            return self._from_observations(observation), None
+        actions = self.act(observation)
+        if self.remembers and not observation.memory["tick"].any():
+            warnings.warn(
+                f"{self.spec} has a memory, which is empty for animals that were just placed. "
+                "Later in an episode it may answer the same scene otherwise.",
+                stacklevel=2,
+            )
+        return actions, None
+
+    def _from_observations(self, observation: Any) -> Any:
+        raise UsageError(
+            f"{self.spec} cannot answer from observations alone. Give predict the animals "
+            "themselves, from swarm_agents.place."
+        )
 
     def _decide(self, worlds: Worlds) -> Floats:
         worlds.require_started()

@@ -61,6 +61,11 @@ class BaseRule(ABC):
     def code(self) -> str:
         """A digest of what it runs."""
 
+    @property
+    @abstractmethod
+    def remembers(self) -> bool:
+        """Whether an agent keeps anything from tick to tick, apart from its random numbers."""
+
     def _define(self) -> None:
         """Check its bounds, and note where it comes from."""
         for name, bounds in self.tunable.items():
@@ -114,6 +119,10 @@ class Rule(BaseRule):
     @property
     def code(self) -> str:
         return fingerprint((self.state, self.decide, self.plan))
+
+    @property
+    def remembers(self) -> bool:
+        return fields(_stored(self.state))["memory"] != fields(RuleState)["memory"]
 
     def controller(self, policy: "RulePolicy", group: Group) -> Controller:
         kind = _stored(self.state)
@@ -183,6 +192,10 @@ class RulePolicy(Policy):
     @property
     def code(self) -> str | None:
         return self.rule.code if self.rule.module else None
+
+    @property
+    def remembers(self) -> bool:
+        return self.rule.remembers
 
     def rule_params(self) -> dict[str, Any]:
         return self.params.model_dump() | self._lists()
