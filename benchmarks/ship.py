@@ -1,9 +1,9 @@
-"""Makes the `tuned`, `pretrained` or `champion` policies that the package ships.
+"""Makes the policies that the package ships.
 
-Usage: ship.py tuned|pretrained|champion [ENV [TEAM]]. Later kinds need earlier ones. The champions'
-runs and their opponents stay in runs/champions, where a second call goes on.
+Usage: ship.py tuned|pretrained|champion|robust|veteran|blind|best [ENV [TEAM]]. Later kinds need
+earlier ones. The runs of champions, robust chasers and veterans, and their opponents, stay in
+runs/champions, where a second call goes on.
 
-`ship.py blind [ENV]` searches for each team's best constant action.
 `ship.py studies DIR` takes the policies of a run of `swarm reproduce --learning`.
 """
 
@@ -14,10 +14,15 @@ import sys
 import tempfile
 from pathlib import Path
 
+import swarm_agents
+from swarm_agents import specs
 from swarm_agents.playing import blind
+from swarm_agents.playing.evaluation import VALIDATION_EPISODES
 from swarm_agents.policies import files
 from swarm_envs.engine.registry import BUILT_IN, find_model
 from swarm_train.cli import app
+from swarm_train.common.scoring import affordable_episodes, sign
+from swarm_train.common.statistics import paired_interval
 
 # Where `swarm tune`'s defaults would take long, or leave too much to chance.
 TUNING = {
@@ -33,6 +38,7 @@ TUNING = {
     "survival_v0": "--generations 8 --episodes 64",
     "tank_v0": "--generations 8 --episodes 64",
     "moshpit_v0": "--generations 4 --episodes 1",
+    "ecosystem_v0": "--generations 6 --episodes 4",
 }
 
 # Learned opponents for the champions: (env, team, decisions, validations, their episodes, flags).
@@ -110,6 +116,21 @@ CHAMPIONS = {
         "--policy predator=scripted,tuned,couzin-predator.safetensors",
     ),
 }
+# One run each, chosen on its validation episodes. `robust` trains across reaction delays. A `veteran`
+# trains against `scripted`, for a team whose other networks do not beat every baseline there.
+LATER = {
+    "robust": {
+        ("chase", "predator"): (
+            *(14e6, 4, 128),
+            "--start champion --vary delay=0,0.2,0.5,1 --hyper n_epochs=2",
+        ),
+    },
+    "veteran": {
+        ("couzin", "prey"): (4e6, 3, 32, "--start none"),
+        ("leaders", "particle"): (2e6, 4, 12, "--set max_cycles=1000"),
+    },
+}
+BASELINES = "blind", "scripted", "tuned"
 # What each policy of the studies of learning is shipped as.
 STUDIES = {
     "selfish-prey": "herd_v0/prey.selfish",
@@ -147,20 +168,21 @@ def rival(name):
         shutil.copyfile(train(name, *RIVALS[name]), f"{name}.safetensors")
 
 
-def champion(env, team):
-    *budget, flags = CHAMPIONS[env, team]
+def trained(kind, env, team):
+    *budget, flags = {"champion": CHAMPIONS, **LATER}[kind][env, team]
+    flags += " --seeds 3" * (kind == "champion")
     WORK.mkdir(parents=True, exist_ok=True)
     with contextlib.chdir(WORK):
-        return WORK / train(f"{env}-{team}-champion", env, team, *budget, f"{flags} --seeds 3")
+        return WORK / train(f"{env}-{team}-{kind}", env, team, *budget, flags)
 
 
-def ship(kind, model, team):
+def ship_file(kind, model, team):
     with tempfile.TemporaryDirectory() as out:
-        if kind == "champion":
-            made, name = champion(model.name, team), f"{team}.champion"
-        else:
+        if kind in ("tuned", "pretrained"):
             command = ["tune", *TUNING.get(model.id, "").split()] if kind == "tuned" else ["train"]
             made, name = swarm(*command, model.id, "--team", team, out=out), team
+        else:
+            made, name = trained(kind, model.name, team), f"{team}.{kind}"
         (files.SHIPPED / model.id).mkdir(parents=True, exist_ok=True)
         shutil.copyfile(made, files.SHIPPED / model.id / f"{name}{made.suffix}")
 
@@ -170,28 +192,49 @@ def ship_studies(run):
         shutil.copyfile(path, files.SHIPPED / f"{STUDIES[path.stem]}.safetensors")
 
 
-def ship_blind(env=None):
-    stored = json.loads(blind.SHIPPED_MOVES.read_text("utf-8"))
-    for model in map(find_model, [env] if env else BUILT_IN):
-        moves = {team: blind.search(model, team, model.params(), effort=4) for team in model.teams}
-        stored["moves"][model.id] = moves
-        blind.SHIPPED_MOVES.write_text(json.dumps(stored, indent=1) + "\n", "utf-8")
+def note(path, key, model, team, value):
+    stored = json.loads(path.read_text("utf-8"))
+    stored[key].setdefault(model.id, {})[team] = value
+    path.write_text(json.dumps(stored, indent=1) + "\n", "utf-8")
 
 
-def main(kind, env=None, team=None):
-    if kind not in ("tuned", "pretrained", "champion"):
+def strongest(model, team):
+    """The champion, if it beats every baseline against `scripted`, or else whichever does best there.
+
+    A champion has met many opponents. All this is judged on episodes that no benchmark plays.
+    """
+    role, count = model.teams[team], affordable_episodes(model.params(), 8e6, 10, 500)
+    episodes = range(VALIDATION_EPISODES + 10_000, VALIDATION_EPISODES + 10_000 + count)
+    shipped = [name for name in specs.shipped_names(model, team) if name != specs.BEST]
+    scores = {
+        name: sign(role) * swarm_agents.play(model, {team: name}, episodes)[role.metric]
+        for name in dict.fromkeys([*shipped, *BASELINES])
+    }
+    print(model.name, team, {name: round(float(own.mean()), 4) for name, own in scores.items()})
+    leads = (paired_interval(scores["champion"], scores[name])[0] for name in BASELINES)
+    if "champion" in scores and min(leads) > 0:
+        return "champion"
+    return max(shipped, key=lambda name: scores[name].mean())
+
+
+def main(kind, env=None, only=None):
+    recipes = {"champion": CHAMPIONS, **LATER}
+    if kind not in ("tuned", "pretrained", *recipes, "blind", "best"):
         raise SystemExit(__doc__)
     for model in map(find_model, [env] if env else BUILT_IN):
-        for name in [team] if team else model.teams:
-            studied = kind == "pretrained" and f"{model.id}/{name}" in STUDIES.values()
-            if not studied and (kind != "champion" or (model.name, name) in CHAMPIONS):
-                ship(kind, model, name)
+        for team in [only] if only else model.teams:
+            studied = kind == "pretrained" and f"{model.id}/{team}" in STUDIES.values()
+            if kind == "blind":
+                move = blind.search(model, team, model.params(), effort=4)
+                note(blind.SHIPPED_MOVES, "moves", model, team, move)
+            elif kind == "best":
+                note(specs.BEST_NAMES, "names", model, team, strongest(model, team))
+            elif not studied and (kind not in recipes or (model.name, team) in recipes[kind]):
+                ship_file(kind, model, team)
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["studies"]:
         ship_studies(*sys.argv[2:])
-    elif sys.argv[1:2] == ["blind"]:
-        ship_blind(*sys.argv[2:])
     else:
         main(*sys.argv[1:])
