@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from swarm_train.benchmarking.bench import sweep as sweep
     from swarm_train.coevolution.coevolve import coevolve as coevolve
     from swarm_train.evolution.evolve import evolve as evolve
+    from swarm_train.explaining.distil import distil as distil
+    from swarm_train.explaining.explain import explain as explain
     from swarm_train.reproduction.reproduce import reproduce as reproduce
     from swarm_train.tracks.fitting.fit import fit as fit
     from swarm_train.tracks.quizzing.quiz import quiz as quiz
@@ -22,7 +24,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "bench": "benchmarking.bench",
     "coevolve": "coevolution.coevolve",
+    "distil": "explaining.distil",
     "evolve": "evolution.evolve",
+    "explain": "explaining.explain",
     "export": "training.export",
     "fit": "tracks.fitting.fit",
     "make_vec_env": "training.vec_env",

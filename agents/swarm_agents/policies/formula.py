@@ -101,6 +101,9 @@ class FormulaPolicy(Policy):
     def signature(self) -> Hashable:
         return self.digest
 
+    def content(self) -> bytes:
+        return self.formula.text().encode()
+
     def reader(self, model: Model, params: WorldParams) -> Reader:
         """For worlds of `model` with `params`. Refuses those that lack something that it needs."""
         reader = Reader.of(model, self.team, params)

@@ -59,6 +59,10 @@ class PopulationPolicy(Policy):
     def code(self) -> str | None:
         return "+".join(filter(None, (player.code for player in self.players))) or None
 
+    @property
+    def remembers(self) -> bool:
+        return any(player.remembers for player in self.players)
+
     def genes(self, kind: str) -> dict[str, NDArray[Any]]:
         """Those whose keys start with `kind`, by the rest of their keys."""
         found = sorted(self.genomes.items())

@@ -20,6 +20,7 @@ from swarm_train.cli import (
     coevolve,
     demo,
     evolve,
+    explain,
     explore,
     fit,
     listing,
@@ -52,6 +53,9 @@ app.command()(tune.tune)
 app.command()(coevolve.coevolve)
 app.command()(evolve.evolve)
 app.command()(bench.bench)
+app.command()(explain.explain)
+app.command()(explain.distil)
+app.command("distill", hidden=True)(explain.distil)
 app.command()(tracks.tracks)
 app.command()(fit.fit)
 app.command()(fit.quiz)

@@ -16,7 +16,7 @@ def run_experiment(context: Context, **read: Any) -> Any:
     Without `--out`, the work goes to a new folder in runs/, which becomes the flag's value.
     A command that can do without a folder gives `out` itself.
     """
-    name = str(context.info_name)
+    name = context.command.callback.__name__  # type: ignore[union-attr]
     if not (context.params["out"] or context.params["resume"] or "out" in read):
         context.params["out"] = options.fresh_folder(name)
     arguments = {**context.params, **read}

@@ -8,6 +8,7 @@ import pandas as pd
 
 from swarm_agents.playing.blind import BlindPolicy
 from swarm_agents.playing.evaluation import Metrics
+from swarm_agents.policies.formula import FormulaPolicy
 from swarm_agents.policies.learned import LearnedPolicy
 from swarm_agents.policies.mixed import MixedPolicy
 from swarm_agents.policies.policy import Policy
@@ -168,6 +169,8 @@ def described(policy: Policy, varied: Collection[str] = ()) -> str:
             "network" if key.startswith(LAYER) else key.split("/")[-1] for key in policy.genomes
         }
         return f"{policy.size:,} evolved animals, each with its own {listed(sorted(genes))}."
+    if isinstance(policy, FormulaPolicy):
+        return f"A formula of {len(policy.formula.terms)} terms, distilled from another policy."
     if isinstance(policy, BlindPolicy):
         return (
             "The floor: it reads no observation, and holds the one action that did best in this "

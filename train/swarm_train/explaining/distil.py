@@ -24,14 +24,14 @@ from swarm_train.common.run import Progress, Run, open_run
 from swarm_train.common.scoring import MAX_EPISODES, play_each
 from swarm_train.explaining.distil_result import DistilResult
 from swarm_train.explaining.imitation import disagreement
-from swarm_train.explaining.players import interval_of, players
+from swarm_train.explaining.players import episode_ticks, interval_of, players
 from swarm_train.explaining.search import Search, Task
 from swarm_train.explaining.units import measure_units
 
 MAX_TERMS = 30
 MAX_GENERATIONS = 10_000
 _SHORTER = 10  # the longest formula gets so many times the generations of each shorter one
-_SAMPLE = 16  # of the teacher's episodes, at most, that say how long they are
+_SAMPLE = 16  # episodes, at most, in which the formula's moves are set beside the teacher's
 _SCORING_COST = 8e6  # for each policy; see `tick_cost`
 
 
@@ -79,7 +79,7 @@ def distil(
     budget = Budget.of(None, generations, MAX_GENERATIONS)
     episodes = None if episodes is None else whole_number("episodes", episodes, 2, MAX_EPISODES)
     rule_file = None if rule is None else _new_module(rule)
-    team, matchups = players(model, team, policies, params, "champion")
+    team, matchups = players(model, team, policies, params, ["best"])
     if len(matchups) > 1:
         raise UsageError(f"Give one teacher for {team}, not {len(matchups)}.")
     ((label, matchup),) = matchups.items()
@@ -92,7 +92,7 @@ def distil(
         "team": team,
         "terms": terms,
         "generations": budget.generations,
-        "settings": matchup.all_params,
+        "params": matchup.all_params,
         "policies": {name: described(policy) for name, policy in matchup.policies.items()},
         "seed": seed,
         **({"code": model.code} if model.code else {}),
@@ -123,13 +123,8 @@ def _new_module(rule: str | os.PathLike[str]) -> Path:
 
 def _task(matchup: Matchup, team: str, seed: int, jobs: int | None, cluster: str | None) -> Task:
     """A formula that takes far longer than its teacher has failed, so its episodes are cut short."""
-    limit = matchup.params.max_cycles
-    interval = interval_of(matchup.policies[team], matchup)
-    count = Task(matchup, team, interval, seed, limit, limit).episodes_within(1e6, _SAMPLE)
-    game = matchup.start(range(VALIDATION_EPISODES, VALIDATION_EPISODES + count), seed)
-    game.advance(limit)
-    ticks = game.worlds.memory["tick"]
-    most = min(limit, 3 * int(ticks.max()))
+    ticks, interval = episode_ticks(matchup, seed), interval_of(matchup.policies[team], matchup)
+    most = min(matchup.params.max_cycles, 3 * int(ticks.max()))
     return Task(matchup, team, interval, seed, float(ticks.mean()), most, jobs, cluster)
 
 

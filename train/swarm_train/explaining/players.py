@@ -1,9 +1,13 @@
 """Who is to be explained, and in which world."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from swarm_agents.playing.evaluation import VALIDATION_EPISODES
 from swarm_agents.playing.matchup import Matchup, contenders
 from swarm_agents.policies.policy import Policy
 from swarm_envs.engine.model import Model
@@ -14,6 +18,8 @@ from swarm_train.common.grid import set_and_varied
 from swarm_train.common.worlds import team_of
 
 _CROWD = 25  # bodies in a world that double the cost of each
+_SAMPLE = 16  # episodes, at most, that say how long one is
+_SAMPLE_COST = 1e6
 
 
 def players(
@@ -21,7 +27,7 @@ def players(
     team: str | None,
     policies: Mapping[str, Any] | None,
     params: Mapping[str, Any] | None,
-    default: str,
+    default: Sequence[str],
 ) -> tuple[str, dict[str, Matchup]]:
     """The team, and a matchup for each of its `policies`, by label. Without any, it plays `default`.
 
@@ -59,3 +65,12 @@ def tick_cost(params: WorldParams) -> float:
     """Roughly, in ticks of a lone body. It follows no clock, so that a run can be repeated."""
     bodies = sum(params.population().values())
     return bodies * (1 + min(bodies, 4 * _CROWD) / _CROWD)
+
+
+def episode_ticks(matchup: Matchup, seed: int) -> NDArray[np.int64]:
+    """The length of a few episodes that no result reports."""
+    limit = matchup.params.max_cycles
+    count = int(np.clip(_SAMPLE_COST / (limit * tick_cost(matchup.params)), 1, _SAMPLE))
+    game = matchup.start(range(VALIDATION_EPISODES, VALIDATION_EPISODES + count), seed)
+    game.advance(limit)
+    return game.worlds.memory["tick"].astype(np.int64)

@@ -16,7 +16,9 @@ from swarm_agents.policies.policy import Policy
 from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.program import Indices
 from swarm_train.common import cma_search
+from swarm_train.common.parallel import run_jobs
 from swarm_train.common.scoring import loss
+from swarm_train.explaining.players import tick_cost
 from swarm_train.explaining.imitation import Array, Lessons, imitate, is_exact, watch
 
 _ROUNDS = 3  # in which a copy plays, and the teacher says what it would have done
@@ -24,10 +26,10 @@ _TRIES = 24  # copies in the end
 _HEAT = 10  # generations in the budget for each copy that races
 _POPULATION = 12
 _FIRST_STEP = 0.4  # in the logarithms of the weights
-_FARTHEST = 3.0  # likewise
-_GENERATIONS = 80  # that the episodes of a candidate are reckoned for
+_FARTHEST = 3.0  # that such a logarithm may move
+_CANDIDATE_COST = 4e5  # of the episodes that judge one; see `tick_cost`
 _MOST_EPISODES = 64
-_MOST_GENERATIONS = 200
+_GENERATIONS = 8, 80  # by default, in the largest worlds and in the smallest
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Task:
     """To play `team` in `matchup`, where its teacher does now, deciding every `interval` ticks.
 
     Episodes are those of `seed`. One of the teacher's takes `mean_ticks`, and the search cuts any
-    short at `most_ticks`.
+    short at `most_ticks`. They are played by `jobs` processes, or on a `cluster`.
     """
 
     matchup: Matchup
@@ -44,6 +46,8 @@ class Task:
     seed: int
     mean_ticks: float
     most_ticks: int
+    jobs: int | None = None
+    cluster: str | None = None
 
     @property
     def teacher(self) -> Policy:
@@ -53,10 +57,19 @@ class Task:
     def reader(self) -> Reader:
         return Reader.of(self.matchup.model, self.team, self.matchup.params)
 
-    def episodes_within(self, body_ticks: float, most: int) -> int:
-        """How many episodes like the teacher's these `body_ticks` pay for, from 1 to `most`."""
-        cost = self.mean_ticks * sum(self.matchup.params.population().values())
-        return int(np.clip(body_ticks / cost, 1, most))
+    @property
+    def _episode_cost(self) -> float:
+        return self.mean_ticks * tick_cost(self.matchup.params)
+
+    def episodes_within(self, cost: float, most: int) -> int:
+        """How many episodes like the teacher's this `cost` pays for, from 1 to `most`."""
+        return int(np.clip(cost / self._episode_cost, 1, most))
+
+    @property
+    def affordable_generations(self) -> int:
+        """Fewer, where a single episode costs more than a candidate should."""
+        fewest, most = _GENERATIONS
+        return int(np.clip(most * _CANDIDATE_COST / self._episode_cost, fewest, most))
 
     def policy(self, terms: Sequence[Term]) -> FormulaPolicy:
         model = self.matchup.model
@@ -81,6 +94,12 @@ class Task:
 
     def losses(self, terms: Sequence[Term], points: Array, episodes: range) -> list[float]:
         """For each of the `points`, which change `terms`, its mean loss in these `episodes`."""
+        shares = np.array_split(points, min(len(points), self.jobs or 1 + bool(self.cluster)))
+        work = [(terms, share, episodes) for share in shares]
+        done = dict(run_jobs(self._losses, work, self.jobs, self.cluster))
+        return [loss for index in range(len(work)) for loss in done[index]]
+
+    def _losses(self, terms: Sequence[Term], points: Array, episodes: range) -> list[float]:
         variations = _Variations(self.policy(terms), points.repeat(len(episodes), axis=0))
         game = self.played_by(variations).start([*episodes] * len(points), self.seed)
         for done in range(0, self.most_ticks, 500):  # so that Ctrl-C is heard
@@ -145,21 +164,20 @@ class _Climb:
 
 
 class Search:
-    """For a formula of `count` terms that does well at `task`, in about so many `body_ticks` of play.
+    """For a formula of `count` terms that does well at `task`, in so many `generations`.
 
     `report(fraction)` is told how far it has come.
     """
 
     def __init__(
-        self, task: Task, count: int, body_ticks: float, report: Callable[[float], None]
+        self, task: Task, count: int, generations: int, report: Callable[[float], None]
     ) -> None:
         self._task = task
         self._count = count
         self._report = report
-        self._watched = task.episodes_within(body_ticks / 40, _MOST_EPISODES)
-        per_candidate = body_ticks / _POPULATION
-        self._each = task.episodes_within(per_candidate / _GENERATIONS, _MOST_EPISODES)
-        self._generations = task.episodes_within(per_candidate / self._each, _MOST_GENERATIONS)
+        self._generations = max(1, generations)
+        self._each = task.episodes_within(_CANDIDATE_COST, _MOST_EPISODES)
+        self._watched = task.episodes_within(4 * _CANDIDATE_COST, _MOST_EPISODES)
         self._played = 0  # generations
         self._next_episode = TRAINING_EPISODES + count * 2**24
 

@@ -1,0 +1,226 @@
+"""How animals answer their nearest neighbour, from positions alone: a policy's or a film's."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swarm_agents.playing.matchup import Matchup
+from swarm_envs.errors import UsageError
+from swarm_train.common.statistics import interval
+from swarm_train.tracks.measures import Array, lengths
+from swarm_train.tracks.trajectories import Tracks
+
+THIN = 30  # sightings; a cell or a distance with fewer gives no figure
+_FEWEST_ROWS = 500  # for a map
+_MOST_ROWS = 300_000
+_MOST_PAIRS = 20_000_000
+_STRETCHES = 10  # of a film, which stand in for independent episodes
+_CELLS = 11  # along a map's side
+_RINGS = 12
+
+
+class Moments(NamedTuple):
+    """Where `animals`[moment, 3, animal, axis] were a `step` of time before, then, and a step after.
+
+    Who is absent is NaN. Moments of one `block` are not independent. Space wraps at any `period`.
+    """
+
+    animals: Array
+    block: NDArray[np.int64]
+    step: float
+    period: float
+
+
+def played_moments(
+    matchup: Matchup, episodes: range, seed: int, gap: float
+) -> dict[str, Moments]:
+    """For each team, about one in every `gap` ticks of these `episodes`."""
+    game, rng = matchup.start(episodes, seed), np.random.default_rng(seed)
+    worlds, space = game.worlds, matchup.params.space()
+    bodies = worlds.memory["bodies"]
+    clips, blocks, fastest = [], [], 0.0
+    while not worlds.finished().all():
+        clip = []
+        for ticks in (0, 1, 1):
+            running = ~worlds.finished()
+            game.advance(ticks)
+            clip.append(np.where(bodies["alive"][..., None], bodies["position"], np.nan))
+        clips.append(np.stack(clip, axis=1)[running][..., : space.dim])
+        blocks.append(np.flatnonzero(running))
+        fastest = max(fastest, float(lengths(bodies["velocity"]).max()))
+        game.advance(int(rng.integers(2 * gap + 1)))  # unevenly, to see every tick of a decision
+    positions, period = np.concatenate(clips).astype(float), space.size * space.periodic
+    step = float(getattr(matchup.params, "dt", 1))
+    reborn = lengths(_wrapped(np.diff(positions, axis=1), period)).max(axis=1) > 3 * fastest * step
+    positions.transpose(0, 2, 1, 3)[reborn] = np.nan
+    return {
+        team: Moments(positions[:, :, span], np.concatenate(blocks), step, period)
+        for team, span in worlds.teams.items()
+    }
+
+
+def filmed_moments(tracks: Tracks) -> Moments:
+    """At every frame. Refuses `tracks` too short for a map."""
+    if tracks.animals < 2:
+        raise UsageError(f"{tracks.file_names} holds one animal, which has no neighbour to answer.")
+    positions, scale = tracks.without_jumps() * (tracks.scale or 1), tracks.scale or 1
+    if not tracks.y_up and positions.shape[-1] == 2:  # so that left is left
+        positions[..., 1] *= -1
+    clips = np.stack([positions[:-2], positions[1:-1], positions[2:]], axis=1)
+    whole = np.isfinite(clips).all(axis=(1, 3))
+    if (rows := int(whole[whole.sum(axis=1) > 1].sum())) < _FEWEST_ROWS:
+        each = rows / len(clips) if rows else tracks.animals
+        raise UsageError(
+            f"{tracks.file_names} is too short for a map: it has {tracks.frames:,} frames, and "
+            f"needs {math.ceil(_FEWEST_ROWS / each) + 2:,} or more in which animals are seen together."
+        )
+    blocks = np.arange(len(clips)) * _STRETCHES // len(clips)
+    return Moments(clips, blocks, tracks.stride / (tracks.fps or 1), tracks.period * scale)
+
+
+def _wrapped(offsets: Array, period: float) -> Array:
+    return offsets - period * np.rint(offsets / period) if period else offsets
+
+
+def _unit(vectors: Array) -> Array:
+    return np.asarray(vectors / np.maximum(lengths(vectors), 1e-12)[..., None])
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """For each row, an animal's `velocity` and `acceleration`, and its nearest neighbour's `offset`
+    and `heading`, as [row, axis]. Rows of one `block` are not independent.
+    """
+
+    velocity: Array
+    acceleration: Array
+    offset: Array
+    heading: Array
+    turn: Array  # [row]: radians a unit of time to the left, seen from above
+    speeding: Array  # [row]: the rate at which its speed changes
+    block: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, own: Moments, others: Moments, seed: int) -> "Sightings | None":
+        """Of the nearest of `others`, which may be `own`. None if they are too few for a map."""
+        rows = np.argwhere(np.isfinite(own.animals).all(axis=(1, 3)))
+        most = min(_MOST_ROWS, _MOST_PAIRS // max(1, others.animals.shape[2]))
+        if len(rows) < _FEWEST_ROWS or others.animals.shape[2] <= (own is others):
+            return None
+        moment, animal = np.random.default_rng(seed).permutation(rows)[:most].T
+        nearest = np.concatenate(list(_nearest(own, others, moment, animal)))
+        track, other = own.animals[moment, :, animal], others.animals[moment, :2, nearest]
+        kept = np.isfinite(other).all(axis=(1, 2)) & (nearest >= 0)
+        if kept.sum() < _FEWEST_ROWS:
+            return None
+        track, other = track[kept], other[kept]
+        before, after = _wrapped(np.diff(track, axis=1), own.period).swapaxes(0, 1) / own.step
+        return cls(
+            velocity=before,
+            acceleration=(after - before) / own.step,
+            offset=_wrapped(other[:, 1] - track[:, 1], own.period),
+            heading=_unit(_wrapped(other[:, 1] - other[:, 0], own.period)),
+            turn=np.arctan2(*_ahead_and_left(after, before)[::-1]) / own.step,
+            speeding=(lengths(after) - lengths(before)) / own.step,
+            block=own.block[moment[kept]],
+        )
+
+    @property
+    def distance(self) -> Array:
+        return lengths(self.offset)
+
+
+def _nearest(
+    own: Moments, others: Moments, moment: NDArray[np.int64], animal: NDArray[np.int64]
+) -> Iterator[NDArray[np.int64]]:
+    """Which of `others` is nearest to each of these rows, or -1, a few rows at a time."""
+    places = others.animals[:, 1].astype(np.float32)
+    for rows in np.array_split(np.arange(len(moment)), 1 + len(moment) * places.shape[1] // 2**17):
+        here = own.animals[moment[rows], 1, animal[rows], None].astype(np.float32)
+        offsets = _wrapped(places[moment[rows]] - here, own.period)
+        squares = np.nan_to_num(np.einsum("roa,roa->ro", offsets, offsets), nan=np.inf, posinf=np.inf)
+        if own is others:
+            squares[np.arange(len(rows)), animal[rows]] = np.inf
+        yield np.where(np.isfinite(squares.min(axis=1)), squares.argmin(axis=1), -1)
+
+
+def _ahead_and_left(vectors: Array, velocity: Array) -> tuple[Array, Array]:
+    """The parts of `vectors` along `velocity`, and level and to its left."""
+    ahead = (vectors * _unit(velocity)).sum(axis=1)
+    if velocity.shape[1] == 1:
+        return ahead, np.zeros(len(ahead))
+    x, y = _unit(velocity[:, :2]).T
+    return ahead, x * vectors[:, 1] - y * vectors[:, 0]
+
+
+class Maps(NamedTuple):
+    """Over a neighbour's place, as [ahead, right]: the sightings' `count`, and their mean `turn`
+    and `speeding`, which are NaN in a thin cell.
+    """
+
+    count: Array  # type: ignore[assignment]
+    turn: Array
+    speeding: Array
+
+    @classmethod
+    def of(cls, seen: Sightings, reach: float) -> "Maps":
+        """Out to `reach` from an animal that faces up. One that stands still has no heading."""
+        moving = lengths(seen.velocity) > 0
+        ahead, left = (part[moving] for part in _ahead_and_left(seen.offset, seen.velocity))
+        edges = np.linspace(-reach, reach, _CELLS + 1)
+        count, turn, speeding = (
+            np.histogram2d(ahead, -left, [edges, edges], weights=values)[0]
+            for values in (None, seen.turn[moving], seen.speeding[moving])
+        )
+        enough = np.where(count >= THIN, count, np.nan)
+        return cls(count, turn / enough, speeding / enough)
+
+
+def rings(samples: list[Sightings]) -> Array:
+    """Edges of distance that suit all the `samples`, each a fixed factor beyond the last."""
+    ends = np.array([np.sort(seen.distance)[[2 * THIN, -2 * THIN]] for seen in samples])
+    farthest = max(ends[:, 1].max(), 1e-9)
+    return np.geomspace(np.clip(ends[:, 0].min(), farthest / 100, farthest / 1.1), farthest, _RINGS + 1)
+
+
+class Profile(NamedTuple):
+    """At each `distance`, the `attraction` and `alignment`, as accelerations, with their `intervals`
+    [which of the two, distance, low or high] and the `count` of sightings.
+    """
+
+    distance: Array
+    attraction: Array
+    alignment: Array
+    intervals: Array
+    count: Array  # type: ignore[assignment]
+
+    @classmethod
+    def of(cls, seen: Sightings, edges: Array) -> "Profile":
+        """Between each two `edges`, by least squares, acceleration is split into a part toward the
+        neighbour, a part along its heading and a part along the animal's own.
+        """
+        ring = np.digitize(seen.distance, edges) - 1
+        terms = np.stack([_unit(seen.offset), seen.heading, _unit(seen.velocity)], axis=-1)
+        found = []
+        for number in range(len(edges) - 1):
+            if (count := int((rows := ring == number).sum())) >= THIN:
+                weights, bounds = _fit(terms[rows], seen.acceleration[rows], seen.block[rows])
+                found.append((seen.distance[rows].mean(), *weights[:2], bounds[:2], count))
+        distance, attraction, alignment, bounds, counts = map(np.array, zip(*found))
+        return cls(distance, attraction, alignment, bounds.swapaxes(0, 1), counts)
+
+
+def _fit(terms: Array, acceleration: Array, block: NDArray[np.int64]) -> tuple[Array, Array]:
+    """The weights of `terms`[row, axis, term], and their intervals by a jackknife over blocks."""
+    blocks, member = np.unique(block, return_inverse=True)
+    products = np.einsum("rai,raj->rij", terms, np.dstack([terms, acceleration]))
+    sums = np.zeros((len(blocks), *products.shape[1:]))
+    np.add.at(sums, member, products)
+    systems = sums.sum(axis=0) - np.concatenate([np.zeros_like(sums[:1]), sums])
+    weights, *without = (np.linalg.pinv(systems[..., :-1], 1e-6) @ systems[..., -1:])[..., 0]
+    spread = (len(blocks) - 1) * (np.mean(without, axis=0) - np.array(without))
+    return weights, weights[:, None] + np.array([interval(values) for values in spread.T])
