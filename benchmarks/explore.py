@@ -46,7 +46,10 @@ def serving(arguments):
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             words = server.stdout.readline().split()
-            yield next(word for word in words if word.startswith("http")), psutil.Process(server.pid)
+            yield (
+                next(word for word in words if word.startswith("http")),
+                psutil.Process(server.pid),
+            )
         finally:
             server.terminate()
 
@@ -65,7 +68,10 @@ def measure(browser, arguments):
         # The third slider: the first two are mostly numbers of animals.
         slider = page.locator("[class*=slider-]").nth(2)
         name = slider.get_attribute("class").split("slider-")[1].split()[0]
-        parts = slider.get_by_role("slider"), page.locator(f"label:text-matches('^{name}( |$)') + * input")
+        parts = (
+            slider.get_by_role("slider"),
+            page.locator(f"label:text-matches('^{name}( |$)') + * input"),
+        )
         handles = [image, *(part.first.element_handle() for part in parts)]
         waits = []
         for key in ["ArrowRight", "ArrowLeft"] * (CHANGES // 2):

@@ -122,7 +122,7 @@ LATER = {
     "robust": {
         ("chase", "predator"): (
             *(14e6, 4, 128),
-            "--start champion --vary delay=0,0.2,0.5,1 --hyper n_epochs=2",
+            "--start champion --vary delay=0,2,5,10 --hyper n_epochs=2",
         ),
     },
     "veteran": {

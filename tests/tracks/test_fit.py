@@ -108,7 +108,9 @@ def test_the_classifier_sees_the_order_of_moves_and_who_answers_whom():
     steps = np.diff(films.wandering(1501), axis=0) * 0.9 ** since[:, None, None]
     stretches = Stretches.of(1500, 4)
     film = stretches.cut(steps.cumsum(axis=0))
-    judge = classifier.Classifier(Moments.of(film, tank := Tank.around(film, 0, None)), stretches, 0)
+    judge = classifier.Classifier(
+        Moments.of(film, tank := Tank.around(film, 0, None)), stretches, 0
+    )
     for control in (film[:, ::-1], shifted(film, stretches)):
         assert judge.scores(Moments.of(control, tank)).short.accuracy >= 0.9
 

@@ -115,6 +115,8 @@ class Population(_Record):
 
     players: list[str]
     interval: int = Field(ge=1, le=10**9)
+
+
 class Term(BaseModel):
     """One term of a formula: a `weight`, times a number that is observed, times a vector.
 

@@ -62,7 +62,7 @@ class DelimitedFile:
         return np.array([str(value).strip() for value in values])[codes]
 
     def numbers(self, column: str | int, missing: Any = False) -> NDArray[np.float64]:
-        """A cell that stands for nothing, or is infinite, is NaN where `missing` allows: all rows, or a mask."""
+        """An empty or infinite cell is NaN where `missing` allows: in all rows, or by a mask."""
         cells = self.cells[self._position(column)]
         if not pd.api.types.is_numeric_dtype(cells):
             codes, distinct = pd.factorize(cells, use_na_sentinel=False)
@@ -205,7 +205,9 @@ def _read(
     # Left as text, one NaN would make a whole column slow to read. But the first column keeps a
     # row of NaNs from being taken for an empty row, and a column of names stays as it is written.
     texts = {n for row in rows[first:] for n, cell in enumerate(row) if _is_text(cell)}
-    marks = {n: [""] if n in texts or not n else ["", "NaN", "nan", "NA", "-"] for n in range(width)}
+    marks = {
+        n: [""] if n in texts or not n else ["", "NaN", "nan", "NA", "-"] for n in range(width)
+    }
     cells = parse(decimal=decimal, na_values=marks)
     if len(cells) > most_rows:
         raise _too_long(path, most_rows)
@@ -239,7 +241,9 @@ def _header(rows: Sequence[list[str]]) -> tuple[list[list[str]], int]:
     texts = {n: {c for c, cell in enumerate(row) if _is_text(cell)} for n, row in filled.items()}
     values = {n: {c for c, cell in enumerate(row) if cell} - texts[n] for n, row in filled.items()}
     last = [n for n in filled if values[n]][-5:]
-    numeric = {c for n in last for c in values[n] if 2 * sum(c in texts[m] for m in last) < len(last)}
+    numeric = {
+        c for n in last for c in values[n] if 2 * sum(c in texts[m] for m in last) < len(last)
+    }
     width = statistics.median_high([len(values[n]) for n in last] or [0])
 
     def is_data(n: int) -> bool:

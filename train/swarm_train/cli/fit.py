@@ -42,7 +42,9 @@ def fit(
     real = tracks_to_fit(file or None, example, reading(context))
     tell("\n".join(real.understood()))  # while there is time to stop it
     chosen = ",".join(rules) if rules else None
-    result = run_experiment(context, file=real, example=None, rules=chosen, **dict.fromkeys(READING))
+    result = run_experiment(
+        context, file=real, example=None, rules=chosen, **dict.fromkeys(READING)
+    )
     tell(
         f"The plots are in report.html in {result.out}. For the quiz, run: swarm quiz {result.out}"
     )

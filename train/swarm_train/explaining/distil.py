@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from swarm_agents.playing.evaluation import VALIDATION_EPISODES
 from swarm_agents.playing.matchup import Matchup, described
 from swarm_agents.policies.files import Term
 from swarm_agents.policies.policy import Policy

@@ -130,7 +130,11 @@ class DistilResult(Result):
     def table(self) -> pd.DataFrame:
         """A row for each formula, then for each rival: `policy`, `terms`, `mean`, `low` and `high`."""
         rows = [
-            [*(("formula", player) if player in self.formulas else (player, None)), self._mean(player), *self._interval(player)]
+            [
+                *(("formula", player) if player in self.formulas else (player, None)),
+                self._mean(player),
+                *self._interval(player),
+            ]
             for player in self.played
         ]
         table = pd.DataFrame(rows, columns=["policy", "terms", "mean", "low", "high"])
@@ -206,7 +210,9 @@ class DistilResult(Result):
         if len(scaled) < len(used):
             notes.append(f"{'Other fields' if scaled else 'Fields'} are as observed, within 1.")
         every = "tick" if interval == 1 else f"{interval} ticks"
-        notes.append(f"The sum is the action, shortened if it is too long, and taken every {every}.")
+        notes.append(
+            f"The sum is the action, shortened if it is too long, and taken every {every}."
+        )
         return " ".join(notes)
 
     def summary(self) -> list[Part]:
@@ -268,7 +274,9 @@ class DistilResult(Result):
         """The formula comes straight after its picture."""
         headline, *rest = super().report()
         shown = len(self.formula_parts())
-        first = next(n for n, part in enumerate(rest) if getattr(part, "columns", [""])[0] == "weight")
+        first = next(
+            n for n, part in enumerate(rest) if getattr(part, "columns", [""])[0] == "weight"
+        )
         table = rest[first : first + shown]
         return [headline, rest[0], *table, *rest[1:first], *rest[first + shown :]]
 
@@ -285,7 +293,12 @@ class DistilResult(Result):
         figure, (ax,) = panels(size=(WIDE[0], 0.5 * len(lines) + 0.1))
         ax.set_axis_off()
         for row, line in enumerate(lines):
-            style: Any = {"fontsize": 14, "va": "center", "math_fontfamily": "cm", "in_layout": False}
+            style: Any = {
+                "fontsize": 14,
+                "va": "center",
+                "math_fontfamily": "cm",
+                "in_layout": False,
+            }
             ax.text(0.06 * (row > 0), 1 - (row + 0.5) / len(lines), f"${line}$", **style)
         return Picture.of(
             figure,
@@ -302,7 +315,9 @@ class DistilResult(Result):
         for rival, colour in zip(_RIVALS, COLOURS[1:]):
             if rival in self.played:
                 ax.axhline(self._mean(rival), color=colour, linestyle="--", label=_RIVALS[rival])
-        label = descriptions.axis_label(self.matchup.model, self._metric.name, [self.matchup.params])
+        label = descriptions.axis_label(
+            self.matchup.model, self._metric.name, [self.matchup.params]
+        )
         ax.set(xlabel="terms in the formula", ylabel=literal(label), xticks=sizes)
         ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
         return Picture.of(figure, "Skill against the number of terms, with its 95% interval.")
@@ -318,5 +333,7 @@ class DistilResult(Result):
 
 
 def _line(terms: list[dict[str, Any]]) -> str:
-    signed = (f"{'-' if t['weight'] < 0 else '+'} {abs(t['weight']):g} * {t['text']}" for t in terms)
+    signed = (
+        f"{'-' if t['weight'] < 0 else '+'} {abs(t['weight']):g} * {t['text']}" for t in terms
+    )
     return " ".join(signed).removeprefix("+ ")

@@ -102,10 +102,14 @@ class ExplainResult(Result):
             for whom, each in self.profiles.items()
             for label, profile in each.items()
             for measure, intervals in zip(_ANSWERS, profile.intervals)
-            for distance, value, bounds in zip(profile.distance, getattr(profile, measure), intervals)
+            for distance, value, bounds in zip(
+                profile.distance, getattr(profile, measure), intervals
+            )
         ]
         for label, losses in self.senses.items():
-            rows += [[label, "loss", name, None, one.loss, *one.interval] for name, one in losses.items()]
+            rows += [
+                [label, "loss", name, None, one.loss, *one.interval] for name, one in losses.items()
+            ]
         columns = ["policy", "measure", "of", "distance", "value", "low", "high"]
         return pd.DataFrame(rows, columns=columns).astype({"distance": float})
 
@@ -122,7 +126,12 @@ class ExplainResult(Result):
         about: dict[str, Any] = {"files": self.tracks.file_names} if self.tracks else {}
         if self.matchups:
             model, metric = self._first.model, self._metric.name
-            about = {"env": model.name, "version": model.version, "team": self.team, "metric": metric}
+            about = {
+                "env": model.name,
+                "version": model.version,
+                "team": self.team,
+                "metric": metric,
+            }
             about["episodes"] = len(next(iter(self.played.values()))[metric])
             about["scores"] = {label: float(m[metric].mean()) for label, m in self.played.items()}
         return {
@@ -176,21 +185,28 @@ class ExplainResult(Result):
             ]
 
             def named(names: list[str], losses: dict[str, Loss] = losses) -> str:
-                return listed(f"{name} ({number(losses[name].loss)})" for name in names[:_NAMED])
+                sharing = itertools.groupby(names, lambda field: losses[field].loss)
+                spelled = (f"{next(alike)} ({number(loss)})" for loss, alike in sharing)
+                return listed(itertools.islice(spelled, _NAMED))
 
             if not needed:
-                yield f"These episodes show no sense that {label} needs."
+                yield f"For {label}, no loss is told from zero. More --episodes may show one."
                 continue
-            more = f" It loses more than the other{'s' * (len(rivals) > 1)} without {named(own)}."
-            yield f"{label} loses most without {named(needed)}.{more * bool(own)}"
+            yield f"{label} loses most without {named(needed)}."
+            if own:
+                yield f"{label} depends more than the rest on {named(own)}."
 
     def _answers(self, label: str, profile: Profile) -> str:
         """With `{}` for the neighbour: where the intervals of `profile` leave no doubt of its sign."""
         all_of = [each[label] for each in self.profiles.values() if label in each]
-        typical = [np.abs([p.attraction, p.alignment])[:, p.count >= p.count.max() / 20] for p in all_of]
+        typical = [
+            np.abs([p.attraction, p.alignment])[:, p.count >= p.count.max() / 20] for p in all_of
+        ]
         slight = _SLIGHT * max(values.max() for values in typical)
         clauses = []
-        for (measure, words), (low, high) in zip(_ANSWERS.items(), profile.intervals.swapaxes(1, 2)):
+        for (measure, words), (low, high) in zip(
+            _ANSWERS.items(), profile.intervals.swapaxes(1, 2)
+        ):
             signs = ((low > 0).astype(int) - (high < 0)) * (abs(getattr(profile, measure)) > slight)
             for sign, run in itertools.groupby(zip(signs, profile.distance), lambda pair: pair[0]):
                 distances = [f"{distance:.2g}" for _, distance in run]
@@ -208,9 +224,11 @@ class ExplainResult(Result):
         else:
             parts += [self._sense_table(), *self._sense_notes()]
         parts.append(
-            "Maps and profiles are averages over what happened, so they also hold whatever goes "
-            "along with the neighbour's place, such as a wall or a second neighbour."
-            + " Noise in a tracker's positions adds to alignment." * bool(self.tracks)
+            "Maps and profiles leave out what an animal's own place and velocity predict, such as a "
+            "turn at a wall. They are averages over what happened, so they still hold whatever goes "
+            "along with the neighbour's place, such as a second neighbour."
+            + " Noise in a tracker's positions adds to alignment."
+            * bool(self.tracks)
         )
         return parts
 
@@ -261,7 +279,8 @@ class ExplainResult(Result):
 
         units = "the world's units"
         if self.tracks:
-            units = f"{self.tracks.units['nearest_neighbour']} and {'seconds' if self.tracks.fps else 'frames'}"
+            time = "seconds" if self.tracks.fps else "frames"
+            units = f"{self.tracks.units['nearest_neighbour']} and {time}"
         found = []
         for whom in self.sightings:
             neighbour = "neighbour" if self.tracks else whom

@@ -8,7 +8,11 @@ from matplotlib.figure import Figure
 from swarm_train.common.plots import band, literal, panels
 from swarm_train.explaining.responses import THIN, Maps, Profile
 
-_ROWS = "share of sightings (%)", "turn to the left\n(radians per time)", "change of speed\n(per time)"
+_ROWS = (
+    "share of sightings (%)",
+    "turn to the left\n(radians per time)",
+    "change of speed\n(per time)",
+)
 
 
 def maps(each: Mapping[str, Maps], reach: float) -> Figure:

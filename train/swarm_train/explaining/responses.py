@@ -1,5 +1,6 @@
 """How animals answer their nearest neighbour, from positions alone: a policy's or a film's."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from swarm_agents.playing.matchup import Matchup
 from swarm_envs.errors import UsageError
 from swarm_train.common.statistics import interval
-from swarm_train.tracks.measures import Array, lengths
+from swarm_train.tracks.measures import Array, lengths, mean
 from swarm_train.tracks.trajectories import Tracks
 
 THIN = 30  # sightings; a cell or a distance with fewer gives no figure
@@ -19,8 +20,13 @@ _FEWEST_ROWS = 500  # for a map
 _MOST_ROWS = 300_000
 _MOST_PAIRS = 20_000_000
 _STRETCHES = 10  # of a film, which stand in for independent episodes
+_DEGREES = 1, 3, 5  # of the polynomials in place that are tried for `_habit`
+_FITTED = 20_000  # rows, at most
+_OF_A_CROSSING = 1 / 3  # of the time that an animal would take to reach its neighbour
+_MOST_APART = 20
 _CELLS = 11  # along a map's side
-_RINGS = 12
+_RINGS = 10, 24  # the fewest and the most
+_RING_FACTOR = 1.3
 
 
 class Moments(NamedTuple):
@@ -35,9 +41,7 @@ class Moments(NamedTuple):
     period: float
 
 
-def played_moments(
-    matchup: Matchup, episodes: range, seed: int, gap: float
-) -> dict[str, Moments]:
+def played_moments(matchup: Matchup, episodes: range, seed: int, gap: float) -> dict[str, Moments]:
     """For each team, about one in every `gap` ticks of these `episodes`."""
     game, rng = matchup.start(episodes, seed), np.random.default_rng(seed)
     worlds, space = game.worlds, matchup.params.space()
@@ -63,6 +67,16 @@ def played_moments(
     }
 
 
+def frames_apart(tracks: Tracks) -> int:
+    """The rows of `tracks` between a moment's three places: a tracker's noise swamps one frame's move."""
+    crossing = (
+        tracks.measures["nearest_neighbour"]
+        / (tracks.scale or 1)
+        / max(mean(tracks.step_lengths), 1e-12)
+    )
+    return int(np.clip(np.nan_to_num(crossing * _OF_A_CROSSING), 1, _MOST_APART))
+
+
 def filmed_moments(tracks: Tracks) -> Moments:
     """At every frame. Refuses `tracks` too short for a map."""
     if tracks.animals < 2:
@@ -70,16 +84,17 @@ def filmed_moments(tracks: Tracks) -> Moments:
     positions, scale = tracks.without_jumps() * (tracks.scale or 1), tracks.scale or 1
     if not tracks.y_up and positions.shape[-1] == 2:  # so that left is left
         positions[..., 1] *= -1
-    clips = np.stack([positions[:-2], positions[1:-1], positions[2:]], axis=1)
+    span = frames_apart(tracks)
+    clips = np.stack([positions[: -2 * span], positions[span:-span], positions[2 * span :]], axis=1)
     whole = np.isfinite(clips).all(axis=(1, 3))
     if (rows := int(whole[whole.sum(axis=1) > 1].sum())) < _FEWEST_ROWS:
         each = rows / len(clips) if rows else tracks.animals
         raise UsageError(
             f"{tracks.file_names} is too short for a map: it has {tracks.frames:,} frames, and "
-            f"needs {math.ceil(_FEWEST_ROWS / each) + 2:,} or more in which animals are seen together."
+            f"needs {math.ceil(_FEWEST_ROWS / each) + 2 * span:,} or more in which animals are seen together."
         )
     blocks = np.arange(len(clips)) * _STRETCHES // len(clips)
-    return Moments(clips, blocks, tracks.stride / (tracks.fps or 1), tracks.period * scale)
+    return Moments(clips, blocks, span * tracks.stride / (tracks.fps or 1), tracks.period * scale)
 
 
 def _wrapped(offsets: Array, period: float) -> Array:
@@ -94,6 +109,8 @@ def _unit(vectors: Array) -> Array:
 class Sightings:
     """For each row, an animal's `velocity` and `acceleration`, and its nearest neighbour's `offset`
     and `heading`, as [row, axis]. Rows of one `block` are not independent.
+
+    What the animal's own place and velocity predict, such as a turn at a wall, is taken out.
     """
 
     velocity: Array
@@ -119,6 +136,8 @@ class Sightings:
             return None
         track, other = track[kept], other[kept]
         before, after = _wrapped(np.diff(track, axis=1), own.period).swapaxes(0, 1) / own.step
+        block = own.block[moment[kept]]
+        after = after - _habit(track[:, 1], before, after - before, block % 2 == 0)
         return cls(
             velocity=before,
             acceleration=(after - before) / own.step,
@@ -126,12 +145,46 @@ class Sightings:
             heading=_unit(_wrapped(other[:, 1] - other[:, 0], own.period)),
             turn=np.arctan2(*_ahead_and_left(after, before)[::-1]) / own.step,
             speeding=(lengths(after) - lengths(before)) / own.step,
-            block=own.block[moment[kept]],
+            block=block,
         )
 
     @property
     def distance(self) -> Array:
         return lengths(self.offset)
+
+
+def _habit(place: Array, velocity: Array, change: Array, half: NDArray[np.bool_]) -> Array:
+    """The `change` of velocity that an animal's `place` and `velocity` predict, by a polynomial.
+
+    Each `half` of the rows is predicted from the other, so that chance is not taken for a habit.
+    """
+    best = np.zeros_like(change)
+    if half.all() or not half.any():
+        return best
+    moving = _monomials(velocity, 2)
+    for degree in _DEGREES[: 2 if place.shape[1] == 3 else None]:
+        placed, guess = _monomials(place, degree), np.empty_like(change)
+        for known in (half, ~half):
+            rows = np.flatnonzero(known)[:_FITTED]
+            terms = (placed[rows, :, None] * moving[rows, None]).reshape(len(rows), -1)
+            weights = np.linalg.solve(
+                terms.T @ terms + np.eye(terms.shape[1]), terms.T @ change[rows]
+            )
+            by_place = placed[~known] @ weights.reshape(placed.shape[1], -1)
+            guess[~known] = np.einsum(
+                "rm,rma->ra", moving[~known], by_place.reshape(-1, moving.shape[1], change.shape[1])
+            )
+        if ((change - guess) ** 2).sum() < ((change - best) ** 2).sum():
+            best = guess
+    return best
+
+
+def _monomials(vectors: Array, degree: int) -> Array:
+    """[row, monomial] up to this `degree`, of `vectors` brought to within about 1."""
+    scaled = (vectors - vectors.mean(axis=0)) / (2 * vectors.std(axis=0) + 1e-12)
+    factors = [np.ones(len(scaled)), *scaled.clip(-1.5, 1.5).T]
+    chosen = itertools.combinations_with_replacement(factors, degree)
+    return np.stack([math.prod(some) for some in chosen], axis=1)
 
 
 def _nearest(
@@ -142,7 +195,9 @@ def _nearest(
     for rows in np.array_split(np.arange(len(moment)), 1 + len(moment) * places.shape[1] // 2**17):
         here = own.animals[moment[rows], 1, animal[rows], None].astype(np.float32)
         offsets = _wrapped(places[moment[rows]] - here, own.period)
-        squares = np.nan_to_num(np.einsum("roa,roa->ro", offsets, offsets), nan=np.inf, posinf=np.inf)
+        squares = np.nan_to_num(
+            np.einsum("roa,roa->ro", offsets, offsets), nan=np.inf, posinf=np.inf
+        )
         if own is others:
             squares[np.arange(len(rows)), animal[rows]] = np.inf
         yield np.where(np.isfinite(squares.min(axis=1)), squares.argmin(axis=1), -1)
@@ -184,7 +239,9 @@ def rings(samples: list[Sightings]) -> Array:
     """Edges of distance that suit all the `samples`, each a fixed factor beyond the last."""
     ends = np.array([np.sort(seen.distance)[[2 * THIN, -2 * THIN]] for seen in samples])
     farthest = max(ends[:, 1].max(), 1e-9)
-    return np.geomspace(np.clip(ends[:, 0].min(), farthest / 100, farthest / 1.1), farthest, _RINGS + 1)
+    nearest = np.clip(ends[:, 0].min(), farthest / 1000, farthest / 1.1)
+    count = np.clip(math.log(farthest / nearest, _RING_FACTOR), *_RINGS)
+    return np.geomspace(nearest, farthest, int(count) + 1)
 
 
 class Profile(NamedTuple):

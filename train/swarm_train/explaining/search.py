@@ -18,8 +18,8 @@ from swarm_envs.engine.program import Indices
 from swarm_train.common import cma_search
 from swarm_train.common.parallel import run_jobs
 from swarm_train.common.scoring import loss
-from swarm_train.explaining.players import tick_cost
 from swarm_train.explaining.imitation import Array, Lessons, imitate, is_exact, watch
+from swarm_train.explaining.players import tick_cost
 
 _ROUNDS = 3  # in which a copy plays, and the teacher says what it would have done
 _TRIES = 24  # copies in the end

@@ -49,7 +49,9 @@ class Wording:
         if f"{group}.crowding" in self._reader.sizes:
             mates = group.removeprefix("all_") in (self.team, f"{self.team}s")
             return f"the {'team-mates' if mates else group.replace('_', ' ')} in range"
-        pointer = self._doc(f"{group}.direction" if f"{group}.direction" in self._reader.sizes else name)
+        pointer = self._doc(
+            f"{group}.direction" if f"{group}.direction" in self._reader.sizes else name
+        )
         for opening in _POINTERS:
             if pointer.startswith(opening):
                 return pointer.removeprefix(opening).partition(", over")[0].partition(";")[0]
@@ -165,7 +167,9 @@ class Wording:
                 target = f"action[:, [{reader.axes.index(str(term.axis))}]]"
             lines += [f"# {' '.join(self.words(term).split())}", f"{target} += {' * '.join(parts)}"]
         weights = {f"w{n}": term.weight for n, term in enumerate(terms, 1)}
-        bounds = {name: tuple(sorted((0, float(f"{4 * w:.3g}") or 1))) for name, w in weights.items()}
+        bounds = {
+            name: tuple(sorted((0, float(f"{4 * w:.3g}") or 1))) for name, w in weights.items()
+        }
         return _MODULE.format(
             title=f"A formula for {self.model.id} {self.team}, from swarm distil.",
             sideways=[0, *[1] * (reader.dim - 1)],

@@ -64,7 +64,9 @@ def neighbours(positions: Array, period: float, count: int) -> tuple[Array, Arra
         tree: Any = KDTree(points, balanced_tree=False, boxsize=box)
         gaps, found = tree.query(points, count + 1, distance_upper_bound=1.5 * reach)
         # Of animals on one spot, oneself need not be the first found.
-        others = np.where(found[:, 1:] == np.arange(len(points))[:, None], found[:, :1], found[:, 1:])
+        others = np.where(
+            found[:, 1:] == np.arange(len(points))[:, None], found[:, :1], found[:, 1:]
+        )
         distance[first + frame, animal] = np.where(np.isfinite(gaps[:, 1:]), gaps[:, 1:], np.nan)
         which[first + frame, animal] = animal.take(others, mode="clip")
     shape = *positions.shape[:-1], count

@@ -101,7 +101,9 @@ class Classifier(NamedTuple):
                 np.add.at(total, place, odds)
         return evidence
 
-    def _log_odds(self, examples: Sequence[Array], rows: Sequence[Array], trees: int) -> list[Array]:
+    def _log_odds(
+        self, examples: Sequence[Array], rows: Sequence[Array], trees: int
+    ) -> list[Array]:
         """For each of `rows`[film][moment], that it is like the second film's `examples`."""
         from sklearn.ensemble import HistGradientBoostingClassifier
         from threadpoolctl import threadpool_limits

@@ -129,7 +129,11 @@ class FitResult(Result):
         for rule, fit in self.fits.items():
             rows.append({"rule": rule, **fit.recording.measures})
             for prefix, (accuracy, (low, high)) in {"": fit.score, "long_": fit.long_score}.items():
-                rows[-1] |= {f"{prefix}accuracy": accuracy, f"{prefix}low": low, f"{prefix}high": high}
+                rows[-1] |= {
+                    f"{prefix}accuracy": accuracy,
+                    f"{prefix}low": low,
+                    f"{prefix}high": high,
+                }
         return pd.DataFrame(rows)
 
     def as_json(self) -> dict[str, Any]:
@@ -217,7 +221,9 @@ class FitResult(Result):
             "of film that no fit saw. 0.5 is a perfect fit. The best fit is the one with the lowest "
             "accuracy on other stretches, or among equals the closest in the three measures. A measure "
             "can give a model away by its spread, even if its median is right.",
-            text_table(controls, ["control", *lengths], "The first should be near 0.5, the rest near 1"),
+            text_table(
+                controls, ["control", *lengths], "The first should be near 0.5, the rest near 1"
+            ),
             *self._blind_spots(),
             text_table(alone, ["measure", *self.fits], f"Accuracy from one measure, {lengths[0]}"),
             *values,

@@ -118,7 +118,10 @@ class _Company:
         vectors = np.where(vectors[0].imag < 0, vectors.conj(), vectors)
         found = [*np.moveaxis(self.distance, -1, 0), *vectors.real, *vectors.imag, abs(centre)]
         found += [abs(velocity), pace, spurt, speeds, paces, spurts, paces - pace, self.wall]
-        found += [self._theirs(pace)[..., 0] - pace, *np.moveaxis(_direction(others).real, -1, 0)[:2]]
+        found += [
+            self._theirs(pace)[..., 0] - pace,
+            *np.moveaxis(_direction(others).real, -1, 0)[:2],
+        ]
         return np.stack(found, axis=-1)
 
     def _theirs(self, values: Array) -> Array:
@@ -127,7 +130,9 @@ class _Company:
 
     def _velocity(self, start: int, stop: int) -> Array:
         """Between these many frames from now."""
-        move = _later(self.film, stop)[:, :: self.every] - _later(self.film, start)[:, :: self.every]
+        move = (
+            _later(self.film, stop)[:, :: self.every] - _later(self.film, start)[:, :: self.every]
+        )
         step = measures.shortest(move, self.tank.period) @ [1, 1j] / (stop - start)
         return np.asarray(step / self.tank.speed)
 

@@ -297,7 +297,9 @@ def _lined_up(seen: Sightings, wanted: Sequence[str] | None, hints: Hints) -> Tr
             "name its mark with --missing NUMBER."
         )
     if seen.guessed and not unnamed.is_continuous(positions):
-        raise UsageError(f"Cannot tell what the columns of {hints.source} mean. Give {unnamed.FLAG}.")
+        raise UsageError(
+            f"Cannot tell what the columns of {hints.source} mean. Give {unnamed.FLAG}."
+        )
     if not seen.exact and positions.shape[2] == 3 and not np.ptp(known(positions[..., 2])):
         positions = positions[..., :2].copy()
         hints.note("z never changes, so the tracks are in 2D.")

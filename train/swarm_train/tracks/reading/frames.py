@@ -49,7 +49,9 @@ def in_frames(seen: Sightings, hints: Hints) -> Tracks:
     if by_time:
         # A collar's other sensors keep their own schedules, on rows with no position.
         fixes = usable & located
-        if _usual_gap(clock[usable], owners[usable]) < 0.4 * _usual_gap(clock[fixes], owners[fixes]):
+        if _usual_gap(clock[usable], owners[usable]) < 0.4 * _usual_gap(
+            clock[fixes], owners[fixes]
+        ):
             usable = fixes
     which = np.flatnonzero(usable)
     if by_time:
@@ -212,7 +214,9 @@ def _one_each(
     if (clash := at_once & differ.any(axis=(1, 2))).any():
         row = these[clash.argmax()]
         name = seen.names[0 if seen.animals is None else seen.animals[row]]
-        when = f"in frame {schedule.slots[rows == row][0] if clock is seen.times else clock[row]:.0f}"
+        when = (
+            f"in frame {schedule.slots[rows == row][0] if clock is seen.times else clock[row]:.0f}"
+        )
         raise UsageError(
             f"{hints.source} gives animal {name} two positions {when}. If a column tells animals "
             "or trials apart, name it with --columns id=COLUMN or --columns episode=COLUMN. If the "

@@ -59,7 +59,9 @@ def in_lengths(tracks: Tracks, unit: str, hints: Hints) -> Tracks:
             f"{hints.source} has a longitude beyond 360 or a latitude beyond 90. Give the right "
             "columns with --columns x=LONGITUDE,y=LATITUDE, or their unit, as in --units m."
         )
-    return dataclasses.replace(tracks, positions=_projected(tracks.positions, hints), unit="m", y_up=True)
+    return dataclasses.replace(
+        tracks, positions=_projected(tracks.positions, hints), unit="m", y_up=True
+    )
 
 
 def _on_the_globe(positions: Array) -> bool:
@@ -90,6 +92,7 @@ def _projected(degrees: Array, hints: Hints) -> Array:
     hints.note(
         "Degrees of longitude and latitude are projected to metres east and north of the tracks' "
         "middle; --units names another unit."
-        + f" At the edges, lengths are up to {error:.0%} too long." * bool(error > _FLAT_ENOUGH)
+        + f" At the edges, lengths are up to {error:.0%} too long."
+        * bool(error > _FLAT_ENOUGH)
     )
     return metres

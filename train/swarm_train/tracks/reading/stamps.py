@@ -26,9 +26,9 @@ def read_times(
     The column `date` may hold the day of a clock time.
     """
     pattern = hints.take("time_format")
-    if not pattern and (numbers := table.numbers_or_none(column)) is not None:
-        if not ((numbers > _COMPACT[0]) & (numbers < _COMPACT[1])).any():
-            return numbers, False
+    numbers = None if pattern else table.numbers_or_none(column)
+    if numbers is not None and not ((numbers > _COMPACT[0]) & (numbers < _COMPACT[1])).any():
+        return numbers, False
     cells = table.written(column).astype("string").str.strip()
     if date is not None and cells.str.match(_CLOCK.replace(r"\.", "[.,]")).any():
         cells = table.written(date).astype("string").str.strip() + " " + cells
