@@ -60,7 +60,7 @@ def distil(
 
     - `policies`: for `team` the teacher, by default `best`. For the other team its opponent, by
       default `scripted`.
-    - `generations`: of the search that sets the weights. Default: 8 to 80, by the world's size.
+    - `generations`: of the search that sets the weights. Default: 8 to 50, by the world's size.
     - `episodes`: on which the result is scored. They choose nothing. Default: 10 to 1,000.
     - `params`: world parameters, and `TEAM.KEY` for a rule's.
     - `seed`: of the episodes and of the search.

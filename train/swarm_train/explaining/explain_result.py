@@ -227,9 +227,12 @@ class ExplainResult(Result):
             "Maps and profiles leave out what an animal's own place and velocity predict, such as a "
             "turn at a wall. They are averages over what happened, so they still hold whatever goes "
             "along with the neighbour's place, such as a second neighbour."
-            + " Noise in a tracker's positions adds to alignment."
-            * bool(self.tracks)
         )
+        if self.tracks:
+            frames = self.tracks.stride * frames_apart(self.tracks)
+            parts.append(
+                f"Moves are measured over {frames:g} frames, to lessen the tracker's noise."
+            )
         return parts
 
     def _sense_table(self) -> pd.DataFrame:

@@ -29,7 +29,7 @@ _FIRST_STEP = 0.4  # in the logarithms of the weights
 _FARTHEST = 3.0  # that such a logarithm may move
 _CANDIDATE_COST = 4e5  # of the episodes that judge one; see `tick_cost`
 _MOST_EPISODES = 64
-_GENERATIONS = 8, 80  # by default, in the largest worlds and in the smallest
+_GENERATIONS = 8, 50  # by default, in the largest worlds and in the smallest
 
 
 @dataclass(frozen=True)
@@ -206,7 +206,7 @@ class Search:
 
     def _ranked(self, formulas: Sequence[list[Term]]) -> list[list[Term]]:
         """As they stand, the best first."""
-        episodes = self._episodes(2 * self._each)
+        episodes = self._episodes(self._each)
         return sorted(
             formulas,
             key=lambda terms: self._task.losses(terms, np.zeros((1, _dimensions(terms))), episodes),
@@ -238,5 +238,5 @@ class Search:
         # The start comes first, so it wins a tie. A mean of centres has less of their noise.
         late = climb.centres[-max(1, len(climb.centres) // 4) :]
         finalists = np.array([climb.centres[0], np.mean(late, axis=0), climb.centres[-1]])
-        losses = self._task.losses(climb.terms, finalists, self._episodes(4 * self._each))
+        losses = self._task.losses(climb.terms, finalists, self._episodes(3 * self._each))
         return _changed(climb.terms, finalists[int(np.argmin(losses))])
