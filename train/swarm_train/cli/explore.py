@@ -28,5 +28,5 @@ def explore(
     """Open a live page: move a model's parameters, and swap its policies, while it runs."""
     import swarm_agents
 
-    params = options.settings(sets, config)
+    params = options.params(sets, config)
     swarm_agents.explore(env, options.spec_lists(policy), seed, params=params).serve(port, browser)
