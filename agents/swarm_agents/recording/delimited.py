@@ -198,9 +198,9 @@ def _read(
 
     def reread(column: int) -> "pd.Series[Any]":
         try:
-            return parse(usecols=[column], dtype="category", na_values=[""])[column]
+            return parse(usecols=[column], dtype=str, na_values=[""])[column]
         except pd.errors.ParserError:  # usecols needs a row that is as long as the header
-            return parse(dtype={column: "category"}, na_values=[""])[column]
+            return parse(dtype={column: str}, na_values=[""])[column]
 
     # Left as text, one NaN would make a whole column slow to read. But the first column keeps a
     # row of NaNs from being taken for an empty row, and a column of names stays as it is written.

@@ -240,7 +240,7 @@ class Tracks(Result):
             ),
             text_table(rows, ["measure", "value", "unit"]),
             f"Missing positions: {found['missing']:,}, in {found['gaps']:,} gaps. Identity jumps "
-            f"(steps over {figure(self.jump_threshold)} of the file's units): {found['jumps']:,}. "
+            f"(steps over {figure(self.jump_threshold)} of the file's units; --jump): {found['jumps']:,}. "
             "Nothing is filled in or mended.",
             *([text_table(worst.sort_index(), title="The most faults")] if len(worst) else []),
         ]

@@ -86,6 +86,11 @@ def _refusing(path: Path) -> Iterator[None]:
     except (ValueError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         if "object" in str(error).lower() and not isinstance(error, OSError):
             raise pickled(path) from None
+        if "plugin" in str(error):
+            raise UsageError(
+                f"{path} is compressed in a way that HDF5 itself lacks, such as blosc. Save it "
+                "with zlib, or as CSV."
+            ) from None
         raise UsageError(f"{path} is truncated or damaged ({str(error)[:100]}).") from None
 
 

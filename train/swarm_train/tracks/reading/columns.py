@@ -18,11 +18,13 @@ from swarm_train.tracks.reading.headers import ROLES, Header, Point
 from swarm_train.tracks.reading.hints import Hints, listed
 from swarm_train.tracks.reading.identities import identities, labels
 from swarm_train.tracks.reading.sightings import DEGREES, Sightings
-from swarm_train.tracks.reading.stamps import read_times
+from swarm_train.tracks.reading.stamps import assembled_times, read_times
 from swarm_train.tracks.trajectories import require_size
 
 Roles = dict[str, list[int]]  # the columns that could have each of `ROLES`
 
+_NAMING_NOBODY = "frame", "time", "date", "alive", "width", "height"
+_SECOND = re.compile("sec(onds)?", re.I)  # it may be only a piece of the time
 _LANDMARKS = "single"  # DeepLabCut's name for whatever is not an animal
 _STILL = 0.02  # a landmark's range, beside that of the body part that ranges most
 
@@ -38,12 +40,15 @@ def from_table(table: DelimitedFile, hints: Hints, one_animal: bool = False) -> 
     roles = _roles(header, given, points)
     table = _one_episode(table, roles, hints)
 
-    is_wide = not one_animal and _is_wide(table, points, roles["id"])
+    is_wide = not (one_animal or _is_pose(header, points, hints))
+    is_wide = is_wide and _is_wide(table, points, roles["id"])
     placed = {column for point in points for column in point.columns}
     spare = [column for column in range(len(header.names)) if column not in placed]
     if not (roles["frame"] or roles["time"]):
         roles["time"] = roles["date"] or unnamed.stamp_columns(table, spare)
-    if not (is_wide or one_animal or roles["frame"] or roles["time"]):
+    clocks = [c for c in roles["time"] if "time" in given or not _SECOND.fullmatch(header.names[c])]
+    assembled = None if roles["frame"] or clocks else assembled_times(table)
+    if not (is_wide or one_animal or roles["frame"] or roles["time"]) and assembled is None:
         roles["frame"] = unnamed.frame_column(table, spare, header)
         guessed |= dict(zip(["frame"], roles["frame"]))
     if guessed:
@@ -53,7 +58,7 @@ def from_table(table: DelimitedFile, hints: Hints, one_animal: bool = False) -> 
     chosen = _chosen(table, points, is_wide, hints)
     require_size(hints.source, len(table.cells), len(chosen))
     frames = _frames(table, roles)
-    times, seconds = _times(table, header, roles, hints)
+    times, seconds = _times(table, header, roles, hints) if assembled is None else (assembled, 1)
     seen = Sightings(
         _positions(table, header, chosen, roles, hints),
         [point.animal for point in chosen] if is_wide else ["1"],
@@ -68,8 +73,8 @@ def from_table(table: DelimitedFile, hints: Hints, one_animal: bool = False) -> 
     if is_wide:
         return seen
     clock = next(c for c in (frames, times, np.arange(len(table.cells))) if c is not None)
-    timing = {column for role in ("frame", "time", "date", "alive") for column in roles[role]}
-    titles = {column: header.names[column] for column in spare if column not in timing}
+    taken = {column for role in _NAMING_NOBODY for column in roles[role]}
+    titles = {column: header.names[column] for column in spare if column not in taken}
     whose = identities(table, clock, seen.points[:, 0], roles, titles, hints)
     return dataclasses.replace(seen, names=whose.names, animals=whose.codes)
 
@@ -122,6 +127,15 @@ def _one_episode(table: DelimitedFile, roles: Roles, hints: Hints) -> DelimitedF
                 if blank := (found.codes < 0).sum():
                     hints.note(f"{blank:,} rows name no {role}, and are left out.")
     return table
+
+
+def _is_pose(header: Header, points: Sequence[Point], hints: Hints) -> bool:
+    """Whether beak_x and crown_x are of one animal, as --part or a column of likelihoods suggests."""
+    if any(point.part for point in points):
+        return False
+    scored = any("likelihood" in name.lower() for name in header.names)
+    numbered = len({re.sub(r"\d+", "", point.animal) for point in points}) == 1
+    return bool(hints.given["part"] or (scored and not numbered))
 
 
 def _is_wide(table: DelimitedFile, points: Sequence[Point], ids: Sequence[int]) -> bool:
@@ -184,11 +198,18 @@ def _positions(
     for axis, column in enumerate([*roles["width"][:1], *roles["height"][:1]]):
         positions[..., axis] += table.numbers(column, missing=True)[:, None] / 2
         hints.note("Positions are the boxes' centres; --columns with no width takes x and y as is.")
+    if not roles["width"] and header.has_boxes and "x" not in (hints.given["columns"] or {}):
+        hints.note(
+            "It has boxes' sizes, and x and y are taken for their centres. If they are corners, "
+            "give --columns width=COLUMN,height=COLUMN."
+        )
     for column in roles["alive"]:
         hidden = table.numbers(column, missing=True) == 0
         positions[hidden] = np.nan
         if hidden.any() and not csv_format.is_recording(table):
             hints.note(f"{hidden.sum():,} rows count as missing by column {header.names[column]}.")
+    if table.decimal == ",":
+        hints.note("A comma is read as the decimal mark; --decimal sets it.")
     return positions
 
 

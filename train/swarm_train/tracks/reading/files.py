@@ -38,6 +38,7 @@ _LARGEST = 1e15  # a coordinate; squares of far larger ones overflow
 _CONVERT = {
     b"MATLAB": "a MATLAB file. Save the positions as a table: see examples/convert_sheep.py",
     b"\xd0\xcf\x11\xe0": "a spreadsheet. Save it as CSV",
+    b"\x1f\x8b": "compressed with gzip. Unpack it",
 }
 
 

@@ -132,6 +132,9 @@ def _by_time(times: Array, owners: Array, seconds: float | None, hints: Hints) -
         schedule = _fixed(times, given / (seconds or 1))
     else:
         interval = _usual_gap(times, owners)
+        minutes = interval * (seconds or 1) / 60
+        if abs(minutes - round(minutes)) < 0.01 * minutes:  # as a collar's schedule is
+            interval *= round(minutes) / minutes
         schedule = _drifting(times, interval) or _mostly_fixed(times, interval, seconds, hints)
     if (most := schedule.misses[schedule.slots >= 0].max()) > _WORTH_A_NOTE:
         hints.note(
@@ -169,9 +172,6 @@ def _drifting(times: Array, interval: float) -> _Schedule | None:
 
 def _mostly_fixed(times: Array, interval: float, seconds: float | None, hints: Hints) -> _Schedule:
     """Times that keep no schedule are left out, if they are few."""
-    minutes = interval * (seconds or 1) / 60
-    if abs(minutes - round(minutes)) < 0.01 * minutes:
-        interval *= round(minutes) / minutes
     slots, misses, _ = _fixed(times, interval)
     if (punctual := misses < _ON_TIME).mean() < _MOSTLY:
         raise UsageError(

@@ -31,8 +31,8 @@ _ROLES = {
     "height": "(bb|bbox|box)?(height|h)",
 }
 ROLES = tuple(_ROLES)
-_LONGITUDE = "longitude|(?<![a-z])(long?|lng)(?![a-z])"
-_LATITUDE = "latitude|(?<![a-z])lat(?![a-z])"
+_LONGITUDE = "longitude|(?<![a-z])(gps)?(long?|lng)(?![a-z])"
+_LATITUDE = "latitude|(?<![a-z])(gps)?lat(?![a-z])"
 _NOT_A_POSITION = re.compile(
     "v|vel|velocity|speed|acc|accel|acceleration|force|facing|heading|dir|direction|delta|"
     "min|max|mean|size|std|sd|err|error|gyro|mag|magnetic|activity|rotation|orientation"
@@ -67,6 +67,7 @@ class Header:
         self.names = [
             next((cell for cell in self._cells(column) if cell), "") for column in range(width)
         ]
+        self.has_boxes = _has_boxes(self.names)
 
     def points(self) -> list[Point]:
         """Every set of columns whose names say that they hold a position."""
@@ -117,7 +118,7 @@ class Header:
 
     def is_corner(self, column: int) -> bool:
         """Whether it holds the left side of a box around the animal."""
-        return "left" in words(self.names[column]) and _has_boxes(self.names)
+        return "left" in words(self.names[column]) and self.has_boxes
 
     def _cells(self, column: int) -> list[str]:
         return [row[column] for row in [*self.rows[self._depth :][:1], *self.rows[::-1]]]

@@ -72,15 +72,18 @@ def identities(
             repeats = pd.Index(cells).duplicated().mean() if len(cells) else 1
             if repeats < 0.01:  # a collar may send a fix twice
                 fitting.setdefault(pd.factorize(codes)[0].tobytes(), column)
-    found = [titles[column] or str(column + 1) for column in fitting.values()]
-    if len(fitting) != 1:
+    columns = list(fitting.values())
+    if any(titles[column].lower().startswith("individual") for column in columns):
+        columns = [c for c in columns if "tag" not in titles[c].lower()]  # one may wear several
+    found = [titles[column] or str(column + 1) for column in columns]
+    if len(found) != 1:
         raise UsageError(
             f"{hints.source} has rows of several animals, and "
-            + (f"any of {listed(found)} could" if fitting else "no column seems to")
+            + (f"any of {listed(found)} could" if found else "no column seems to")
             + " name them. Give --columns id=COLUMN, by name or by number from 1."
         )
     hints.note(f"Animals are named by column {found[0]}; --columns id=COLUMN picks another.")
-    return _counted(options[next(iter(fitting.values()))], points, hints)
+    return _counted(options[columns[0]], points, hints)
 
 
 def _untangles(cells: "pd.Series[str]", clock: Array, points: Array) -> bool:

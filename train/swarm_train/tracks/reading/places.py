@@ -50,8 +50,8 @@ def in_lengths(tracks: Tracks, unit: str, hints: Hints) -> Tracks:
     if unit.lower() not in (DEGREES, "degree", "deg"):
         if not unit and _like_degrees(tracks):
             hints.note(
-                "The positions could be degrees of longitude and latitude, but are read as "
-                "lengths. --units degrees projects them to metres."
+                "Warning: the positions could be degrees of longitude and latitude, but are read "
+                "as lengths. --units degrees projects them to metres."
             )
         return dataclasses.replace(tracks, unit=unit)
     if not _on_the_globe(tracks.positions):

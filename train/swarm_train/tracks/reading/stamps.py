@@ -12,8 +12,11 @@ from swarm_train.tracks.measures import Array
 from swarm_train.tracks.reading.hints import Hints
 
 _DAY = 86_400  # seconds
+_EARLIEST = -70 * 365 * _DAY  # where pandas finds no year, it takes the year 1
+_PIECES = "year", "month", "day", "hour", "minute", "second"
 _CLOCK = r"^\+?\s*(?:(\d+):)?(\d+):(\d\d(?:\.\d*)?)\s*([AaPp][Mm])?$"
 _YEAR_LAST = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)(?!\d),?(.*)$"
+_YEAR_FIRST = r"^(\d{4})\D?(\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d(?:\.\d+)?)$"
 _COMPACT = 1.9e13, 2.1e13  # numbers such as 20210304090000
 _WANTED = 'a time, or else be spelt out by a flag such as --time-format "%d/%m/%Y %H:%M:%S"'
 
@@ -43,6 +46,18 @@ def read_times(
     wanted = f"a time of the form {pattern}" if pattern else _WANTED
     table.require(column, (np.isfinite(seconds) | np.append(absent, True))[codes], wanted)
     return seconds[codes], sure
+
+
+def assembled_times(table: DelimitedFile) -> Array | None:
+    """In seconds, from columns for the year, month, day, hour and perhaps more, if it has them."""
+    spelt = {"min": "minute", "sec": "second"}
+    names = [spelt.get(stem := name.removesuffix("s"), stem) for name in table.names]
+    if not set(_PIECES[:4]) <= set(names):
+        return None
+    pieces = {name: table.numbers(names.index(name)) for name in _PIECES if name in names}
+    dates = pd.to_datetime(pd.DataFrame(pieces), errors="coerce", utc=True)
+    table.require(names.index("day"), dates.notna().to_numpy(), "a day of that month")
+    return _seconds(dates)
 
 
 def _recognised(texts: "pd.Series[Any]", hints: Hints) -> tuple[Array, bool]:
@@ -111,10 +126,11 @@ def _implausibility(times: Array) -> tuple[int, float]:
 
 def _dates(texts: "pd.Series[Any]") -> Array:
     """Those with the year first, or the month in letters. pandas would make a date of much else."""
+    texts = texts.str.replace(_YEAR_FIRST, r"\1-\2-\3 \4:\5:\6", regex=True)
     seconds = _parsed(texts.where(texts.str.len() >= 8), "ISO8601")
     others = np.isnan(seconds) & texts.str.match(r"\d{4}\D\d\d?\D\d|(?=.*[A-Za-z]{3})(\D*\d+\b){2}")
     seconds[others] = _parsed(texts[others], "mixed")
-    return seconds
+    return np.where(seconds > _EARLIEST, seconds, np.nan)
 
 
 def _parsed(texts: "pd.Series[Any]", pattern: str) -> Array:
@@ -124,4 +140,8 @@ def _parsed(texts: "pd.Series[Any]", pattern: str) -> Array:
             dates = pd.to_datetime(texts, format=pattern, errors="coerce", utc=True)
     except ValueError as error:
         raise UsageError(f"The times cannot be read as {pattern}: {error}") from None
-    return np.array((dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), float)
+    return _seconds(dates)
+
+
+def _seconds(dates: "pd.Series[Any]") -> Array:
+    return np.array((dates - pd.Timestamp("1970", tz="UTC")).dt.total_seconds(), float)
