@@ -2,9 +2,9 @@
 
 import asyncio
 import contextlib
-import errno
 import functools
 import importlib.util
+import socket
 import threading
 import webbrowser
 from collections.abc import Callable, Mapping
@@ -29,7 +29,7 @@ def explore(
     """A live page on which to play with a model. A notebook shows it; in a script, call `serve()`.
 
     Args:
-        env: The env that it opens with. Its menu has the others, variants included.
+        env: The env that it opens with. Its menu has the others, and any variants made so far.
         policies: `{team: spec}` or `{team: [spec, ...]}`, to offer beside the env's rules and shipped
             policies. A team's first plays at once, and its second in a world beside that one.
         seed: It begins with episode 0 of this seed.
@@ -46,9 +46,8 @@ def explore(
         for team, given in by_name("policies", policies).items()
     }
     first = functools.partial(Session, model, listed, by_name("params", params), seed)
-    for (
-        world
-    ) in first().worlds:  # a mistake is refused here, and compiling is done before a page waits
+    # A mistake is refused here, and compiling is done before a page waits.
+    for world in first().worlds:
         world.advance(1)
     others = {
         name: functools.partial(_plain_session, name, seed)
@@ -60,6 +59,17 @@ def explore(
 
 def _plain_session(env: str, seed: int) -> Session:
     return Session(find_model(env), {}, {}, seed)
+
+
+def _free_port(port: int) -> int:
+    """`port` if it can be listened on, or any that can if it is 0."""
+    try:
+        with socket.create_server((_LOOPBACK, port)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError as error:
+        raise UsageError(
+            f"Cannot use port {port}: {error.strerror}. Give another, or none."
+        ) from None
 
 
 class Explorer:
@@ -78,21 +88,17 @@ class Explorer:
             port: By default, any that is free.
             open_browser: Also open the page, if there is a screen.
         """
-        port = whole_number("port", port, 0, 65535)
+        port = _free_port(whole_number("port", port, 0, 65535))
         with contextlib.suppress(KeyboardInterrupt):
             asyncio.run(self._serve(port, open_browser and has_display()))
 
     async def _serve(self, port: int, open_browser: bool) -> None:
         from panel.io.server import get_server
 
-        try:
-            server = get_server(self._view, port, _LOOPBACK, title="swarm explore", location=False)
-        except OSError as error:
-            if error.errno != errno.EADDRINUSE:
-                raise
-            raise UsageError(f"Port {port} is in use. Give another, or none.") from None
-        server.start()
-        address = f"http://localhost:{server.port}/"
+        origins = [f"{host}:{port}" for host in ("localhost", _LOOPBACK)]
+        options: Any = {"title": "swarm explore", "location": False}
+        get_server(self._view, port, _LOOPBACK, origins, **options).start()
+        address = f"http://localhost:{port}/"
         print(f"The page is at {address} (Ctrl+C stops it)", flush=True)
         if open_browser:  # some browsers do not return until they are closed
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()

@@ -15,9 +15,8 @@ from swarm_envs.engine.params import ListingParams, WorldParams
 
 _SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 _DECADE = 1, 1.2, 1.4, 1.6, 1.8, 2, 2.2, 2.5, 2.8, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 9
-_REACH = (
-    12  # a slider with no nearer limit runs from its default over this, to its default times this
-)
+# A slider with no nearer limit runs from its default over this, to its default times this.
+_REACH = 12
 
 
 @dataclass(frozen=True)
@@ -56,9 +55,9 @@ class Knob:
     @property
     def about(self) -> str:
         """Its description, default and limits, in a line."""
-        limits = " and ".join(f"{_SIGNS[key]} {spelt(at)}" for key, at in self._limits.items())
+        limits = " and ".join(f"{_SIGNS[key]}\xa0{spelt(at)}" for key, at in self._limits.items())
         description = self.field.description or self.name
-        return f"{description}. Default {spelt(self.default)}{limits and '; '}{limits}."
+        return f"{description}. Default\xa0{spelt(self.default)}{limits and '; '}{limits}."
 
     @property
     def _limits(self) -> dict[str, float]:

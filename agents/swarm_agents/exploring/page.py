@@ -30,7 +30,8 @@ _HOLD = 1.5  # on an episode's last moment
 _RESTARTS = "↻"
 _WORLD_NOTE = (
     f"{_RESTARTS} begins the episode again; the others act at once. Defaults are the paper's values, "
-    "but for the departures that the env's page in the manual lists. Empty a box to undo a change."
+    "but for the departures that the env's page in the manual lists. Lengths are in the world's "
+    "own units. Empty a box to undo a change."
 )
 
 
@@ -135,7 +136,7 @@ class Page:
     def _lay_out_players(self) -> None:
         """A menu for each team on each side, and the parameters of the rules that they follow."""
         session = self._session
-        seats = [(side, team) for side in range(len(session.worlds)) for team in session.offered]
+        seats = [(side, team) for team in session.offered for side in range(len(session.worlds))]
         if len(seats) != len(self._menu_controls):
             self._menu_controls = [self._menu(*seat) for seat in seats]
             self._menus[:] = [part for menu in self._menu_controls for part in menu.parts]
@@ -198,7 +199,7 @@ class Page:
         session = self._session
         markup = tag("h2", "To repeat this")
         for side, world in enumerate(session.worlds):
-            markup += tag("p", self._title(side))
+            markup += tag("p", self._title(side)) * (len(session.worlds) > 1)
             if world.changed_at:
                 note = (
                     f"Something was changed at tick {world.changed_at:,}. The code has the new "

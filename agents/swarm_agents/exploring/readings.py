@@ -63,8 +63,8 @@ def _plot(metric: Metric, lines: Sequence[Array]) -> str:
         paths += f'<path class="{side}" d="{course}"/>'
         figures += tag("output", f"{line[-1, 1]:.4g}" if known[-1] else "–", side)
     labels = [
-        (_LEFT - 3, _TOP + 4, "end", f"{high:.4g}"),
-        (_LEFT - 3, _BOTTOM, "end", f"{low:.4g}"),
+        (_LEFT - 3, _TOP + 4, "end", f"{high:.3g}"),
+        (_LEFT - 3, _BOTTOM, "end", f"{low:.3g}"),
         (_LEFT, _BOTTOM + 13, "start", f"{first:,.0f}"),
         (_RIGHT, _BOTTOM + 13, "end", f"{last:,.0f}"),
     ]

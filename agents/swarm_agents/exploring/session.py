@@ -16,6 +16,8 @@ from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import origin
 from swarm_envs.errors import UsageError, unknown, whole_number
 
+MAX_ANIMALS = 20_000  # every tab waits for a tick, and a dense crowd's would take minutes
+
 
 @dataclass(frozen=True)
 class Player:
@@ -132,8 +134,9 @@ class Session:
             for team, spec in policies.items()
         )
         name = env.removeprefix("__main__").removeprefix(":")
-        call = f"{name!r}, {{{pairs}}}, seed={self.setup.seed}, params={params!r}"
-        return f"import swarm_agents\nswarm_agents.record({call}).watch()"
+        arguments = [repr(name), f"{{{pairs}}}" if pairs else "", f"seed={self.setup.seed}"]
+        arguments += [f"params={params!r}"] if params else []
+        return f"import swarm_agents\nswarm_agents.record({', '.join(filter(None, arguments))}).watch()"
 
     def _choices(self, side: int) -> tuple[str, dict[str, Any], dict[str, Any]]:
         """The env, the policies but `scripted`, and the parameters without which it would differ."""
@@ -177,7 +180,13 @@ class Session:
         for team, player in players.items():
             params |= {f"{team}.{name}": value for name, value in player.params.items()}
         chosen = {team: self.offered[team][player.label] for team, player in players.items()}
-        return Matchup.of(self.model, params, chosen)
+        matchup = Matchup.of(self.model, params, chosen)
+        if (count := sum(matchup.params.population().values())) > MAX_ANIMALS:
+            raise UsageError(
+                f"A live page shows at most {MAX_ANIMALS:,} animals, not {count:,}. "
+                "swarm run takes more."
+            )
+        return matchup
 
 
 def _changed(params: Mapping[str, Any], name: str, value: Any) -> dict[str, Any]:
