@@ -13,7 +13,7 @@ import swarm_envs
 from support import batch, observed, still
 from swarm_agents import numpy_rule, rules
 from swarm_agents.policies import files
-from swarm_agents.policies.linear import Linear
+from swarm_agents.policies.dense import Dense
 from swarm_agents.policies.network import Network
 from swarm_agents.policies.randomness import RowGenerator, row_keys
 from swarm_envs import UsageError, kit, parallel_env
@@ -210,9 +210,25 @@ def test_a_linear_layer_gives_each_row_the_same_wherever_it_lies():
             rng.normal(size=s).astype(np.float32)
             for s in ((11, inputs), (inputs, outputs), outputs)
         )
-        layer = Linear(weight, bias)
+        layer = Dense(len(weight)).add(weight, bias)
         np.testing.assert_allclose(layer(x), x @ weight + bias, atol=1e-4)
         np.testing.assert_array_equal(layer(x), np.vstack([layer(row[None]) for row in x]))
+
+
+@pytest.mark.parametrize("threads", ["1", "3"])
+def test_a_run_of_layers_gives_what_each_gives_in_turn(threads, monkeypatch):
+    monkeypatch.setenv("SWARM_ENVS_THREADS", threads)
+    rng = np.random.default_rng(0)
+    x, mean, scale, *weights = (
+        rng.normal(size=shape).astype(np.float32)
+        for shape in ((1001, 13), 13, 13, (13, 70), 70, (70, 33), 33, (33, 2), 2)
+    )
+    whole, expected = Dense(13, mean, scale, 2), ((x - mean) / scale).clip(-2, 2)
+    for weight, bias, relu in zip(weights[::2], weights[1::2], (True, False, True)):
+        whole.add(weight, bias, relu)
+        expected = Dense(len(weight)).add(weight, bias)(expected).clip(0 if relu else -np.inf)
+    np.testing.assert_array_equal(whole(x), expected)
+    assert whole(x[:0]).shape == (0, 2)
 
 
 def constant_policy(path, bias, **kind):

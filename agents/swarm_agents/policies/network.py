@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from swarm_agents.policies.linear import Linear
+from swarm_agents.policies.dense import Dense
 from swarm_envs.engine.actions import Floats
 
 
@@ -22,7 +23,7 @@ ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
     "silu": lambda x: x * _sigmoid(x),
 }
 
-_ROWS_AT_ONCE = 1024  # these stay in the cache from layer to layer
+_ROWS_AT_ONCE = 16_384  # which bounds the memory between layers
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,32 +101,37 @@ class Network:
         return np.concatenate([self._forward(inputs[part], state[part]) for part in parts])
 
     def _forward(self, inputs: Floats, state: Floats) -> Floats:
-        x, tensors, depth = inputs, self.tensors, 0
-        for i, layer in enumerate(self.layers):
-            if layer == "normalise":
-                limit = tensors[f"{i}.limit"][0]
-                x = ((x - tensors[f"{i}.mean"]) / tensors[f"{i}.scale"]).clip(-limit, limit)
-            elif layer == "module":
-                x = self._module(x)
-            elif layer == "linear":
-                x = self._linears[i](x)
-            elif layer == "lstm":
+        x, depth = inputs, 0
+        for layer, step in self._steps:
+            if layer == "lstm":
                 hidden, cell = state[:, 0, depth], state[:, 1, depth]
-                write, keep, new, show = np.split(self._linears[i](np.hstack([x, hidden])), 4, 1)
+                write, keep, new, show = np.split(step(np.hstack([x, hidden])), 4, 1)
                 cell = _sigmoid(keep) * cell + _sigmoid(write) * np.tanh(new)
                 x = _sigmoid(show) * np.tanh(cell)
                 state[:, 0, depth], state[:, 1, depth] = x, cell
                 depth += 1
             else:
-                x = ACTIVATIONS[layer](x)
+                x = step(x)
         return x
 
     @cached_property
-    def _module(self) -> Callable[[Floats], Floats]:
-        assert self.module
-        return self.module(self.tensors_of(list(self.layers).index("module")))
-
-    @cached_property
-    def _linears(self) -> dict[int, Linear]:
-        weighted = (i for i, layer in enumerate(self.layers) if layer in ("linear", "lstm"))
-        return {i: Linear(self.tensors[f"{i}.weight"], self.tensors[f"{i}.bias"]) for i in weighted}
+    def _steps(self) -> list[tuple[str, Any]]:
+        """Each layer's kind and function. One `Dense` takes a whole run of linear and relu layers."""
+        steps: list[tuple[str, Any]] = []
+        for i, layer in enumerate(self.layers):
+            own = self.tensors_of(i)
+            if layer == "normalise":
+                scaling = own["mean"], own["scale"], own["limit"][0]
+                steps.append(("dense", Dense(len(own["mean"]), *scaling)))
+            elif layer == "linear":
+                if not steps or steps[-1][0] != "dense":
+                    steps.append(("dense", Dense(len(own["weight"]))))
+                steps[-1][1].add(own["weight"], own["bias"], "relu" in self.layers[i + 1 : i + 2])
+            elif layer == "lstm":
+                steps.append((layer, Dense(len(own["weight"])).add(own["weight"], own["bias"])))
+            elif layer == "module":
+                assert self.module
+                steps.append((layer, self.module(own)))
+            elif [*self.layers[i - 1 : i + 1]] != ["linear", "relu"]:
+                steps.append((layer, ACTIVATIONS[layer]))
+        return steps
