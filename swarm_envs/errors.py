@@ -69,8 +69,10 @@ class Named(dict[str, T]):
         self.kind = kind
 
     def __missing__(self, name: str) -> T:
-        raise _UnknownKey(*unknown(self.kind, name, self).args)
+        raise UnknownKey(*unknown(self.kind, name, self).args)
 
 
-class _UnknownKey(UsageError, KeyError):
+class UnknownKey(UsageError, KeyError):
+    """A wrong name in a mapping."""
+
     __str__ = UsageError.__str__  # KeyError's would quote the message

@@ -46,7 +46,12 @@ MODEL = Model(
     metrics=[
         Metric.duration("seconds to the last capture, else the limit", "caught", lambda p: p.dt),
         Metric.counted("caught", "prey caught", lambda p: p.n_prey, "prey"),
-        Metric("all_caught", "1 if no prey is left", lambda m, p: m["terminated"], yes_or_no=True),
+        Metric(
+            "all_caught",
+            "1 if every prey was caught",
+            lambda m, p: m["caught"] == p.n_prey,
+            yes_or_no=True,
+        ),
     ],
     scenery=_scenery,
     arena=_arena,

@@ -1,7 +1,8 @@
 """Where the animals are and what is in them, as plain NumPy."""
 
 import functools
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +10,14 @@ from numpy.typing import NDArray
 from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
-from swarm_envs.errors import Named
-from swarm_envs.jit.structs import Memory, stored
-from swarm_envs.parts.world import Body
+from swarm_envs.errors import Named, UnknownKey, unknown
+from swarm_envs.jit.structs import Memory, block, stored
+from swarm_envs.parts.world import Body, World
+
+T = TypeVar("T")
 
 #: The field at the end of a variant's worlds, which holds `metric_sums`, `traits` and `signals`.
 ADDED = "(variant)"
-_COMMON_FIELDS = frozenset(stored(Body).names or ())
 
 
 def spans(params: WorldParams) -> dict[str, slice]:
@@ -24,6 +26,37 @@ def spans(params: WorldParams) -> dict[str, slice]:
     for kind, count in params.population().items():
         found[kind], first = slice(first, first + count), first + count
     return found
+
+
+@functools.cache
+def _own_fields(world: type[World]) -> tuple[str, ...]:
+    """The numbers and vectors that a model adds to each of its bodies."""
+    body, common = block(world, {})["bodies"].base, stored(Body).names or ()
+    added = (name for name in body.names or () if name not in common)
+    return tuple(name for name in added if body[name].base.names is None)
+
+
+class _OnDemand(Mapping[str, T]):
+    """Like `Named`, but `read(name)` makes only the items that are asked for."""
+
+    def __init__(self, kind: str, names: Collection[str], read: Callable[[str], T]) -> None:
+        self._kind = kind
+        self._names = names
+        self._read = read
+
+    def __getitem__(self, name: str) -> T:
+        if name not in self._names:
+            raise UnknownKey(*unknown(self._kind, name, self._names).args)
+        return self._read(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
 
 
 class Bodies:
@@ -64,34 +97,15 @@ class Bodies:
         """By team, as [world, agent]."""
         return self._by_team(self._records["alive"])
 
-    @functools.cached_property
-    def traits(self) -> dict[str, dict[str, NDArray[Any]]]:
+    @property
+    def traits(self) -> Mapping[str, Mapping[str, NDArray[Any]]]:
         """By team and name, as [world, agent]: a variant's traits, then the model's own fields."""
-        own = {
-            name: self._by_team(self._field(name))
-            for name in self._records.dtype.names
-            if name not in _COMMON_FIELDS and self._records.dtype[name].base.names is None
-        }
-        found = {}
-        for team in self.params.population():
-            names = self._model.trait_names(team)
-            traits = {name: self._memory[ADDED]["traits"][team][name].copy() for name in names}
-            traits |= {name: values[team] for name, values in own.items()}
-            found[team] = Named(f"{team} trait", traits)
-        return Named("team", found)
+        return _OnDemand("team", self.params.population(), self._traits_of)
 
-    @functools.cached_property
-    def signals(self) -> dict[str, dict[str, Floats]]:
+    @property
+    def signals(self) -> Mapping[str, Mapping[str, Floats]]:
         """By team and name, as [world, agent, size]: what was sent with the last move."""
-        found = {}
-        for team in self.params.population():
-            signals, first = {}, 0
-            for name, size in self._model.actions(team, self.params).signals:
-                sent = self._memory[ADDED]["signals"][team][..., first : first + size]
-                signals[name] = sent * self.alive[team][..., None]
-                first += size
-            found[team] = Named(f"{team} signal", signals)
-        return Named("team", found)
+        return _OnDemand("team", self.params.population(), self._signals_of)
 
     def offsets(self, team: str, others: str) -> Floats:
         """[world, agent, other, dim]: from each of `team` to each of `others`, the short way round.
@@ -112,6 +126,24 @@ class Bodies:
     def time(self) -> NDArray[np.float64]:
         """[world]: `tick` times the parameter `dt`, or times 1 in a model without one."""
         return self.tick * float(getattr(self.params, "dt", 1))
+
+    def _traits_of(self, team: str) -> Mapping[str, NDArray[Any]]:
+        added = self._model.trait_names(team)
+
+        def trait(name: str) -> Any:
+            if name in added:
+                return self._memory[ADDED]["traits"][team][name].copy()
+            return self._by_team(self._field(name))[team]
+
+        return _OnDemand(f"{team} trait", added + _own_fields(self._model.world), trait)
+
+    def _signals_of(self, team: str) -> Mapping[str, Floats]:
+        signals, first = {}, 0
+        for name, size in self._model.signals(team):
+            sent = self._memory[ADDED]["signals"][team][..., first : first + size]
+            signals[name] = sent * self._records["alive"][..., spans(self.params)[team], None]
+            first += size
+        return Named(f"{team} signal", signals)
 
     def _field(self, name: str) -> NDArray[Any]:
         """Of every body. A vector loses its unused lanes."""

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from swarm_envs.audit import Audit
-from swarm_envs.engine.actions import ActionLayout
 from swarm_envs.engine.bodies import Bodies
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
@@ -22,6 +21,7 @@ Start = Callable[[np.random.Generator, Any], Mapping[str, Any]]
 Trait = ArrayLike | Callable[[np.random.Generator, int], ArrayLike]
 
 _ROUNDING = 1e-5  # by which a field may pass ±1, as a float32 over its own limit does
+_END_WORLDS = slice(1), slice(-1, None)
 _ADVICE = "For chance, draw a trait from the rng that it is given."
 
 
@@ -69,9 +69,8 @@ class Hooked(Model):
 
     changes: Changes
 
-    def actions(self, team: str, params: WorldParams) -> ActionLayout:
-        signals = tuple(self.changes.add_actions.get(team, {}).items())
-        return ActionLayout(params.space().dim, signals)
+    def signals(self, team: str) -> tuple[tuple[str, int], ...]:
+        return tuple(self.changes.add_actions.get(team, {}).items())
 
     def trait_names(self, team: str) -> tuple[str, ...]:
         return tuple(self.changes.traits.get(team, ()))
@@ -116,11 +115,12 @@ class Hook:
     def within_limits(self, values: NDArray[Any]) -> NDArray[Any]:
         """`values`, unless one of them is not as expected."""
         expected = self._expected
-        valid = (values >= expected.low) & (values <= expected.high)
-        if expected.whole:
-            valid &= values == values.round()
-        if not valid.all():
-            raise UsageError(f"{self.what} must give {expected.text}, not {values[~valid][0]}.")
+        if values.dtype != bool:
+            valid = (values >= expected.low) & (values <= expected.high)
+            if expected.whole:
+                valid &= values == values.round()
+            if np.count_nonzero(valid) < valid.size:  # quicker than `all`
+                raise UsageError(f"{self.what} must give {expected.text}, not {values[~valid][0]}.")
         return values
 
     def values(
@@ -129,13 +129,14 @@ class Hook:
         """For the bodies in `memory` where it is `needed`, which also says its shape; else zeros."""
 
         def ask(rows: slice) -> NDArray[Any]:
-            values = self.numbers(Bodies(model, params, memory[rows]))
-            if values.shape != needed[rows].shape:
+            values, wanted = self.numbers(Bodies(model, params, memory[rows])), needed[rows]
+            if values.shape != wanted.shape:
                 axes = ", ".join(("world", "agent", "size")[: needed.ndim])
                 raise UsageError(
-                    f"{self.what} must give [{axes}], here {needed[rows].shape}, not {values.shape}."
+                    f"{self.what} must give [{axes}], here {wanted.shape}, not {values.shape}."
                 )
-            return self.within_limits(np.where(needed[rows], values, 0.0))
+            if values.dtype == bool:
+                return np.asarray(values & wanted)
+            return self.within_limits(np.where(wanted, values, 0.0))
 
-        alone = [slice(1), slice(-1, None)] if len(memory) > 1 else []
-        return self.audit(ask, alone)  # type: ignore[no-any-return]
+        return self.audit(ask, _END_WORLDS if len(memory) > 1 else ())  # type: ignore[no-any-return]

@@ -64,9 +64,8 @@ def with_additions(blank: Memory, model: Hooked, params: WorldParams) -> Memory:
     counts = params.population()
     traits, signals = [], []
     for team in model.teams:
-        layout = model.actions(team, params)
         traits.append((team, [(name, float, (counts[team],)) for name in model.trait_names(team)]))
-        signals.append((team, np.float32, (counts[team], layout.size - layout.dim)))
+        signals.append((team, np.float32, (counts[team], sum(n for _, n in model.signals(team)))))
     added: Any = [("metric_sums", float, (len(model.changes.metrics),))]
     added += [("traits", traits), ("signals", signals)] * model.changes.individual
     wider = np.zeros(1, extended(blank.dtype, ADDED, np.dtype(added)))
@@ -131,7 +130,7 @@ class Hooks:
     def tick_stages(self, stages: list[Stage]) -> list[Stage]:
         """The model's own `stages` of a tick, which begin with its move, and the variant's."""
         if self._model.changes.speed:
-            before, after = plain(*round_move(self._model.base))
+            before, after = plain(*round_move(self._model.world, self._model.blocked))
             return [before, stages[0], after, *stages[1:]]
         return stages if self._log is None else [*stages, (_WRITE, self._log)]
 
@@ -152,23 +151,24 @@ class Hooks:
         if self._log is None and self.individuals is None:
             program.run(ticks)
             return
-        memory, bodies = self._memory, self._memory["bodies"]
+        now, bodies = self._memory["tick"], self._memory["bodies"]
+        watched = {name: bodies[name] for name in ("alive", "reward", "potential")}
         most = 1 if self._log is None else self._log["entries"].shape[1]
         for done in range(0, ticks, most):
-            first_tick = memory["tick"].copy()
-            before = {name: bodies[name].copy() for name in ("alive", "reward", "potential")}
+            first_tick = now.copy()
+            before = {name: values.copy() for name, values in watched.items()}
             if self._log is not None:
                 self._log["ticks"] = 0
             program.run(min(ticks - done, most))
-            played = np.arange(most) < (memory["tick"] - first_tick)[:, None]
-            if not played.any():
+            played = now - first_tick
+            if not len(which := played.nonzero()[0]):
                 return
             if self.individuals:
-                self.individuals.after_tick(np.flatnonzero(played))
+                self.individuals.after_tick(which)
             if self._model.changes.remove:  # a model may pay a team that it takes for immortal
-                np.copyto(bodies["reward"], before["reward"], where=~before["alive"])
+                np.copyto(watched["reward"], before["reward"], where=~before["alive"])
             if self._rewards or self._metrics:
-                self._account(played, before)
+                self._account(np.arange(most) < played[:, None], before)
 
     def _account(self, played: Flags, before: Mapping[str, NDArray[Any]]) -> None:
         """Give the functions the ticks that are flagged in `played`[world, tick]."""

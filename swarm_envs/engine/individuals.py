@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from swarm_envs.audit import EVERY_ROW
 from swarm_envs.engine.bodies import ADDED, spans
 from swarm_envs.engine.changes import FACTOR, TRUTH, Hook, Hooked
-from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.engine.phase import ENGINE, Phase
 from swarm_envs.engine.program import Indices, Program, plain
@@ -27,6 +26,8 @@ from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.pace import own_velocity, stretch_velocity
 from swarm_envs.parts.space import offset_to, wrapped
 from swarm_envs.parts.world import World
+
+Rows = Indices | slice  # of a batch's worlds
 
 
 class Individuals:
@@ -61,7 +62,10 @@ class Individuals:
             for function in functions
         ]
         self._inherited: dict[tuple[str, str, int], tuple[slice, Callable[[Indices], Any]]] = {}
-        self._doomed = np.zeros(memory["bodies"].shape, bool)
+        self._traits = memory[ADDED]["traits"]
+        self._alive = memory["bodies"]["alive"]
+        self._births = memory["life_records"]["born"]
+        self._doomed = np.zeros(self._alive.shape, bool)
         if self._speeds or self._removals:
             self._amend = Program(memory, [(_AMEND, self._doomed), *plain(*schedule.refile)])
 
@@ -71,51 +75,58 @@ class Individuals:
         """From now on, these `agents` of `team` are born with `values(worlds)` of their `trait`."""
         self._inherited[team, trait, agents.start] = agents, values
         starting = np.flatnonzero(self._memory["tick"] == 0)
-        self._memory[ADDED]["traits"][team][trait][starting, agents] = values(starting)
+        self._traits[team][trait][starting, agents] = values(starting)
 
     def start(self, which: Indices) -> None:
         """At tick 0 of the worlds `which`."""
-        self._draw(which, self._memory["bodies"]["alive"][which])
+        self._draw(which, self._alive[which])
         if self._speeds:
-            self._set_speeds(which)
+            self._set_speeds(which, self._alive[which])
             self._doomed[which] = False
             self._amend.run(which=which)
 
     def after_tick(self, which: Indices) -> None:
-        """Update traits, draw the newborns', remove animals and set the speeds of the next tick."""
-        memory = self._memory
-        alive = memory["bodies"]["alive"][which]
-        born = alive & (memory["life_records"]["born"][which] == memory["tick"][which, None])
-        self._update(which, alive & ~born)
-        self._draw(which, born)
-        self._set_speeds(which)
-        amended = born if self._speeds else np.zeros_like(born)
-        if self._removals:
-            self._doomed[which] = doomed = self._remove(which, alive)
-            amended = amended | doomed
-        if amended.any():
-            self._amend.run(which=which[amended.any(axis=1)])
+        """Update traits, draw the newborns', set the speeds of the next tick and remove animals."""
+        rows = slice(None) if len(which) == len(self._memory) else which  # a slice copies nothing
+        alive = self._alive[rows].copy()
+        born = alive & (self._births[rows] == self._memory["tick"][rows, None])
+        anyone_born = np.count_nonzero(born)
+        self._update(rows, alive & ~born if anyone_born else alive)
+        if anyone_born:
+            self._silence_newcomers()
+            self._draw(which, born)
+        self._set_speeds(rows, alive)
+        doomed = self._remove(rows, alive)
+        if np.count_nonzero(doomed) or (anyone_born and self._speeds):
+            self._doomed[rows] = doomed
+            self._amend.run(which=which[(doomed | (born & bool(self._speeds))).any(axis=1)])
+        if self._removals and np.count_nonzero(self._alive) < self._alive.size:
+            self._end_empty_worlds()
 
-    def _values(self, hook: Hook, worlds: Memory, needed: Flags) -> NDArray[Any]:
+    def _values(self, hook: Hook, rows: Rows, needed: Flags) -> NDArray[Any]:
+        worlds = self._memory if isinstance(rows, slice) else rows_of(self._memory, rows)
         return hook.values(self._model, self._params, worlds, needed)
 
-    def _update(self, which: Indices, due: Flags) -> None:
+    def _update(self, rows: Rows, due: Flags) -> None:
         """All at once: each function sees the values of the last tick."""
-        worlds = rows_of(self._memory, which) if self._updates else self._memory
         values = [
-            self._values(hook, worlds, due[:, self._teams[team]]) for team, _, hook in self._updates
+            self._values(hook, rows, due[:, self._teams[team]]) for team, _, hook in self._updates
         ]
         for (team, trait, _), new in zip(self._updates, values):
-            kept = self._memory[ADDED]["traits"][team][trait]
-            kept[which] = np.where(due[:, self._teams[team]], new, kept[which])
+            kept = self._traits[team][trait]
+            kept[rows] = np.where(due[:, self._teams[team]], new, kept[rows])
+
+    def _silence_newcomers(self) -> None:
+        """What their slots were sending was not their choice."""
+        new = self._memory["life_records"]["arrived"] == self._memory["tick"][:, None]
+        for team in self._model.changes.add_actions:
+            self._memory[ADDED]["signals"][team][new[:, self._teams[team]]] = 0
 
     def _draw(self, which: Indices, born: Flags) -> None:
         """A newborn takes its own place in a draw for its whole team."""
-        if not born.any():
-            return
         inherited = {key[:2]: agents for key, (agents, _) in self._inherited.items()}
         for team, trait, hook in self._draws:
-            kept = self._memory[ADDED]["traits"][team][trait]
+            kept = self._traits[team][trait]
             if inherited.get((team, trait)) == slice(0, kept.shape[1]):
                 continue
             newborn = born[:, self._teams[team]]
@@ -129,33 +140,32 @@ class Individuals:
                 drawn = hook.audit(lambda _: _for_team(hook, kept.shape[1], key), [EVERY_ROW])  # noqa: B023
                 np.copyto(kept[which[row]], drawn, where=newborn[row])
         for (team, trait, _), (agents, values) in self._inherited.items():
-            kept = self._memory[ADDED]["traits"][team][trait][:, agents]
+            kept = self._traits[team][trait][:, agents]
             kept[which] = np.where(
                 born[:, self._teams[team]][:, agents], values(which), kept[which]
             )
 
-    def _set_speeds(self, which: Indices) -> None:
+    def _set_speeds(self, rows: Rows, alive: Flags) -> None:
         if self._speeds:
-            worlds = rows_of(self._memory, which)
-            alive = worlds["bodies"]["alive"]
             factors = np.ones(alive.shape, np.float32)
             for team, hook in self._speeds:
                 members = self._teams[team]
-                factors[:, members] *= self._values(hook, worlds, alive[:, members])
-            self._memory["paces"]["factor"][which] = factors
+                factors[:, members] *= self._values(hook, rows, alive[:, members])
+            self._memory["paces"]["factor"][rows] = factors
 
-    def _remove(self, which: Indices, alive: Flags) -> Flags:
-        """Who dies now. Ends each episode that this leaves without the agents that it needs."""
-        worlds = rows_of(self._memory, which)
-        doomed = np.zeros_like(alive)
+    def _remove(self, rows: Rows, alive: Flags) -> Flags:
+        """Who dies now."""
+        doomed = np.zeros(alive.shape, bool)
         for team, hook in self._removals:
             members = self._teams[team]
-            doomed[:, members] |= self._values(hook, worlds, alive[:, members]) > 0
-        left = alive & ~doomed
-        needed = [self._model.ends_without] if self._model.ends_without else self._model.teams
-        anyone = np.any([left[:, self._teams[team]].any(axis=1) for team in needed], axis=0)
-        self._memory["terminated"][which[~anyone]] = True
+            doomed[:, members] |= self._values(hook, rows, alive[:, members]).astype(bool)
         return doomed
+
+    def _end_empty_worlds(self) -> None:
+        """A model counts only the deaths that it caused, so it may miss that nobody is left."""
+        needed = [self._model.ends_without] if self._model.ends_without else self._model.teams
+        left = sum(self._alive[:, self._teams[team]].sum(axis=1) for team in needed)
+        self._memory["terminated"] |= left == 0
 
 
 def _for_team(hook: Hook, count: int, key: tuple[int, ...]) -> NDArray[Any]:
@@ -199,9 +209,12 @@ def _never_blocked(world: Any, origin: Vec, step: Vec, team: int) -> bool:
 
 
 @functools.cache
-def round_move(model: Model) -> tuple[Phase, Phase]:
-    """The phases before and after the move of `model`, by which its bodies keep to their paces."""
-    blocked = model.blocked or _never_blocked
+def round_move(kind: type[World], walls: Any) -> tuple[Phase, Phase]:
+    """The phases before and after a move, by which bodies keep to their paces.
+
+    `walls` is the kernel `blocked` of a model whose worlds are of this `kind`, if it has one.
+    """
+    blocked = walls or _never_blocked
 
     @inlined
     def after_move(world: Any, scratch: Neighbours) -> None:
@@ -216,4 +229,4 @@ def round_move(model: Model) -> tuple[Phase, Phase]:
                     me.position = wrapped(world, pace.origin + step)
                 stretch_velocity(world, me, factor)
 
-    return _BEFORE_MOVE, whole_world(model.world, after_move, f"{model.name}'s speeds")
+    return _BEFORE_MOVE, whole_world(kind if walls else World, after_move, "a variant's speeds")

@@ -151,7 +151,7 @@ class Model:
 
     - `move_searches`: `move` looks for neighbours. Saying so only makes large worlds quicker.
     - `face(world, me, scratch)`: a body's forward direction, if `move` does not set `facing`.
-    - `reward(world, me, scratch)`: a body's reward for the tick. It is skipped if nobody reads it.
+    - `reward(world, me, scratch)`: a body's reward for the tick.
     - `potential(world, me, scratch)`: its rise, times `shaping`, is added to the reward.
     - `at_wall(world, me)`: whether a body is in the arena's outer tenth.
     - `state(memory, params)`: [world, n], what the global state holds beyond the bodies.
@@ -204,7 +204,7 @@ class Model:
     @functools.cached_property
     def has_births(self) -> bool:
         """Whether a new agent can take a slot during an episode."""
-        return gives_birth((self.move, self.settle, self.face))
+        return gives_birth((self.move, self.settle, self.face, self.reward, self.potential))
 
     @property
     def code(self) -> str | None:
@@ -227,10 +227,14 @@ class Model:
 
     def actions(self, team: str, params: WorldParams) -> ActionLayout:
         """What a member of `team` chooses in a world with these `params`."""
-        return ActionLayout(params.space().dim)
+        return ActionLayout(params.space().dim, self.signals(team))
+
+    def signals(self, team: str) -> tuple[tuple[str, int], ...]:
+        """The name and size of each signal that a variant gives `team`."""
+        return ()
 
     def trait_names(self, team: str) -> tuple[str, ...]:
-        """Those that a variant gives `team`."""
+        """The names of the traits that a variant gives `team`."""
         return ()
 
     def arena_for(self, params: WorldParams) -> Arena:

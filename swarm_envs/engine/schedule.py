@@ -7,7 +7,13 @@ from typing import Any
 
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.phase import ENGINE, Phase
-from swarm_envs.engine.writes import changes_lives, kills_or_breeds, moves_bodies, require_onlooker
+from swarm_envs.engine.writes import (
+    changes_lives,
+    check_observer,
+    kills_or_breeds,
+    moves_bodies,
+    must_take_turns,
+)
 from swarm_envs.jit import Int64, Struct, UInt64, Vec, inlined
 from swarm_envs.jit.access import address_of, at, local, span_at
 from swarm_envs.jit.instructions import clear, copy
@@ -36,10 +42,13 @@ def whole_world(kind: type[World], work: Callable[..., None], label: str) -> Pha
     return Phase(kind, once, label)
 
 
-def each_body(kind: type[World], work: Callable[..., None], label: str, searches: bool) -> Phase:
+def each_body(
+    kind: type[World], work: Callable[..., None], label: str, searches: bool, users: Any
+) -> Phase:
     """The phase that calls `work(world, me, scratch)` for every living body.
 
-    In a large world, work that `searches` for neighbours is far quicker cell by cell.
+    In a large world, work that `searches` for neighbours is far quicker cell by cell. Threads
+    share the bodies, unless the model's kernels in it, `users`, must take turns.
     """
 
     @inlined
@@ -59,6 +68,8 @@ def each_body(kind: type[World], work: Callable[..., None], label: str, searches
                 if me.alive:
                     work(world, me, scratch)
 
+    if must_take_turns(users, kind):
+        return Phase(kind, in_order, label)
     return Phase(kind, by_cell if searches else in_order, label, spread=True, if_tiny=in_order)
 
 
@@ -175,7 +186,7 @@ def observe(model: Model, team: str, dim: int, size: int, sectors: bool, n_shown
     """Fill a team's float32[agent, size], with sector vision last. The dead see zeros."""
     write, number, row_bytes = model.teams[team].observe, model.team_index(team), 4 * size
     append = put_sectors if sectors else _no_sectors
-    require_onlooker(write)
+    check_observer(write)
 
     @inlined
     def observations(world: Any, data: int, scratch: Neighbours, part: int, parts: int) -> None:
@@ -246,9 +257,9 @@ def schedule(model: Model, large: bool = False) -> Schedule:
 
     def searching(kernel: Any, *users: Any) -> tuple[Phase, ...]:
         heeding = (RECONCILE, *filing) * (changes_lives(users) or moves_bodies(users))
-        return (each_body(kind, kernel, label, searches=True), *heeding) if any(users) else ()
+        return (each_body(kind, kernel, label, True, users), *heeding) if any(users) else ()
 
-    moving = each_body(kind, act, label, model.move_searches)
+    moving = each_body(kind, act, label, model.move_searches, move)
     dying = (RECONCILE,) * changes_lives(move)
     refile = *filing, *searching(turn, model.face)
     return Schedule(

@@ -22,6 +22,7 @@ from swarm_envs.engine.phase import Phase
 from swarm_envs.engine.placement import Placement
 from swarm_envs.engine.program import WORTH_SHARING, Indices, Program, Stage, plain
 from swarm_envs.engine.step import Flags
+from swarm_envs.engine.writes import are_built_in
 from swarm_envs.errors import UsageError, whole_number
 from swarm_envs.jit.structs import Memory, as_bytes
 from swarm_envs.parts.senses import Field
@@ -172,8 +173,9 @@ class Worlds:
         return self.hooks.tick_stages(stages) if self.hooks else stages
 
     def _reward_phases(self) -> tuple[Phase, ...]:
-        needed = self._rewarded and (self.model.reward or self.params.shaping)
-        return self._schedule.reward if needed else ()
+        """A user's are never skipped, since they may also change the world or draw from its streams."""
+        read = self._rewarded or not are_built_in((self.model.reward, self.model.potential))
+        return self._schedule.reward if read and (self.model.reward or self.params.shaping) else ()
 
     def observation_stage(self, team: str) -> Stage:
         """Fills `empty_observations` for `team`, from which `sensed` makes the final ones."""

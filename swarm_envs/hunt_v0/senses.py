@@ -5,6 +5,7 @@ from swarm_envs.hunt_v0.world import PREDATOR, PREY, Hunt, sensed
 from swarm_envs.jit import ZERO, Vec, inlined, unit
 from swarm_envs.parts.neighbours import Neighbours
 from swarm_envs.parts.obstacles import put_obstacles
+from swarm_envs.parts.pace import own_velocity
 from swarm_envs.parts.senses import (
     Field,
     Observation,
@@ -21,12 +22,15 @@ PREDATORS_SHOWN, TARGETS_SHOWN, MATES_SHOWN = 2, 6, 3
 
 
 @inlined
-def flock_heading(p: Params, me: Body, mates: Neighbours) -> Vec:
+def flock_heading(world: Hunt, me: Body, mates: Neighbours) -> Vec:
     """The direction of my heading and my neighbours' together (Eq. 1)."""
     total = ZERO
     for mate in mates:
-        total += mate.velocity
-    return unit(me.facing + total / p.prey_speed)
+        # A variant's slow animals count as much as its fast ones.
+        total += (
+            own_velocity(world, world.bodies[mate.index]) if len(world.paces) else mate.velocity
+        )
+    return unit(me.facing + total / world.params.prey_speed)
 
 
 def predator_fields(p: Params) -> list[Field]:
@@ -68,6 +72,6 @@ def observe_as_prey(world: Hunt, me: Body, obs: Observation, scratch: Neighbours
     mates = sensed(world, me, PREY, scratch)
     put_nearest(obs, mates, shown(obs, MATES_SHOWN), p.prey_range, p.prey_speed)
     put_summary(obs, mates, p.prey_range, p.prey_speed)
-    put_vector(obs, flock_heading(p, me, mates))
+    put_vector(obs, flock_heading(world, me, mates))
     if p.sees_obstacles:
         put_obstacles(obs, world, me, p.prey_range)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from engine.test_writes import digest
 from support import python, small
 from swarm_agents.playing.game import start_game
 from swarm_envs.engine.registry import BUILT_IN
@@ -54,11 +55,13 @@ def played(env):
 def test_every_env_plays_the_same_on_plain_njit():
     program = """
         from engine.test_fence import BUILT_IN, played
+        from engine.test_writes import digest
         from swarm_envs.jit.backend import FENCED
-        print(FENCED, *map(played, BUILT_IN))
+        print(FENCED, digest(), *map(played, BUILT_IN))
     """
     # One process, since envs share parts; and no optimising, which would take most of the time.
     printed = python(program, Path(__file__).parents[1], SWARM_ENVS_PLAIN_JIT="1", NUMBA_OPT="0")
-    fenced, *digests = printed.split()
+    fenced, written, *digests = printed.split()
+    assert written == digest()
     assert fenced == "None"
     assert dict(zip(BUILT_IN, digests)) == {env: played(env) for env in BUILT_IN}

@@ -49,6 +49,8 @@ def written(folder, source):
         ("kit.unit(vector=me.facing)", "by position"),
         ("me.reward = [1.0, 2.0][me.index]", "cannot make lists"),
         ("world.max_cycles = 3", "cannot change max_cycles"),
+        ("world.tick = 3", "cannot change tick"),
+        ("me.team = 0", "cannot change team"),
         ("world.bodies[::-1]", "takes no step"),
         ("decide(world, me, state, scratch)", "calls itself"),
         ("import math", "IMPORT_NAME"),

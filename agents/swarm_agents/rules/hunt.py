@@ -100,7 +100,7 @@ def flock(world: Hunt, me: Body, rule: BoidParams, scratch: Neighbours) -> Vec:
     if not (rule.alignment or rule.cohesion or rule.separation):
         return avoid(world, me, rule, ZERO, math.inf)
     mates = sensed(world, me, PREY, scratch)
-    heading = rule.alignment * flock_heading(p, me, mates)
+    heading = rule.alignment * flock_heading(world, me, mates)
     if rule.cohesion:
         heading += rule.cohesion * cohesion(mates)
     if rule.separation:
