@@ -2,8 +2,9 @@
 
 import functools
 import hashlib
+import itertools
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -167,12 +168,38 @@ def read_population(
         kept = [genomes.pop(f"player/{number}").tobytes() for number in range(len(record.players))]
     except KeyError:
         raise UsageError(f"{spec} is damaged: it lacks one of its players.") from None
-    sizes = {values.shape[:1] for values in genomes.values()}
-    whole = len(sizes) == 1 and all(np.isfinite(v).all() and v.size for v in genomes.values())
-    if not (whole and (kept or f"{LAYER}0" in genomes)):
-        raise UsageError(f"{spec} is damaged: its genomes do not fit together.")
     players = list(map(player, record.players, kept))
-    return PopulationPolicy(model, team, spec, genomes, players, record.interval)
+    if not _fit_together(genomes, players):
+        raise UsageError(f"{spec} is damaged: its genomes do not fit together.")
+    population = PopulationPolicy(model, team, spec, genomes, players, record.interval)
+    for name, values in population.genes(RULE).items():
+        check_values(cast(RulePolicy, players[0]), name, values)
+    return population
+
+
+def check_values(player: RulePolicy, name: str, values: NDArray[Any]) -> None:
+    """Refuse `values` that the parameter `name` of the rule of `player` cannot have."""
+    for end in float(values.min()), float(values.max()):
+        declared = player.rule.params.model_fields.get(name)
+        value = {name: round(end) if declared and declared.annotation is int else end}
+        RulePolicy(player.model, player.team, player.spec, player.rule, player.values | value)
+
+
+def _fit_together(genomes: Genomes, players: Sequence[Policy]) -> bool:
+    layers = [genomes[key] for key in sorted(genomes) if key.startswith(LAYER)]
+    genes = [values for key, values in genomes.items() if not key.startswith(LAYER)]
+    one_rule = len(players) == 1 and isinstance(players[0], RulePolicy)
+    return (
+        len({values.shape[:1] for values in genomes.values()}) == 1
+        and all(values.size and np.isfinite(values).all() for values in genomes.values())
+        and all(values.ndim == 1 for values in genes)
+        and all(layer.ndim == 3 for layer in layers)
+        and all(a.shape[2] + 1 == b.shape[1] for a, b in itertools.pairwise(layers))
+        and bool(layers) != bool(players)
+        and (POLICY in genomes) == (len(players) > 1)
+        and set(genomes.get(POLICY, ())) <= set(range(len(players)))
+        and (one_rule or not any(key.startswith(RULE) for key in genomes))
+    )
 
 
 def _of_animals(

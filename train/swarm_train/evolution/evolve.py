@@ -9,18 +9,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from swarm_agents.playing.matchup import Matchup, contenders, described
+from swarm_agents.playing.matchup import Matchup, contenders, described, rule_params
 from swarm_agents.policies.policy import Policy
+from swarm_agents.policies.population import RULE
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
 from swarm_envs.errors import UsageError, unknown, whole_number
 from swarm_train.common import folders, parallel
 from swarm_train.common.arguments import MAX_SEED, Entry, Reporter, entries, named, reporter
 from swarm_train.common.clock import Budget
-from swarm_train.common.run import STATE, Progress, Run, open_run
+from swarm_train.common.run import STATE, Progress, Run, Tensors, open_run
 from swarm_train.common.scoring import MAX_EPISODES, affordable_episodes
 from swarm_train.common.worlds import team_of
-from swarm_train.evolution.evolve_result import EvolveResult, endings
+from swarm_train.evolution.endings import endings
+from swarm_train.evolution.evolve_result import EvolveResult
 from swarm_train.evolution.heredity import NETWORK, heredity_of, heritable
 from swarm_train.evolution.invasion import invasion
 from swarm_train.evolution.selection import ARMS, Populations, Row, Selection
@@ -28,6 +30,7 @@ from swarm_train.training.recipe import recipe
 
 MAX_GENERATIONS, MAX_SEEDS, MAX_ANIMALS = 100_000, 1000, 1_000_000
 _USUAL_ANIMALS, _USUAL_BODY_TICKS = 1000, 1e6  # in a generation; the smaller limit holds
+_MOST_GENOME_BYTES = 60e6  # so that a population fits in a policy file
 _BETWEEN_SAVES = 10  # generations
 
 
@@ -129,14 +132,7 @@ def _breed(
         raise UsageError(
             f"This run already has {state.generations} generations, and cannot go back."
         )
-    populations = {seed: dict.fromkeys(ARMS, selection.founders(seed)) for seed in seeds}
-    if run.tensors:
-        populations = {
-            seed: {a: {t: {} for t in selection.heredity} for a in ARMS} for seed in seeds
-        }
-    for name, values in run.tensors.items():
-        seed, arm, team, key = name.split(" ", 3)
-        populations[int(seed)][arm][team][key] = values  # type: ignore[index]
+    populations = {seed: _so_far(selection, seed, run.tensors) for seed in seeds}
     while state.generations < goal:
         run.report(state.generations / goal, f"generation {state.generations}")
         generations = range(state.generations, min(state.generations + _BETWEEN_SAVES, goal))
@@ -156,6 +152,18 @@ def _breed(
         }
         run.save()
     return populations
+
+
+def _so_far(selection: Selection, seed: int, stored: Tensors) -> Populations:
+    """Those of `seed` in a checkpoint's tensors, or else its founders."""
+    founders = selection.founders(seed)
+    return {
+        arm: {
+            team: {key: stored[f"{seed} {arm} {team} {key}"] for key in first} if stored else first
+            for team, first in founders.items()
+        }
+        for arm in ARMS
+    }
 
 
 def _selection(
@@ -194,11 +202,21 @@ def _selection(
         team: heredity_of(model, team, world, players[team], own, hidden, _interval(model, team))
         for team, own in inherited.items()
     }
+    for team, given in rule_params(model, named("params", params)).items():
+        for name in given if team in heredity else ():
+            if RULE + name in heredity[team].ranges:
+                raise UsageError(f"{team}.{name} is inherited, so it cannot also be set.")
     sizes = [counts[team] for team in heredity]
     if n_worlds is None:
         enough = max(2, math.ceil(_USUAL_ANIMALS / min(sizes)))
         n_worlds = affordable_episodes(world, _USUAL_BODY_TICKS, min(4, enough), enough)
     n_worlds = whole_number("worlds", n_worlds, 1, max(4, MAX_ANIMALS // max(sizes)))
+    for team, own in heredity.items():
+        if (needed := n_worlds * counts[team] * own.genome_bytes()) > _MOST_GENOME_BYTES:
+            raise UsageError(
+                f"The {team} genomes would take {needed / 1e6:,.0f} MB, and a population can have "
+                f"{_MOST_GENOME_BYTES / 1e6:.0f}. Use fewer worlds or a smaller network."
+            )
     matchup = Matchup(world, {team: own[0] for team, own in loaded.items()}, model)
     return Selection(matchup, heredity, n_worlds, float(mutation))
 

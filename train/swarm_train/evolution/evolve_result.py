@@ -1,7 +1,7 @@
 """What `evolve` returns: which traits were selected, beside what drift did."""
 
 import functools
-import warnings
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,91 +9,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from swarm_agents.playing.evaluation import games, play_out
-from swarm_agents.playing.matchup import Matchup
 from swarm_agents.policies import files
 from swarm_agents.policies.population import PopulationPolicy
-from swarm_train.common import descriptions, parallel
+from swarm_envs.engine.model import Model
+from swarm_train.common import descriptions
 from swarm_train.common.page import Headline, Part, Picture, Video
 from swarm_train.common.result import Result, optional
-from swarm_train.common.statistics import (
-    FEWEST_SEEDS,
-    Interval,
-    estimate,
-    interval,
-    limits,
-    number,
-    percentage,
-)
+from swarm_train.common.statistics import FEWEST_SEEDS, estimate, limits, number, percentage
 from swarm_train.common.tables import as_csv, text_table
+from swarm_train.evolution.endings import DIED_OUT, STAGES, Endings, compared
 from swarm_train.evolution.heredity import NETWORK
 from swarm_train.evolution.invasion import Invasion
 from swarm_train.evolution.selection import ARMS, DRIFT, SELECTION, Populations, Row, Selection
 
-FOUNDERS = "founders"
-#: For the founders and each arm's last generation, `{name: [seed, episode]}`.
-Endings = dict[str, dict[str, NDArray[np.float64]]]
-_DIED_OUT = "died out "  # and a team: the tick at which it did, or NaN
 _METHOD = (
     "Each animal has children by its own reward. The drift twin has the same founders, mutation and "
     "family sizes, but its parents are drawn at random. A trait is called selected only if it ends "
     "apart from its twin across seeds, by Welch's t-test at 5%. Intervals are 95%, across seeds."
 )
-
-
-def endings(
-    selection: Selection,
-    last: Mapping[int, Populations],
-    episodes: int,
-    jobs: int | None,
-    cluster: str | None,
-) -> Endings:
-    """Each seed's founders and `last` populations, on so many `episodes` that bred nobody."""
-    arms = FOUNDERS, *ARMS
-    work = [
-        (selection.played_by(own.get(arm) or selection.founders(seed)), episodes, seed)
-        for arm in arms
-        for seed, own in last.items()
-    ]
-    played = dict(parallel.run_jobs(_ending, work, jobs, cluster))
-    runs = np.reshape([played[job] for job in range(len(work))], (len(arms), -1))  # type: ignore[arg-type]
-    return {
-        arm: {name: np.stack([run[name] for run in own]) for name in own[0]}
-        for arm, own in zip(arms, runs)
-    }
-
-
-def _ending(matchup: Matchup, episodes: int, seed: int) -> dict[str, NDArray[np.float64]]:
-    parts = []
-    for game in games(matchup.model, matchup.policies, range(episodes), seed, matchup.params):
-        for _ in play_out(game):
-            pass
-        worlds, found = game.worlds, game.worlds.metrics()
-        for team, members in worlds.teams.items():
-            last_death = worlds.memory["life_records"]["died"][:, members].max(axis=1, initial=0)
-            gone = ~worlds.living(team).any(axis=1) & (last_death > 0)
-            found[_DIED_OUT + team] = np.where(gone, last_death, np.nan)
-        parts.append(found)
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def _compared(start: Any, selected: Any, drifted: Any, within: Interval) -> dict[str, Any]:
-    """From each seed's value in the founders and in the two arms' last generations."""
-    from scipy import stats  # it takes a second
-
-    with warnings.catch_warnings(action="ignore"):  # about values that are all equal
-        changes = np.subtract(selected, start), np.subtract(drifted, start)
-        chance = stats.ttest_ind(*changes, equal_var=False).pvalue
-    return {
-        "start": float(np.mean(start)),
-        "end": float(np.mean(selected)),
-        "interval": interval(selected, within),
-        "drift": float(np.mean(drifted)),
-        "drift_interval": interval(drifted, within),
-        "selected": bool(len(selected) >= FEWEST_SEEDS and chance < 0.05),
-    }
 
 
 @dataclass(repr=False, eq=False)
@@ -124,8 +58,8 @@ class EvolveResult(Result):
         for team, heredity in selection.heredity.items():
             for own_name, within in heredity.limits().items():
                 name = selection.name(team, own_name)
-                values = ([means[name] for means in each] for each in (start, *ends))
-                found[name] = _compared(*values, within)  # type: ignore[call-arg]
+                values = [[means[name] for means in stage] for stage in (start, *ends)]
+                found[name] = compared(values, within)
             if heredity.sizes:
                 found[selection.name(team, NETWORK)] = self.metrics[self._model.teams[team].metric]
         return found
@@ -133,15 +67,17 @@ class EvolveResult(Result):
     @functools.cached_property
     def metrics(self) -> dict[str, dict[str, Any]]:
         """As `traits`, for each metric of the env."""
+        stages = [self.endings[stage] for stage in STAGES]
         return {
-            name: _compared(*(own[name].mean(axis=1) for own in self.endings.values()), within)  # type: ignore[call-arg]
+            name: compared([[run[name].mean() for run in stage] for stage in stages], within)
             for name, within in limits(self._model, self.selection.matchup.params).items()
         }
 
     @property
     def extinctions(self) -> dict[str, dict[str, float]]:
         """For each team that died out in the last generation: the `share` of episodes, and mean `tick`."""
-        ticks = {team: self.endings[SELECTION][_DIED_OUT + team] for team in self._model.teams}
+        runs = self.endings[SELECTION]
+        ticks = {team: [run[DIED_OUT + team] for run in runs] for team in self._model.teams}
         return {
             team: {"share": float(np.isfinite(own).mean()), "tick": float(np.nanmean(own))}
             for team, own in ticks.items()
@@ -162,18 +98,12 @@ class EvolveResult(Result):
     def history(self) -> pd.DataFrame:
         """A row for each seed, generation, arm and quantity, whose `kind` is trait or metric."""
         last = [
-            {"seed": seed, "generation": self._generations, "arm": arm, "metrics": {}}
-            | {"traits": self.selection.means(own[arm])}
+            Row(seed, self._generations, arm, "trait", name, mean)
             for seed, own in self.last.items()
             for arm in ARMS
+            for name, mean in self.selection.means(own[arm]).items()
         ]
-        lines = [
-            [row["seed"], row["generation"], row["arm"], kind, name, float(mean)]
-            for row in (*self.rows, *last)
-            for kind in ("trait", "metric")
-            for name, mean in row[f"{kind}s"].items()  # type: ignore[attr-defined]
-        ]
-        table = pd.DataFrame(lines, columns=["seed", "generation", "arm", "kind", "name", "mean"])
+        table = pd.DataFrame([*self.rows, *last])
         return table.sort_values(["seed", "generation"], kind="stable", ignore_index=True)
 
     @property
@@ -193,8 +123,8 @@ class EvolveResult(Result):
         return about | sizes | {"seeds": list(self.last)} | found | invasion
 
     def summary(self) -> list[Part]:
-        selection, counts = self.selection, self.selection.matchup.params.population()
-        sizes = (f"{selection.n_worlds * counts[team]:,} {team}" for team in selection.heredity)
+        selection = self.selection
+        sizes = (f"{selection.size(team):,} {team} genomes" for team in selection.heredity)
         setting = (
             f"{self._model.id}: {self._generations} generations of {descriptions.listed(sizes)} in "
             f"{selection.n_worlds} worlds, with {len(self.last)} seeds from {min(self.last)}."
@@ -208,10 +138,8 @@ class EvolveResult(Result):
         return [
             *map(Headline, [*self._findings(), *self._stability()]),
             setting,
-            _comparison(self.traits, "trait", "What was inherited"),
-            _comparison(
-                metrics, "metric", "How the generations play, on episodes that bred nobody"
-            ),
+            self._comparison(self.traits, "trait", "What was inherited"),
+            self._comparison(metrics, "metric", "How they play, on episodes that bred nobody"),
             *extinctions,
             *self._invasion_table(),
             _METHOD,
@@ -221,17 +149,16 @@ class EvolveResult(Result):
         from swarm_train.common.plots import COLOURS, WIDE, line, literal, panels
 
         pictures = []
-        for kind, name in self.history[["kind", "name"]].drop_duplicates().to_numpy():
+        for (kind, name), own in self.history.groupby(["kind", "name"], sort=False):
             figure, (ax,) = panels(size=WIDE)
-            own = self.history[(self.history["kind"] == kind) & (self.history["name"] == name)]
             for arm, colour in zip(ARMS, (COLOURS[0], COLOURS[-1])):
                 means = own[own["arm"] == arm].pivot(index="generation", columns="seed")["mean"]
                 line(ax, means.index, list(means.to_numpy()), arm, color=colour, marker="")
             label = self._heading(name) if kind == "metric" else self._trait_label(name)
-            ax.set(xlabel="generation", ylabel=literal(label))
-            caption = f"{label} over the generations: the mean of seeds, with its 95% interval."
-            pictures.append((kind != "trait", Picture.of(figure, caption)))
-        return [picture for _, picture in sorted(pictures, key=lambda pair: pair[0])]
+            ax.set(xlabel="generation", ylabel=literal(textwrap.fill(label, 36)))
+            caption = f"The {label}, by generation: the mean of seeds, with its 95% interval."
+            pictures.append(Picture.of(figure, caption))
+        return pictures
 
     def write_files(self, out: Path) -> None:
         """Write the tables, each seed's populations and the report in the folder `out`."""
@@ -249,12 +176,12 @@ class EvolveResult(Result):
         )
 
     @property
-    def _model(self) -> Any:
+    def _model(self) -> Model:
         return self.selection.matchup.model
 
     @property
     def _generations(self) -> int:
-        return int(self.rows[-1]["generation"]) + 1
+        return self.rows[-1].generation + 1
 
     def _heading(self, metric: str) -> str:
         label = descriptions.axis_label(self._model, metric, [self.selection.matchup.params])
@@ -282,7 +209,11 @@ class EvolveResult(Result):
             return [f"There is no verdict, which takes {FEWEST_SEEDS} seeds or more: {every}."]
         found = [f"Selected: {figures(n)}." for n, own in self.traits.items() if own["selected"]]
         if others := [name for name, own in self.traits.items() if not own["selected"]]:
-            found.append(f"Not told apart from drift: {descriptions.listed(others)}.")
+            labels = (f"the {self._trait_label(name)}" for name in others)
+            found.append(f"Not told apart from drift: {descriptions.listed(labels)}.")
+        changed = [name for name, own in self.metrics.items() if own["selected"]]
+        if changed and any(own.sizes for own in self.selection.heredity.values()):
+            found.append(f"The networks differ from drift's in {descriptions.listed(changed)}.")
         return found
 
     def _stability(self) -> list[str]:
@@ -306,7 +237,7 @@ class EvolveResult(Result):
             for resident, mutants in self.invasion.items()
             for mutant, own in mutants.items()
         ]
-        title = "One mutant's reward less the residents' mean, with 95% intervals across episodes"
+        title = "A lone mutant's reward less a resident's, with 95% intervals across episodes"
         return [text_table(rows, ["resident", "mutant", "advantage"], title)] if rows else []
 
     def _background(self) -> list[Part]:
@@ -325,16 +256,16 @@ class EvolveResult(Result):
         }
         return [Video.of(pair, f"The first and last generation of seed {seed}.", seed)]
 
-
-def _comparison(found: Mapping[str, Mapping[str, Any]], kind: str, title: str) -> pd.DataFrame:
-    rows = [
-        [
-            name,
-            number(own["start"]),
-            estimate(own["end"], own["interval"]),
-            estimate(own["drift"], own["drift_interval"]),
-            "yes" if own["selected"] else "no",
+    def _comparison(self, found: Mapping[str, Any], kind: str, title: str) -> pd.DataFrame:
+        otherwise = "no" if len(self.last) >= FEWEST_SEEDS else "too few seeds"
+        rows = [
+            [
+                name,
+                number(own["start"]),
+                estimate(own["end"], own["interval"]),
+                estimate(own["drift"], own["drift_interval"]),
+                "yes" if own["selected"] else otherwise,
+            ]
+            for name, own in found.items()
         ]
-        for name, own in found.items()
-    ]
-    return text_table(rows, [kind, "start", SELECTION, DRIFT, "told apart"], title)
+        return text_table(rows, [kind, "start", SELECTION, DRIFT, "told apart"], title)

@@ -18,6 +18,7 @@ from swarm_agents.policies.population import (
     TRAIT,
     Genomes,
     PopulationPolicy,
+    check_values,
 )
 from swarm_agents.policies.scripted import RulePolicy
 from swarm_envs.engine.model import Model
@@ -26,7 +27,6 @@ from swarm_envs.errors import UsageError, unknown
 
 NETWORK = "network"
 _SWITCHING = 0.2  # times `mutation`, the chance that a child's policy is drawn anew
-_FIRST_WEIGHTS = 1.0  # their deviation, times the root of a layer's inputs
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,12 @@ class Heredity:
             genomes[POLICY] = rng.permutation(count) % len(self.players)
         for number, (inputs, outputs) in enumerate(itertools.pairwise(self.sizes)):
             weights = rng.standard_normal((count, inputs + 1, outputs), np.float32)
-            genomes[f"{LAYER}{number}"] = weights * (_FIRST_WEIGHTS / math.sqrt(inputs))
+            genomes[f"{LAYER}{number}"] = weights / math.sqrt(inputs)
         return genomes
+
+    def genome_bytes(self) -> int:
+        """What one animal's genome takes."""
+        return sum(own.nbytes for own in self.founders(1, np.random.default_rng(0)).values())
 
     def children(
         self,
@@ -83,10 +87,8 @@ class Heredity:
         """Of each number, by its name, and the share that follows each of several players."""
         found = {key.partition("/")[2]: float(genomes[key].mean()) for key in self.ranges}
         if POLICY in genomes:
-            shares = np.bincount(genomes[POLICY], minlength=len(self.players)) / len(
-                genomes[POLICY]
-            )
-            found |= dict(zip(self.players, shares.tolist()))
+            for number, label in enumerate(self.players):
+                found[label] = float(np.mean(genomes[POLICY] == number))
         return found
 
     def limits(self) -> dict[str, tuple[float, float]]:
@@ -144,6 +146,8 @@ def heredity_of(
                 f"Say what {team} inherits: two policies or more, or a trait among "
                 f"{', '.join(heritable(model, team, players))}."
             )
+        if shared := set(players) & {key.partition("/")[2] for key in ranges}:
+            raise UsageError(f"{min(shared)} names both a trait and a policy. Relabel the policy.")
         return Heredity(model, team, players, ranges)
     if len(players) > 1 or any(key.startswith(RULE) for key in ranges):
         raise UsageError(f"With a {NETWORK} of its own, a {team} follows no rule or other policy.")
@@ -162,9 +166,10 @@ def _range(key: str, given: Any, player: Policy) -> tuple[float, float]:
         low, high = map(float, given.split("..") if isinstance(given, str) else given)
     except (TypeError, ValueError):
         raise UsageError(f"Give {name} a range, as in {name}=0..1, not {given!r}.") from None
-    if not (math.isfinite(high - low) and low < high):
+    if not math.isfinite(high - low):
+        raise UsageError(f"The range of {name} must be finite, not {low:g}..{high:g}.")
+    if low >= high:
         raise UsageError(f"The range of {name}, {low:g}..{high:g}, is empty. Give LOW..HIGH.")
-    for end in (low, high) if ruled else ():
-        assert ruled
-        RulePolicy(ruled.model, ruled.team, ruled.spec, ruled.rule, ruled.values | {name: end})
+    if ruled:
+        check_values(ruled, name, np.array([low, high]))
     return low, high

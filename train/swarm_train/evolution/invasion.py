@@ -1,10 +1,11 @@
-"""Whether a rare mutant does better than the residents around it."""
+"""Whether a rare mutant earns more than a resident does among its own kind."""
 
-import itertools
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from swarm_agents.playing.matchup import Matchup
 from swarm_agents.policies.population import POLICY, PopulationPolicy
 from swarm_train.common import parallel
 from swarm_train.common.statistics import interval
@@ -18,43 +19,46 @@ _BODIES_AT_ONCE = 100_000
 def invasion(
     selection: Selection, episodes: int, seed: int, jobs: int | None, cluster: str | None
 ) -> Invasion:
-    """For each pair of an evolving team's policies, on so many `episodes` of `seed`.
-
-    A team of one has no residents, and is left out.
-    """
-    start = selection.matchup.start([0], seed).worlds
-    pairs = [
-        (team, *pair)
+    """For each pair of an evolving team's policies, on so many `episodes` of `seed`."""
+    residents = [
+        (team, label)
         for team, own in selection.heredity.items()
-        if start.living(team).sum() > 1
-        for pair in itertools.permutations(own.players, 2)
+        for label in own.players
+        if len(own.players) > 1
     ]
-    work = [(selection, *pair, episodes, seed) for pair in pairs]
+    work = [(selection, *resident, episodes, seed) for resident in residents]
     played = dict(parallel.run_jobs(_advantages, work, jobs, cluster))
-    found: Invasion = {}
-    for number, (team, resident, mutant) in enumerate(pairs):
-        entry = {"advantage": float(played[number].mean()), "interval": interval(played[number])}
-        found.setdefault(selection.name(team, resident), {})[selection.name(team, mutant)] = entry
-    return found
+    return {selection.name(*resident): played[job] for job, resident in enumerate(residents)}
 
 
 def _advantages(
-    selection: Selection, team: str, resident: str, mutant: str, episodes: int, seed: int
-) -> Any:
-    """In each episode, the one mutant's reward less the residents' mean.
+    selection: Selection, team: str, resident: str, episodes: int, seed: int
+) -> dict[str, dict[str, Any]]:
+    """For each mutant, its reward less the team's mean in the same episode without it.
 
-    The mutant takes each slot in turn, since in some envs a slot has a role.
+    Its own team-mates would be no yardstick, since they may share its reward. The mutant takes
+    each slot in turn, since in some envs a slot has a role.
     """
-    matchup, players = selection.matchup, selection.heredity[team].players
-    (founders,) = matchup.start([0], seed).worlds.living(team)
-    slots = np.resize(np.flatnonzero(founders), episodes)
-    mutants = np.arange(len(founders)) == slots[:, None]
-    genomes = {POLICY: mutants.ravel().astype(np.int64)}
-    pair = players[resident], players[mutant]
-    mixed = selection.with_policies(
-        {team: PopulationPolicy(matchup.model, team, "", genomes, pair)}
-    )
+    players, found = selection.heredity[team].players, {}
+    usual = _rewards(selection.with_policies({team: players[resident]}), team, episodes, seed)
+    slots = np.resize(np.flatnonzero(np.isfinite(usual[0])), episodes)
+    is_mutant = np.arange(usual.shape[1]) == slots[:, None]
+    genomes = {POLICY: is_mutant.ravel().astype(np.int64)}
+    for mutant in (label for label in players if label != resident):
+        pair = players[resident], players[mutant]
+        mixed = PopulationPolicy(selection.matchup.model, team, mutant, genomes, pair)
+        rewards = _rewards(selection.with_policies({team: mixed}), team, episodes, seed)
+        gains = rewards[is_mutant] - np.nanmean(usual, axis=1)
+        gains = gains[np.isfinite(gains)]  # an env may leave other slots empty in each episode
+        found[selection.name(team, mutant)] = {
+            "advantage": float(gains.mean()),
+            "interval": interval(gains),
+        }
+    return found
+
+
+def _rewards(matchup: Matchup, team: str, episodes: int, seed: int) -> NDArray[np.float64]:
+    """[episode, agent]: what each of `team` earns in its life."""
     step = max(1, _BODIES_AT_ONCE // sum(matchup.params.population().values()))
     parts = (range(episodes)[first : first + step] for first in range(0, episodes, step))
-    rewards = np.concatenate([lives(mixed, part, seed)[0][team] for part in parts])
-    return rewards[mutants] - np.nanmean(np.where(mutants, np.nan, rewards), axis=1)
+    return np.concatenate([lives(matchup, part, seed)[0][team] for part in parts])

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +20,19 @@ SELECTION, DRIFT = "selection", "drift"
 ARMS = SELECTION, DRIFT
 #: By arm, then by team.
 Populations = dict[str, dict[str, Genomes]]
-Row = dict[str, Any]
 
 _TWIN_PLAYS_EVERY = 5  # generations: its genomes do not depend on its play
+
+
+class Row(NamedTuple):
+    """The `mean` of one quantity in one generation. Its `kind` is trait or metric."""
+
+    seed: int
+    generation: int
+    arm: str
+    kind: str
+    name: str
+    mean: float
 
 
 @dataclass(frozen=True)
@@ -37,13 +47,14 @@ class Selection:
     n_worlds: int
     mutation: float
 
+    def size(self, team: str) -> int:
+        """How many genomes `team` has: one for each slot of each world."""
+        return self.n_worlds * self.matchup.params.population()[team]
+
     def founders(self, seed: int) -> dict[str, Genomes]:
-        """Generation 0 of `seed`, by team: a genome for each slot of each world."""
-        rng, counts = np.random.default_rng([seed, 0]), self.matchup.params.population()
-        return {
-            team: own.founders(self.n_worlds * counts[team], rng)
-            for team, own in self.heredity.items()
-        }
+        """Generation 0 of `seed`, by team."""
+        rng = np.random.default_rng([seed, 0])
+        return {team: own.founders(self.size(team), rng) for team, own in self.heredity.items()}
 
     def played_by(self, genomes: Mapping[str, Genomes]) -> Matchup:
         """The matchup, with the animals that have these `genomes`, by team."""
@@ -70,20 +81,20 @@ class Selection:
     def advance(
         self, seed: int, populations: Populations, generations: range
     ) -> tuple[Populations, list[Row]]:
-        """The `populations` of `seed` after these `generations`, and a row for each arm in each."""
-        rows = []
+        """The `populations` of `seed` after these `generations`, and the rows of their history."""
+        rows: list[Row] = []
         for generation in generations:
             # As a multiple of n_worlds, so that world w gets the w-th teamful of genomes.
             first = (TRAINING_EPISODES + generation) * self.n_worlds
             episodes = range(first, first + self.n_worlds)
             rewards, metrics = lives(self.played_by(populations[SELECTION]), episodes, seed)
-            played = {SELECTION: metrics}
+            found = {(arm, "trait"): self.means(populations[arm]) for arm in ARMS}
+            found[SELECTION, "metric"] = means(metrics)
             if generation % _TWIN_PLAYS_EVERY == 0:
-                played[DRIFT] = self.played_by(populations[DRIFT]).play(episodes, seed)
-            for arm in ARMS:
-                measured = {"metrics": means(played[arm]) if arm in played else {}}
-                where = {"seed": seed, "generation": generation, "arm": arm}
-                rows.append(where | {"traits": self.means(populations[arm])} | measured)
+                twin = self.played_by(populations[DRIFT])
+                found[DRIFT, "metric"] = means(twin.play(episodes, seed))
+            for (arm, kind), own in found.items():
+                rows += (Row(seed, generation, arm, kind, *item) for item in own.items())
             rng = np.random.default_rng([seed, generation + 1])
             populations = self._next(populations, rewards, rng)
         return populations, rows
