@@ -29,6 +29,7 @@ class History:
         #: Past positions, oldest first. NaN where a body has died or jumped since.
         self.trail: deque[Array] = deque(maxlen=_trail_points(info.n_bodies))
         self.centre, self.half = self._wanted_view(first)
+        self._breeding = False  # once there are births, deaths are too common to mark
         self._top_speed = float(lengths(first.velocity).max(initial=0))
         self._extend_trail()
 
@@ -50,7 +51,8 @@ class History:
         # Only a respawn goes farther than top speed and a shove could carry a body.
         limit = 1.5 * reach + 2 * frame.scenery.body_radius
         stayed = before.alive & frame.alive & (lengths(moves) <= limit)
-        captured = before.alive & ~stayed & (not self.info.tracked)
+        self._breeding |= bool((frame.alive & ~before.alive).any())
+        captured = before.alive & ~stayed & (not (self.info.tracked or self._breeding))
         for body in np.flatnonzero(captured)[-_MOST_FLASHES:]:
             where = before.position[body] if frame.alive[body] else frame.position[body]
             self.flashes.append(Flash(where.copy(), lasting=not frame.alive[body]))

@@ -25,14 +25,15 @@ def _scenery(memory: Any, p: Params) -> Scenery:
     )
 
 
-def _population(name: str, team: str, doc: str) -> Metric:
+def _population(name: str, team: str, animals: str) -> Metric:
     """Once everyone is dead the episode ends, and the rest of its ticks count as 0."""
 
     def read(memory: Any, p: Params) -> Any:
         late = memory[name]["sums"][:, memory[name]["sums"].shape[1] // 2 :].sum(axis=1)
         return np.where(memory["terminated"], late / (p.max_cycles / 2), late_mean(memory, name))
 
-    return Metric(name, doc, read, unit="animals", bounds=lambda p: (0, p.population()[team]))
+    doc = f"{animals} alive (second half)"
+    return Metric(name, doc, read, unit=animals, bounds=lambda p: (0, p.population()[team]))
 
 
 def _most_births(p: Params) -> int:
@@ -48,8 +49,8 @@ MODEL = Model(
         "prey": Role(senses.fields, senses.observe, metric="prey", wants="more"),
     },
     metrics=[
-        _population("predators", "predator", "animals that are wolves (second half)"),
-        _population("prey", "prey", "animals that are sheep (second half)"),
+        _population("predators", "predator", "wolves"),
+        _population("prey", "prey", "sheep"),
         Metric("coexistence", "1 if both species last", lambda m, p: m["extinction"] == 0, True),
         Metric(
             "extinction",

@@ -98,7 +98,9 @@ def hunt(world: Ecosystem, me: Animal, scratch: Neighbours) -> None:
             met += 1
             target = sheep.index if kit.uniform(me.random) * met < 1 else target
     if target != _NOBODY:
-        kit.capture(world, world.bodies[target], me)
+        eaten = world.bodies[target]
+        kit.capture(world, eaten, me)
+        eaten.reward -= world.shaping * eaten.potential  # its energy goes with it
         me.energy += world.params.predator_gain
 
 
@@ -115,6 +117,8 @@ def breed(world: Ecosystem, me: Animal) -> bool:
         return False
     child = world.bodies[slot]
     me.energy = child.energy = me.energy / 2
+    me.potential -= me.energy / gain(p, me.team)  # shaping does not count the gift as a loss
+    child.potential = child.energy / gain(p, me.team)
     child.facing = child.velocity = kit.direction(child.random, 2)
     child.position = kit.wrapped(world, me.position + child.velocity)
     me.reward += 1
@@ -163,3 +167,9 @@ def settle(world: Ecosystem, scratch: Neighbours) -> None:
     if not world.extinction and min(predators, prey) == 0:
         world.extinction = world.tick
     world.terminated = predators + prey == 0
+
+
+@inlined
+def potential(world: Ecosystem, me: Animal, scratch: Neighbours) -> float:
+    """Its energy, in meals."""
+    return me.energy / gain(world.params, me.team)
