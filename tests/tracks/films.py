@@ -126,7 +126,9 @@ def ethovision(film, path):
         top = [["Number of header lines:", "8"], ["System Independent Variable"]]
         top += [["Subject name", f"Subject {animal}"], ["Start time", "02/09/2014 18:04:58,4"]]
         top += [["Missed samples", "0,0 %"], [" "]]
-        top += [["Trial time", "Recording time", "X center", "Y center", "X nose", "Y nose", "Area"]]
+        top += [
+            ["Trial time", "Recording time", "X center", "Y center", "X nose", "Y nose", "Area"]
+        ]
         top += [["(s)", "(s)", *["(mm)"] * 4, "(mm²)"]]
         lines = [";".join(f'"{cell}"' for cell in row) for row in top]
         for frame, (x, y) in enumerate(own):

@@ -1,6 +1,7 @@
 """`swarm tracks` and `swarm replay`, on made-up files."""
 
 import itertools
+import os
 import re
 import runpy
 import sys
@@ -100,7 +101,9 @@ def test_our_recordings_are_measured_across_the_wrapped_edge(kind, tmp_path):
 
 
 SAVED_ANOTHER_WAY = {
-    "semicolons and commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "semicolons and commas": lambda text: re.sub(
+        r"(?<=\d)\.", ",", re.sub("[,\t]", ";", text)
+    ).encode(),
     "tabs in UTF-16": lambda text: text.replace(",", "\t").encode("utf-16"),
     "capitals and a mark": lambda text: text.upper().encode("utf-8-sig"),
     "blank rows": lambda text: text.replace("\n", "\r\n\r\n").encode(),
@@ -109,7 +112,7 @@ SAVED_ANOTHER_WAY = {
 
 
 @pytest.mark.parametrize("change", SAVED_ANOTHER_WAY)
-@pytest.mark.parametrize("write", [films.tracktor, films.deeplabcut, films.idtrackerai, films.wide])
+@pytest.mark.parametrize("write", films.TABLES)
 def test_a_file_saved_another_way_holds_the_same(write, change, path):
     write(FILM, path)
     path.write_bytes(SAVED_ANOTHER_WAY[change](path.read_text()))
@@ -160,6 +163,10 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(write, cause, flag, pa
         ("x1,y1,x2,y2,x3\n1,2,3,4,5\n", [], "x3 in column 5"),
         ("frame,id,x,y\n0,a,1,\n1,a,,\n", [], "every one is missing"),
         ("frame,id,x,y\n0,a,1,2\n1,a,1,2\n999999999999,a,1,2\n", [], "limit"),
+        ("id,frame,x,y\na,0,1,2\na,1,3,4\nTotal,1,4,6\n", [], "line 4, column id has 'Total'"),
+        ("time,x,y\n0.5,1,2\n1.0,3,4\n1.5,4,4\nend,,\n", [], "line 5, column time has 'end'"),
+        ("x;y\n1,5;2,5\n1,6;2,4\n1.7;2,3\n", [], "decimal comma"),
+        ("0,1,1.5,?x\n0,2,3.5,4.5\n1,1,1.6,2.5\n1,2,3.6,4.5\n", ["--columns=x=3,y=4"], "line 1,"),
         ("frame,id,x,y\n0,a,1,2\n", ["--fps=0"], "--fps"),
         ("frame,id,x,y\n0,a,1,2\n", ["--axes=frame,xy"], "--axes does not apply"),
         ("frame,id,x,y\n0,a,1,2\n", ["--animals=b"], "no animal 'b'"),
@@ -195,6 +202,9 @@ def test_a_file_past_the_limit_is_refused_before_it_is_read(tmp_path):
         read_tracks(tmp_path / "a.npy")
     (tmp_path / "a.csv").write_bytes(b"x,y\n1,2\n1,2,3,4\n" + b"\n" * 30_001_000)
     with pytest.raises(UsageError, match="30,000,000 rows"):
+        read_tracks(tmp_path / "a.csv")
+    os.truncate(tmp_path / "a.csv", 2_100_000_000)
+    with pytest.raises(UsageError, match=r"2\.10 GB. The limit for a table of text is 2 GB"):
         read_tracks(tmp_path / "a.csv")
 
 

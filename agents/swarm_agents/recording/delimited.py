@@ -23,6 +23,7 @@ MAX_BYTES = 2_000_000_000
 _SAMPLE_LINES = 200
 _SEPARATORS = "\t;|, "  # commas late, since they may be decimal marks
 _NOTHING = re.compile(r"[-–—.?]*|nan|na|nat|#?n/a|n\.a\.|<na>|null|none|missing|#[a-z/0]+!", re.I)
+_TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.I)
 _FLAGS = {"true": 1.0, "false": 0.0}
 #: What a row of units holds.
 UNIT = re.compile(
@@ -67,7 +68,8 @@ class DelimitedFile:
         if not pd.api.types.is_numeric_dtype(cells):
             codes, distinct = pd.factorize(cells, use_na_sentinel=False)
             parsed = [_number(c, self.decimal) if isinstance(c, str) else c for c in distinct]
-            self.require(column, np.array([n is not None for n in parsed])[codes], "a number")
+            wanted = "a number" + ", with a decimal comma as the rest have" * (self.decimal == ",")
+            self.require(column, np.array([n is not None for n in parsed])[codes], wanted)
             cells = pd.Series(np.array(parsed, float)[codes])
         values = cells.to_numpy(float)
         self.require(column, np.isfinite(values) | missing, "a number")
@@ -215,7 +217,15 @@ def _read(
     for unnamed in range(max(map(len, header)), cells.shape[1]) if header else ():
         empty = table.cells[unnamed].isna().to_numpy()
         table.require(unnamed, empty, "empty, since the header ends before it")
+    _refuse_totals(table)
     return table
+
+
+def _refuse_totals(table: DelimitedFile) -> None:
+    """A spreadsheet's last row of sums would pass for one more animal or frame."""
+    for column, cell in enumerate(table.cells.iloc[-1]):
+        if _TOTAL.fullmatch(str(cell)) and (totals := table.cells[column] == cell).sum() == 1:
+            table.require(column, ~totals.to_numpy(bool), "data: delete a row of totals")
 
 
 def _split(lines: Sequence[str], separator: str | None) -> tuple[str, list[list[str]]]:
@@ -258,7 +268,8 @@ def _header(rows: Sequence[list[str]]) -> tuple[list[list[str]], int]:
     naming = [n for n in above if is_names(n) and 2 * len(filled[n]) > len(filled[order[-1]])]
     wide = [n for n in naming if 2 * len(texts[n]) > width]
     if not wide:
-        return [], next((n for n in order if values[n] and not texts[n] & numeric), len(rows))
+        data = (n for n in order if is_data(n) or (values[n] and not texts[n] & numeric))
+        return [], next(data, len(rows))
     end = next((n for n in order if n > wide[-1] and _has_number(filled[n])), len(rows))
     header = [n for n in order if n < end and (n >= wide[-1] or sum(map(bool, filled[n])) > 1)]
     return [filled[n] for n in header], end

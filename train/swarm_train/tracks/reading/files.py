@@ -304,7 +304,7 @@ def _lined_up(seen: Sightings, wanted: Sequence[str] | None, hints: Hints) -> Tr
     if not seen.exact and positions.shape[2] == 3 and not np.ptp(known(positions[..., 2])):
         positions = positions[..., :2].copy()
         hints.note("z never changes, so the tracks are in 2D.")
-    _note_names(tracks.names, hints)
+    _note_names(tracks, hints)
     tracks = dataclasses.replace(tracks, positions=positions, period=seen.period)
     return tracks if seen.exact else places.in_lengths(tracks, seen.unit, hints)
 
@@ -325,8 +325,9 @@ def _picked(seen: Sightings, patterns: Sequence[str], hints: Hints) -> Sightings
     return dataclasses.replace(seen, names=names, animals=renumbered[seen.animals])
 
 
-def _note_names(names: Sequence[str], hints: Hints) -> None:
+def _note_names(tracks: Tracks, hints: Hints) -> None:
     """Those that suggest that an animal is split in two, or that these are not one group."""
+    names = tracks.names
     spellings: dict[str, list[str]] = {}
     for name in names:
         plain = re.sub(r"\s|(?<![\d.])0+(?=\d)", "", name.casefold())
@@ -335,6 +336,12 @@ def _note_names(names: Sequence[str], hints: Hints) -> None:
         hints.note(
             "Warning: some names differ only by case, spaces or leading zeros, and are read as "
             f"different animals: {listed(alike, 5)}. If they are one, spell them alike in the file."
+        )
+    counts = np.isfinite(tracks.positions[..., 0]).sum(axis=0)
+    if rare := [repr(name) for name, n in zip(names, counts) if n < 2 < counts.max()]:
+        hints.note(
+            f"Warning: {listed(rare, 5)} count as animals, but have one position or none. "
+            "--animals picks which to keep."
         )
     arenas = {arena[0] for name in names if (arena := re.match(r"(?i)arena.?\d+", name))}
     if len(arenas) > 1:

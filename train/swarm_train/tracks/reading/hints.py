@@ -63,6 +63,8 @@ class Hints:
                 raise unknown(f"body part in {self.source}:", wanted, filter(None, parts))
             return plain.index(" ".join(words(wanted)))
         if len(parts) == 1:
+            if not re.search("|".join(_CENTRES), plain[0]):
+                self.note(f"Positions are of {parts[0]}, the only body part with both x and y.")
             return 0
         ordered = sorted(range(len(parts)), key=lambda i: natural(parts[i]))
         names = listed([parts[i] for i in ordered if parts[i]])

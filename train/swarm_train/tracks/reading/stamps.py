@@ -39,6 +39,8 @@ def read_times(
     texts = pd.Series(distinct, dtype=object)
     absent = np.array([all(map(stands_for_nothing, text.split())) for text in texts], bool)
     seconds, sure = np.full(len(texts) + 1, np.nan), True  # the last is for an empty cell
+    if not pattern and texts.str.fullmatch(r"[-+]?\d{1,10}([.,]\d*)?").mean() > 0.5:
+        return table.numbers(column, missing=True), False  # it refuses the cell that is no number
     if pattern:
         seconds[:-1] = _parsed(texts, pattern)
     elif not absent.all():

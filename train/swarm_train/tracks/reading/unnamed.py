@@ -22,6 +22,8 @@ def position_columns(table: DelimitedFile, header: Header) -> dict[str, int]:
     if not table.header:
         columns = [table.numbers_or_none(column) for column in range(len(header.names))]
         values = [np.zeros(0) if found is None else measures.known(found) for found in columns]
+        while values and not len(values[-1]):  # a separator at the end of each row
+            values.pop()
         if _is_mot(values):
             return dict(zip(_MOT, range(len(_MOT))))
         fractions = [c for c, found in enumerate(values) if (found % 1).any()]
