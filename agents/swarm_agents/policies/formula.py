@@ -91,6 +91,8 @@ class FormulaPolicy(Policy):
     It finds its fields by name, so it plays wherever they are observed.
     """
 
+    trained = True
+
     def __init__(self, model: Model, team: str, spec: str, formula: Formula) -> None:
         super().__init__(model, team, spec)
         formula.require_for(spec, model, team)

@@ -11,7 +11,7 @@ from swarm_train.benchmarking.bench_result import BenchResult
 from swarm_train.benchmarking.estimates import Row
 from swarm_train.common.page import Heading, Headline, Part, Picture, Video
 from swarm_train.common.plots import COLOURS, WIDE, panels
-from swarm_train.common.result import optional
+from swarm_train.common.result import Result, optional
 from swarm_train.common.statistics import number, percentage
 
 
@@ -40,8 +40,13 @@ def _video(result: BenchResult) -> list[Video]:
     return [Video.of(matchups, caption, result.design.seed, episode, seconds=10)]
 
 
-def write_demo(result: BenchResult, curve: Sequence[Mapping[str, Any]], out: Path) -> None:
-    """`result` holds the scripted predators, then the learned ones, whose training made `curve`."""
+def write_demo(
+    result: BenchResult, curve: Sequence[Mapping[str, Any]], formula: Result, out: Path
+) -> None:
+    """`result` holds the scripted predators, then the learned ones, whose training made `curve`.
+
+    `formula` is what `distil` found in them.
+    """
     scripted, learned = (number(row["mean"]["time"]) for row in result.rows)
     endings = [row["cut_off"]["time"] for row in result.rows]
     by_rule, by_network = (percentage(ending["share_ended"]) for ending in endings)
@@ -62,6 +67,8 @@ def write_demo(result: BenchResult, curve: Sequence[Mapping[str, Any]], out: Pat
             *optional(
                 lambda: [Picture.of(_learning_curve(curve, result.rows[0]), caption)], "The plot"
             ),
+            Heading("What they learned, as a formula"),
+            *formula.report(),
             Heading("The benchmark"),
             *(part for part in result.report() if not isinstance(part, Headline)),
         ]

@@ -1,5 +1,6 @@
 """`swarm demo`."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +19,7 @@ def demo(
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
-    """Train chasers, benchmark them against the published rule, and write a report."""
+    """Train chasers, benchmark them against the published rule, and distil their formula."""
     import swarm_train
     from swarm_agents.playing.evaluation import MAX_EPISODES
     from swarm_agents.storage import user_path
@@ -37,6 +38,20 @@ def demo(
         result = swarm_train.bench(
             "chase", policies, episodes=episodes, seed=seed, progress=progress
         )
-    write_demo(result, trained.curve, out)
-    print_result(result, {**result.as_json(), "out": out} if json else None)
-    tell(f"Open {out / 'report.html'} to watch both tactics.")
+    with progress_bar("distil") as progress:
+        formula = swarm_train.distil(
+            "chase",
+            policies={"predator": {"learned": trained.policy}},
+            generations=min(50, math.ceil(25 * minutes)),  # a quick look stays quick
+            episodes=min(max(episodes, 2), 1000),
+            seed=seed,
+            out=out / "formula",
+            progress=progress,
+        )
+    write_demo(result, trained.curve, formula, out)
+    if json:
+        print_result(result, {**result.as_json(), "out": out, "formula": formula.as_json()})
+    else:
+        print_result(result, None)
+        print_result(formula, None)
+    tell(f"Open {out / 'report.html'} to watch both tactics, and to read the formula.")

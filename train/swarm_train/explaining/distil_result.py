@@ -16,7 +16,7 @@ from swarm_agents.policies.formula import FormulaPolicy
 from swarm_envs.engine.model import Metric
 from swarm_train.common import descriptions, statistics
 from swarm_train.common.page import Headline, Part, Picture
-from swarm_train.common.result import Result
+from swarm_train.common.result import Result, optional
 from swarm_train.common.scoring import sign
 from swarm_train.common.statistics import Interval, estimate, number, percentage
 from swarm_train.common.tables import as_csv, text_table
@@ -129,14 +129,10 @@ class DistilResult(Result):
     @property
     def table(self) -> pd.DataFrame:
         """A row for each formula, then for each rival: `policy`, `terms`, `mean`, `low` and `high`."""
-        rows = [
-            [
-                *(("formula", player) if player in self.formulas else (player, None)),
-                self._mean(player),
-                *self._interval(player),
-            ]
-            for player in self.played
-        ]
+        rows = []
+        for player in self.played:
+            name = ("formula", player) if player in self.formulas else (player, None)
+            rows.append([*name, self._mean(player), *self._interval(player)])
         table = pd.DataFrame(rows, columns=["policy", "terms", "mean", "low", "high"])
         return table.astype({"terms": "Int64"})
 
@@ -185,7 +181,8 @@ class DistilResult(Result):
             "worse": "It falls short of its teacher.",
             "not told apart": "These episodes do not tell it from its teacher.",
         }
-        floor = " It is not shown to beat a constant action." * (self.verdict("blind") != "better")
+        beats_blind = "blind" not in self.played or self.verdict("blind") == "better"
+        floor = "" if beats_blind else " It is not shown to beat a constant action."
         return Headline(
             f"With a formula of {self._size} term{'s' * (self._size > 1)} from {self.teacher}, "
             f"{descriptions.mean_of(model, name)} is {score(self._size)}, against {beside}"
@@ -193,7 +190,7 @@ class DistilResult(Result):
             f"{verdicts[self.verdict('teacher')]}{floor}"
         )
 
-    def formula_parts(self) -> list[Part]:
+    def _formula_parts(self) -> list[Part]:
         """The formula as a table, and how to read it."""
         rows = [[f"{term['weight']:+g}", term["text"], term["words"]] for term in self.terms]
         title = f"Each {self.policy.team} steers along the sum of these, the most needed first"
@@ -216,6 +213,9 @@ class DistilResult(Result):
         return " ".join(notes)
 
     def summary(self) -> list[Part]:
+        return [self.headline(), *self._formula_parts(), *self._score_parts()]
+
+    def _score_parts(self) -> list[Part]:
         rows = []
         for player in self.played:
             name = f"{player} term{'s' * (player != 1)}" if player in self.formulas else player
@@ -234,20 +234,14 @@ class DistilResult(Result):
             "policy",
             f"{statistics.with_unit(model, metric.name)}: {wants} is better",
             *([metric.cut_off] if metric.cut_off else []),
-            "beside it, the formula is",
+            "the whole formula is",
         ]
         opponents = [f"{t}={s}" for t, s in self.matchup.specs.items() if t != self.policy.team]
         title = (
             f"Means [95% interval] of {len(self.played['teacher'][metric.name]):,} episodes that "
             f"chose nothing{', against ' * bool(opponents)}{' and '.join(opponents)}"
         )
-        return [
-            self.headline(),
-            *self.formula_parts(),
-            text_table(rows, columns, title),
-            self._caveats(),
-            f"In LaTeX: {self.latex}",
-        ]
+        return [text_table(rows, columns, title), self._caveats(), f"In LaTeX: {self.latex}"]
 
     def _caveats(self) -> str:
         notes = []
@@ -263,28 +257,25 @@ class DistilResult(Result):
             )
         notes.append(
             "The weights suit this world and these opponents, and another seed may find other "
-            "terms. Each shorter formula drops a term from the last, and is tuned more briefly."
+            "terms. Each shorter formula drops a term from the last, and is tuned less, if at all."
         )
         return " ".join(notes)
 
-    def _background(self) -> list[Part]:
-        return [descriptions.policy_table((p.spec, p) for p in self.matchup.policies.values())]
-
     def report(self) -> list[Part]:
-        """The formula comes straight after its picture."""
-        headline, *rest = super().report()
-        shown = len(self.formula_parts())
-        first = next(
-            n for n, part in enumerate(rest) if getattr(part, "columns", [""])[0] == "weight"
-        )
-        table = rest[first : first + shown]
-        return [headline, rest[0], *table, *rest[1:first], *rest[first + shown :]]
+        """The formula and its scores each come straight after their picture."""
+        return [
+            self.headline(),
+            *optional(lambda: [self._formula_picture()], "The formula"),
+            *self._formula_parts(),
+            *optional(lambda: [self._skill_picture()], "The plot"),
+            *self._score_parts(),
+            descriptions.policy_table((p.spec, p) for p in self.matchup.policies.values()),
+        ]
 
     def plots(self) -> list[Picture]:
-        return [self.formula_picture(), self._skill_picture()]
+        return [self._formula_picture(), self._skill_picture()]
 
-    def formula_picture(self) -> Picture:
-        """The formula, typeset with three terms to a line."""
+    def _formula_picture(self) -> Picture:
         from swarm_train.common.plots import WIDE, panels  # matplotlib takes a second
 
         latex = [term["latex"] for term in self.terms]

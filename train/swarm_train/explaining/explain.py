@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from swarm_agents.playing.matchup import Matchup, described
+from swarm_agents.specs import BEST
 from swarm_envs.aliases import old_spellings
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.registry import find_model
@@ -71,7 +72,7 @@ def explain(
     if reading:
         raise UsageError(f"--{next(iter(reading))} is for a film, and {model.name} is an env.")
     episodes = None if episodes is None else whole_number("episodes", episodes, 2, MAX_EPISODES)
-    team, matchups = players(model, team, policies, params, ["scripted", "best"])
+    team, matchups = players(model, team, policies, params, ["scripted", BEST])
     parallel.check(jobs, cluster)
     config = {
         "env": model.id,
@@ -127,9 +128,7 @@ def _played(
                 result.sightings.setdefault(MATE if other == team else other, {})[label] = seen
         trial = Trial(matchup, team, numbers, seed, ticks[label])
         result.played[label] = trial.metrics
-        result.senses[label] = trial.losses(jobs, cluster)
-        if trial.observes != {True}:
-            result.compiled.append(label)
+        result.quantities[label], result.senses[label] = trial.losses(jobs, cluster)
     return result
 
 

@@ -10,8 +10,8 @@ from swarm_train.explaining.responses import THIN, Maps, Profile
 
 _ROWS = (
     "share of sightings (%)",
-    "turn to the left\n(radians per time)",
-    "change of speed\n(per time)",
+    "turn: acceleration\nto its left",
+    "change of speed:\nacceleration ahead",
 )
 
 

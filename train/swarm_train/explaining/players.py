@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from swarm_agents.playing.evaluation import VALIDATION_EPISODES
 from swarm_agents.playing.matchup import Matchup, contenders
 from swarm_agents.policies.policy import Policy
+from swarm_agents.specs import names
 from swarm_envs.engine.model import Model
 from swarm_envs.engine.params import WorldParams
 from swarm_envs.errors import UsageError
@@ -29,7 +30,8 @@ def players(
     params: Mapping[str, Any] | None,
     default: Sequence[str],
 ) -> tuple[str, dict[str, Matchup]]:
-    """The team, and a matchup for each of its `policies`, by label. Without any, it plays `default`.
+    """The team, and a matchup for each of its `policies`, by label. Without any, it plays those
+    of `default` that come with it.
 
     Without a `team`, it is the only one that has `policies`, or the only one of `model`.
     """
@@ -40,7 +42,11 @@ def players(
     for other, own in listed.items():
         if other != team and len(own) > 1:
             raise UsageError(f"Give one policy for the opponent {other}, not {len(own)}.")
-    listed = entries(model, {team: default}) | listed
+    if team not in listed:
+        known = [name for name in default if name in names(model, team)]
+        if not known:
+            raise UsageError(f"Name a policy with --policy {team}=POLICY.")
+        listed |= entries(model, {team: known})
     specs = {name: [entry.spec for entry in own] for name, own in listed.items()}
     world, loaded = contenders(model, set_and_varied(model, params, None)[0], specs)
     if not world.population()[team]:

@@ -1,5 +1,6 @@
 """How animals answer their nearest neighbour, from positions alone: a policy's or a film's."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Iterator
@@ -16,11 +17,12 @@ from swarm_train.tracks.measures import Array, lengths, mean
 from swarm_train.tracks.trajectories import Tracks
 
 THIN = 30  # sightings; a cell or a distance with fewer gives no figure
-_FEWEST_ROWS = 500  # for a map
+_FEWEST_ROWS = 1000  # for a map
 _MOST_ROWS = 300_000
 _MOST_PAIRS = 20_000_000
 _STRETCHES = 10  # of a film, which stand in for independent episodes
 _DEGREES = 1, 3, 5  # of the polynomials in place that are tried for `_habit`
+_BANDS = 0.02, 0.1, 0.25, 0.5, 0.75, 0.9  # quantiles of distance, between which it fits a pull
 _FITTED = 20_000  # rows, at most
 _OF_A_CROSSING = 1 / 3  # of the time that an animal would take to reach its neighbour
 _MOST_APART = 20
@@ -32,13 +34,15 @@ _RING_FACTOR = 1.3
 class Moments(NamedTuple):
     """Where `animals`[moment, 3, animal, axis] were a `step` of time before, then, and a step after.
 
-    Who is absent is NaN. Moments of one `block` are not independent. Space wraps at any `period`.
+    Who is absent is NaN. Moments of one `block` are not independent. Space wraps at any `period`,
+    and unless it is `walled`, one place is like another.
     """
 
     animals: Array
     block: NDArray[np.int64]
     step: float
     period: float
+    walled: bool
 
 
 def played_moments(matchup: Matchup, episodes: range, seed: int, gap: float) -> dict[str, Moments]:
@@ -61,14 +65,15 @@ def played_moments(matchup: Matchup, episodes: range, seed: int, gap: float) -> 
     step = float(getattr(matchup.params, "dt", 1))
     reborn = lengths(_wrapped(np.diff(positions, axis=1), period)).max(axis=1) > 3 * fastest * step
     positions.transpose(0, 2, 1, 3)[reborn] = np.nan
+    walled = not period and matchup.model.arena is not None
     return {
-        team: Moments(positions[:, :, span], np.concatenate(blocks), step, period)
+        team: Moments(positions[:, :, span], np.concatenate(blocks), step, period, walled)
         for team, span in worlds.teams.items()
     }
 
 
 def frames_apart(tracks: Tracks) -> int:
-    """The rows of `tracks` between a moment's three places: a tracker's noise swamps one frame's move."""
+    """The rows of `tracks` between a moment's three places, since noise swamps one frame's move."""
     crossing = (
         tracks.measures["nearest_neighbour"]
         / (tracks.scale or 1)
@@ -94,7 +99,8 @@ def filmed_moments(tracks: Tracks) -> Moments:
             f"needs {math.ceil(_FEWEST_ROWS / each) + 2 * span:,} or more in which animals are seen together."
         )
     blocks = np.arange(len(clips)) * _STRETCHES // len(clips)
-    return Moments(clips, blocks, span * tracks.stride / (tracks.fps or 1), tracks.period * scale)
+    step = span * tracks.stride / (tracks.fps or 1)
+    return Moments(clips, blocks, step, tracks.period * scale, walled=not tracks.period)
 
 
 def _wrapped(offsets: Array, period: float) -> Array:
@@ -110,15 +116,14 @@ class Sightings:
     """For each row, an animal's `velocity` and `acceleration`, and its nearest neighbour's `offset`
     and `heading`, as [row, axis]. Rows of one `block` are not independent.
 
-    What the animal's own place and velocity predict, such as a turn at a wall, is taken out.
+    The part of the acceleration that is due to the animal's own place and velocity, such as a turn
+    at a wall, is taken out.
     """
 
     velocity: Array
     acceleration: Array
     offset: Array
     heading: Array
-    turn: Array  # [row]: radians a unit of time to the left, seen from above
-    speeding: Array  # [row]: the rate at which its speed changes
     block: NDArray[np.int64]
 
     @classmethod
@@ -136,47 +141,52 @@ class Sightings:
             return None
         track, other = track[kept], other[kept]
         before, after = _wrapped(np.diff(track, axis=1), own.period).swapaxes(0, 1) / own.step
-        block = own.block[moment[kept]]
-        after = after - _habit(track[:, 1], before, after - before, block % 2 == 0)
-        return cls(
-            velocity=before,
-            acceleration=(after - before) / own.step,
-            offset=_wrapped(other[:, 1] - track[:, 1], own.period),
-            heading=_unit(_wrapped(other[:, 1] - other[:, 0], own.period)),
-            turn=np.arctan2(*_ahead_and_left(after, before)[::-1]) / own.step,
-            speeding=(lengths(after) - lengths(before)) / own.step,
-            block=block,
-        )
+        offset = _wrapped(other[:, 1] - track[:, 1], own.period)
+        heading = _unit(_wrapped(other[:, 1] - other[:, 0], own.period))
+        raw = cls(before, (after - before) / own.step, offset, heading, own.block[moment[kept]])
+        place = track[:, 1] if own.walled else track[:, 1, :0]
+        return dataclasses.replace(raw, acceleration=raw.acceleration - _habit(raw, place))
 
     @property
     def distance(self) -> Array:
         return lengths(self.offset)
 
 
-def _habit(place: Array, velocity: Array, change: Array, half: NDArray[np.bool_]) -> Array:
-    """The `change` of velocity that an animal's `place` and `velocity` predict, by a polynomial.
+def _habit(seen: Sightings, place: Array) -> Array:
+    """The part of the acceleration that is a polynomial in an animal's own `place` and velocity.
 
-    Each `half` of the rows is predicted from the other, so that chance is not taken for a habit.
+    The neighbour's pull is fitted along with it, or the habit would take a share of that. Each half
+    of the blocks is predicted from the other, so that chance is not taken for a habit.
     """
-    best = np.zeros_like(change)
-    if half.all() or not half.any():
-        return best
-    moving = _monomials(velocity, 2)
+    odd = np.unique(seen.block, return_inverse=True)[1] % 2 == 1
+    halves = [np.flatnonzero(half)[:_FITTED] for half in (odd, ~odd)]
+    edges = np.quantile(seen.distance, _BANDS)
+    moving = _monomials(seen.velocity, 2)
+
+    def design(placed: Array, rows: NDArray[np.int64]) -> Array:
+        band = np.eye(len(edges) + 1)[np.digitize(lengths(seen.offset[rows]), edges)]
+        pulls = np.hstack([_unit(seen.offset[rows]), seen.heading[rows]])
+        return np.hstack([_products(placed[rows], moving[rows]), _products(band, pulls)])
+
+    fits = []
     for degree in _DEGREES[: 2 if place.shape[1] == 3 else None]:
-        placed, guess = _monomials(place, degree), np.empty_like(change)
-        for known in (half, ~half):
-            rows = np.flatnonzero(known)[:_FITTED]
-            terms = (placed[rows, :, None] * moving[rows, None]).reshape(len(rows), -1)
-            weights = np.linalg.solve(
-                terms.T @ terms + np.eye(terms.shape[1]), terms.T @ change[rows]
-            )
-            by_place = placed[~known] @ weights.reshape(placed.shape[1], -1)
-            guess[~known] = np.einsum(
-                "rm,rma->ra", moving[~known], by_place.reshape(-1, moving.shape[1], change.shape[1])
-            )
-        if ((change - guess) ** 2).sum() < ((change - best) ** 2).sum():
-            best = guess
-    return best
+        placed = _monomials(place, degree)
+        data = [(design(placed, rows), seen.acceleration[rows]) for rows in halves]
+        weights = [np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ y) for x, y in data][::-1]
+        error = sum(((y - x @ w) ** 2).sum() for (x, y), w in zip(data, weights))
+        fits.append((error, placed, weights))
+    _, placed, weights = min(fits, key=lambda fit: fit[0])
+    habit = np.empty_like(seen.acceleration)
+    for half, own in zip((odd, ~odd), weights):
+        shape = placed.shape[1], moving.shape[1], habit.shape[1]
+        by_place = np.tensordot(placed[half], own[: shape[0] * shape[1]].reshape(shape), 1)
+        habit[half] = np.einsum("rm,rma->ra", moving[half], by_place)
+    return habit
+
+
+def _products(first: Array, second: Array) -> Array:
+    """[row, pair]: each column of `first` times each of `second`."""
+    return np.repeat(first, second.shape[1], axis=1) * np.tile(second, first.shape[1])
 
 
 def _monomials(vectors: Array, degree: int) -> Array:
@@ -213,8 +223,8 @@ def _ahead_and_left(vectors: Array, velocity: Array) -> tuple[Array, Array]:
 
 
 class Maps(NamedTuple):
-    """Over a neighbour's place, as [ahead, right]: the sightings' `count`, and their mean `turn`
-    and `speeding`, which are NaN in a thin cell.
+    """Over a neighbour's place, as [ahead, right]: the sightings' `count`, and the animal's mean
+    acceleration to its left (`turn`) and ahead (`speeding`), which are NaN in a thin cell.
     """
 
     count: Array  # type: ignore[assignment]
@@ -227,9 +237,10 @@ class Maps(NamedTuple):
         moving = lengths(seen.velocity) > 0
         ahead, left = (part[moving] for part in _ahead_and_left(seen.offset, seen.velocity))
         edges = np.linspace(-reach, reach, _CELLS + 1)
-        count, turn, speeding = (
+        answers = _ahead_and_left(seen.acceleration[moving], seen.velocity[moving])
+        count, speeding, turn = (
             np.histogram2d(ahead, -left, [edges, edges], weights=values)[0]
-            for values in (None, seen.turn[moving], seen.speeding[moving])
+            for values in (None, *answers)
         )
         enough = np.where(count >= THIN, count, np.nan)
         return cls(count, turn / enough, speeding / enough)
@@ -238,15 +249,18 @@ class Maps(NamedTuple):
 def rings(samples: list[Sightings]) -> Array:
     """Edges of distance that suit all the `samples`, each a fixed factor beyond the last."""
     ends = np.array([np.sort(seen.distance)[[2 * THIN, -2 * THIN]] for seen in samples])
-    farthest = max(ends[:, 1].max(), 1e-9)
+    farthest = 1.001 * ends[:, 1].max() + 1e-9
     nearest = np.clip(ends[:, 0].min(), farthest / 1000, farthest / 1.1)
     count = np.clip(math.log(farthest / nearest, _RING_FACTOR), *_RINGS)
-    return np.geomspace(nearest, farthest, int(count) + 1)
+    edges = np.geomspace(nearest, farthest, int(count) + 1)
+    if ends[:, 0].min() < nearest / 2:  # animals that crowd onto one spot
+        edges[0] = 0
+    return edges
 
 
 class Profile(NamedTuple):
     """At each `distance`, the `attraction` and `alignment`, as accelerations, with their `intervals`
-    [which of the two, distance, low or high] and the `count` of sightings.
+    [which of the two, distance, low or high], the `count` of sightings, and the number of the `ring`.
     """
 
     distance: Array
@@ -254,6 +268,12 @@ class Profile(NamedTuple):
     alignment: Array
     intervals: Array
     count: Array  # type: ignore[assignment]
+    ring: Array
+
+    @property
+    def answers(self) -> Array:
+        """[attraction or alignment, distance]."""
+        return np.array([self.attraction, self.alignment])
 
     @classmethod
     def of(cls, seen: Sightings, edges: Array) -> "Profile":
@@ -262,13 +282,17 @@ class Profile(NamedTuple):
         """
         ring = np.digitize(seen.distance, edges) - 1
         terms = np.stack([_unit(seen.offset), seen.heading, _unit(seen.velocity)], axis=-1)
-        found = []
-        for number in range(len(edges) - 1):
-            if (count := int((rows := ring == number).sum())) >= THIN:
-                weights, bounds = _fit(terms[rows], seen.acceleration[rows], seen.block[rows])
-                found.append((seen.distance[rows].mean(), *weights[:2], bounds[:2], count))
-        distance, attraction, alignment, bounds, counts = map(np.array, zip(*found))
-        return cls(distance, attraction, alignment, bounds.swapaxes(0, 1), counts)
+        counts = np.bincount(ring + 1, minlength=len(edges) + 1)[1:-1]
+        # A ring that only one block has seen would have no interval.
+        kept = [n for n in np.flatnonzero(counts >= THIN) if np.ptp(seen.block[ring == n])]
+        distance, weights = np.zeros(len(kept)), np.zeros((2, len(kept)))
+        bounds = np.zeros((2, len(kept), 2))
+        for place, number in enumerate(kept):
+            rows = ring == number
+            distance[place] = lengths(seen.offset[rows]).mean()
+            found, within = _fit(terms[rows], seen.acceleration[rows], seen.block[rows])
+            weights[:, place], bounds[:, place] = found[:2], within[:2]
+        return cls(distance, weights[0], weights[1], bounds, counts[kept], np.array(kept, int))
 
 
 def _fit(terms: Array, acceleration: Array, block: NDArray[np.int64]) -> tuple[Array, Array]:

@@ -22,7 +22,7 @@ from swarm_train.explaining.imitation import Array, Lessons, imitate, is_exact, 
 from swarm_train.explaining.players import tick_cost
 
 _ROUNDS = 3  # in which a copy plays, and the teacher says what it would have done
-_TRIES = 24  # copies in the end
+_TRIES = 24  # copies in the end, at most
 _HEAT = 10  # generations in the budget for each copy that races
 _POPULATION = 12
 _FIRST_STEP = 0.4  # in the logarithms of the weights
@@ -175,7 +175,7 @@ class Search:
         self._task = task
         self._count = count
         self._report = report
-        self._generations = max(1, generations)
+        self._generations = generations
         self._each = task.episodes_within(_CANDIDATE_COST, _MOST_EPISODES)
         self._watched = task.episodes_within(4 * _CANDIDATE_COST, _MOST_EPISODES)
         self._played = 0  # generations
@@ -196,13 +196,15 @@ class Search:
             if is_exact(task.reader, copy, own):
                 return _changed(copy, np.zeros(_dimensions(copy)))
             lessons = lessons.joined(own)
-        copies = imitate(task.reader, lessons, self._count, _TRIES, rng)
+        tries = min(_TRIES, 2 * self._generations)
+        copies = imitate(task.reader, lessons, self._count, tries, rng)
         return self._tuned(self._winner(copies))
 
     def from_longer(self, terms: Sequence[Term]) -> list[Term]:
-        """Drop the one of `terms` that is missed least, and tune the others."""
+        """Drop the one of `terms` that is missed least, and tune the others if there are generations."""
         shorter = [[*terms[:n], *terms[n + 1 :]] for n in range(len(terms))]
-        return self._tuned(_Climb(self._task, self._ranked(shorter)[0]))
+        best = self._ranked(shorter)[0]
+        return self._tuned(_Climb(self._task, best)) if self._generations else best
 
     def _ranked(self, formulas: Sequence[list[Term]]) -> list[list[Term]]:
         """As they stand, the best first."""

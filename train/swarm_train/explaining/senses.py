@@ -1,8 +1,8 @@
-"""Which senses matter: plays episodes in which one field of the observation is scrambled."""
+"""Which senses matter: plays episodes in which one thing that a team perceives is scrambled."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,25 +19,39 @@ from swarm_train.common.scoring import sign
 from swarm_train.common.statistics import Interval
 from swarm_train.tracks.measures import Array
 
-_KEPT = 20_000  # observations, and animals, from which scrambled values are drawn
-_LOOKS = 20  # at the unscrambled episodes
-_WATCHED = 30  # ticks in which to find the fields that a scrambled world changes
-_QUANTITIES = {"position": ("position",), "motion": ("velocity", "heading")}
+_LOOKS = 100  # at the unscrambled episodes
+_KEPT = 200  # observations, and animals of each kind, from each look
+_WATCHED = 16  # ticks between looks for the fields that a scrambled world changes
+_MOTION = "velocity", "heading"
 
 
 class Loss(NamedTuple):
-    """What a team loses in its metric, with the 95% interval. NaN if it could not be measured."""
+    """What a team loses in its metric, with the 95% interval, when something is `scrambled`.
+
+    It is NaN if it could not be measured. A field that never varied is not scrambled, and loses 0.
+    """
 
     loss: float
     interval: Interval
+    scrambled: str | None = None
 
 
-_NONE = Loss(0.0, (0.0, 0.0))
+_CONSTANT = Loss(0.0, (0.0, 0.0))
+_UNMEASURED = Loss(math.nan, (math.nan, math.nan))
+
+
+class _Quantity(NamedTuple):
+    """Some `parts` of the bodies of one `kind`: of the others of it, or of the animal's `own`."""
+
+    name: str
+    kind: str
+    parts: tuple[str, ...]
+    own: bool = False
 
 
 class Trial:
     """These `episodes` of `matchup`, which last about so many `ticks`, to be played by `team` with
-    and without each sense. A scrambled value is one that some animal met in the plain episodes.
+    and without each sense. A scrambled value is one that some animal had in the plain episodes.
     """
 
     def __init__(
@@ -48,101 +62,121 @@ class Trial:
         self.episodes = episodes
         self.seed = seed
         self.reader = Reader.of(matchup.model, team, matchup.params)
-        game, rng = matchup.start(episodes, seed), np.random.default_rng(seed)
-        worlds, seen, bodies = game.worlds, [], []
+        game = matchup.start(episodes, seed)
+        worlds = game.worlds
+        rng = np.random.default_rng(seed)
+        seen = []
+        bodies: dict[str, list[Array]] = {kind: [] for kind in matchup.params.population()}
         while not (finished := worlds.finished()).all():
             rows = worlds.observe(team)[worlds.living(team) & ~finished[:, None]]
-            seen.append(rng.permutation(rows)[: _KEPT // _LOOKS])
-            bodies.append(
-                worlds.memory["bodies"][~finished][
-                    : 1 + _KEPT // _LOOKS // worlds.memory["bodies"].shape[1]
-                ]
-            )
+            seen.append(rng.permutation(rows)[:_KEPT])
+            for kind, span in spans(matchup.params).items():
+                some = worlds.memory["bodies"][~finished, span]
+                living = some[some["alive"]]
+                bodies[kind].append(living[rng.permutation(len(living))[:_KEPT]])
             game.advance(math.ceil(ticks / _LOOKS))
-        self.seen, self.bodies = np.concatenate(seen), np.concatenate(bodies)
+        self.seen = np.concatenate(seen)
+        self.bodies = {kind: np.concatenate(looks) for kind, looks in bodies.items()}
         self.metrics = worlds.metrics()
         controllers = matchup.policies[team].control_team(worlds)
-        #: For each part of the team, whether it reads the observation, and not the world itself.
-        self.observes = {bool(controller.interval) for controller in controllers}
+        # For each part of the team, whether it reads the observation, and not the world itself.
+        self._observes = [bool(controller.interval) for controller in controllers]
 
-    def losses(self, jobs: int | None, cluster: str | None) -> dict[str, Loss]:
-        """For each field. A compiled rule's is the least among the quantities that change it."""
-        found = dict.fromkeys(self.reader.sizes, Loss(math.nan, (math.nan, math.nan)))
-        varying = [name for name in found if np.ptp(self.reader.field(name, self.seen), 0).any()]
-        found |= {name: _NONE for name in found if name not in varying}
-        work: list[tuple[Any, ...]]
-        if self.observes == {True}:
-            function: Any = self._without_field
-            work = [(field,) for field in varying]
-        elif self.observes == {False}:
-            function = self._without_quantity
-            kinds = [kind for kind, count in self.matchup.params.population().items() if count]
-            work = [(None, "motion"), *((kind, what) for kind in kinds for what in _QUANTITIES)]
-            own = Reader.of(self.matchup.model.base, self.team, self.matchup.params).sizes
-            found |= {field: _NONE for field in found if field not in own}
-        else:
-            return found
-        for _, (fields, scores) in sorted(parallel.run_jobs(function, work, jobs, cluster)):
-            loss = self._loss(scores)
-            found |= {name: loss for name in fields if not abs(found[name].loss) <= abs(loss.loss)}
+    def losses(
+        self, jobs: int | None, cluster: str | None
+    ) -> tuple[dict[str, Loss], dict[str, Loss]]:
+        """For each quantity, such as `prey positions`, and for each field of the observation.
+
+        A compiled rule reads no field, so there a field's is the least among the quantities that
+        change it. In a team of both kinds of policy, fields are not measured.
+        """
+        work = [(quantity,) for quantity in self._quantities()]
+        done = sorted(parallel.run_jobs(self._without_quantity, work, jobs, cluster))
+        quantities = {str(loss.scrambled): loss for _, (loss, _) in done}
+        fields = dict.fromkeys(self.reader.sizes, _CONSTANT)
+        varying = [name for name in fields if np.ptp(self.reader.field(name, self.seen), 0).any()]
+        if all(self._observes):
+            found = parallel.run_jobs(self._without_field, [(n,) for n in varying], jobs, cluster)
+            return quantities, fields | {varying[index]: loss for index, loss in found}
+        for name in varying:
+            causes = [loss for _, (loss, changed) in done if self.reader.field(name, changed).any()]
+            least = min(causes, key=lambda one: abs(one.loss), default=_UNMEASURED)
+            fields[name] = _UNMEASURED if any(self._observes) else least
+        return quantities, fields
+
+    def _quantities(self) -> list[_Quantity]:
+        found = [_Quantity("its own motion", self.team, _MOTION, own=True)]
+        for kind, count in self.matchup.params.population().items():
+            if count > (kind == self.team) and len(self.bodies[kind]):
+                whose = "team-mates'" if kind == self.team else kind
+                found.append(_Quantity(f"{whose} positions", kind, ("position",)))
+                found.append(_Quantity(f"{whose} motion", kind, _MOTION))
         return found
 
-    def _loss(self, scores: Array) -> Loss:
+    def _loss(self, worlds: Worlds, scrambled: str) -> Loss:
         role = self.matchup.model.teams[self.team]
-        more, less = (self.metrics[role.metric], scores)[:: sign(role)]
+        more, less = (self.metrics[role.metric], worlds.metrics()[role.metric])[:: sign(role)]
         if np.array_equal(more, less):
-            return _NONE
+            return _CONSTANT._replace(scrambled=scrambled)
         limits = statistics.metric_of(self.matchup.model, role.metric).limits(self.matchup.params)
-        return Loss(float((more - less).mean()), statistics.paired_interval(more, less, limits))
+        bounds = statistics.paired_interval(more, less, limits)
+        return Loss(float((more - less).mean()), bounds, scrambled)
 
-    def _scores(self, worlds: Worlds) -> Array:
-        return worlds.metrics()[self.matchup.model.teams[self.team].metric]
-
-    def _without_field(self, field: str) -> tuple[list[str], Array]:
+    def _without_field(self, field: str) -> Loss:
         worlds = _Scrambled(self, field)
         game = Game.between(worlds, self.matchup.policies)
         worlds.start(np.asarray(self.episodes, np.uint64))
         while not worlds.finished().all():
             game.advance(500)  # so that Ctrl-C is heard
-        return [field], self._scores(worlds)
+        return self._loss(worlds, field)
 
-    def _without_quantity(self, kind: str | None, what: str) -> tuple[list[str], Array]:
-        """The team perceives `what` scrambled in the others of `kind`, or for None in its own body.
+    def _without_quantity(self, quantity: _Quantity) -> tuple[Loss, Array]:
+        """The bodies hold strangers' values while the team decides, and their own while it moves.
 
-        Also gives the fields which that changes.
+        Also flags each [feature] of the observation which that changes.
         """
         worlds = self.matchup.start(self.episodes, self.seed).worlds
         controllers = {team: p.control_team(worlds) for team, p in self.matchup.policies.items()}
-        decide = Program(worlds.memory, [s for c in controllers.pop(self.team) for s in c.stages])
+        deciders = controllers.pop(self.team)
+        choose = Program(worlds.memory, [stage for one in deciders for stage in one.stages])
         game = Game(worlds, [controller for team in controllers.values() for controller in team])
-        perceive = Program(worlds.memory, plain(REFRESH_CELL_LIST))
-        span, rng = spans(worlds.params)[kind or self.team], np.random.default_rng(self.seed)
-        bodies = worlds.memory["bodies"][:, span]
-        names = [name for name in _QUANTITIES[what] if name in bodies.dtype.names]
+        refile = Program(worlds.memory, plain(REFRESH_CELL_LIST))
+        rng = np.random.default_rng(self.seed)
+        strangers = self.bodies[quantity.kind]
+        span, memory = spans(worlds.params)[quantity.kind], worlds.memory
+        places = [(memory["bodies"][:, None, span], part) for part in quantity.parts]
+        if worlds.params.space().delay and not quantity.own:  # others are seen as they were
+            history = memory["history"].reshape(len(memory), -1, memory["bodies"].shape[1])
+            places += [(history[..., span], part) for part in quantity.parts]
+        arrays = [(held[part], part) for held, part in places if part in held.dtype.names]
 
-        def become(values: Mapping[str, Array], to_others: bool) -> None:
-            for name in names:
-                bodies[name] = values[name]
-            if to_others:
-                worlds.memory["stale"] = True
-                perceive.run(which=running)
+        def become(values: Sequence[Array], to_others: bool) -> None:
+            for (array, _), value in zip(arrays, values):
+                array[:] = value
+            if to_others:  # who see the cell list
+                memory["stale"] = True
+                refile.run(which=running)
 
         changed = np.zeros(self.seen.shape[1], bool)
         while len(running := np.flatnonzero(~worlds.finished())):
-            watched = worlds.memory["tick"].max() < _WATCHED
-            seen = worlds.observe(self.team) if watched else None
-            truth = {name: bodies[name].copy() for name in names}
-            moments = rng.integers(len(self.bodies), size=len(bodies))
-            become({name: self.bodies[name][moments, span] for name in names}, kind is not None)
-            if kind == self.team:  # each still knows its own
-                become(truth, False)
-            decide.run(which=running)
+            watched = memory["tick"].max() % _WATCHED == 1
+            seen = worlds.observe(self.team, running) if watched else None
+            truth = [array.copy() for array, _ in arrays]
+            drawn = rng.integers(len(strangers), size=truth[0].shape[:3:2])[:, None]
+            become([strangers[part][drawn] for _, part in arrays], not quantity.own)
+            if quantity.kind == self.team and not quantity.own:  # each still knows its own
+                become(truth, to_others=False)
+            for controller in deciders:
+                controller.decide()
+            choose.run(which=running)
             if watched:
-                changed |= (worlds.observe(self.team) != seen).any(axis=(0, 1))
-            become(truth, kind is not None)
+                changed |= (worlds.observe(self.team, running) != seen).any(axis=(0, 1))
+            become(truth, not quantity.own)
             game.advance(1)
-        fields = [name for name in self.reader.sizes if self.reader.field(name, changed).any()]
-        return fields, self._scores(worlds)
+        loss = self._loss(worlds, quantity.name)
+        if loss.interval == (0, 0) and not changed.any():  # perhaps it comes by another way
+            loss = _UNMEASURED._replace(scrambled=quantity.name)
+        return loss, changed
 
 
 class _Scrambled(Worlds):
