@@ -168,7 +168,7 @@ def test_an_edited_variant_does_not_resume():
         ({"jobs": "2"}, "jobs"),
         ({"policies": "evade"}, "policies must be a dict"),
         ({"policies": {"prey": []}}, "No policy"),
-        ({"settings": ["n_prey=3"]}, "settings must be a dict"),
+        ({"settings": ["n_prey=3"]}, "params must be a dict"),
         ({"vary": {"n_prey": []}}, "No values"),
         ({"progress": True}, "progress"),
         ({"out": 3}, "not a path"),
