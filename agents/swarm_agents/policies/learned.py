@@ -119,8 +119,10 @@ class LearnedPolicy(Policy):
 
         def choose(which: Indices, starting: Flags) -> Floats:
             state = states[which]
-            state[starting] = 0
-            seen = worlds.observe(self.team, which)[:, members]
+            if state.size:
+                state[starting] = 0
+            some = which if len(which) < worlds.n_worlds else None
+            seen = worlds.observe(self.team, some)[:, members]
             alive = worlds.living(self.team)[which, members]
             actions = self.steer(
                 seen, alive, state, group.keys(which) if self.about.mixture else None
@@ -137,15 +139,19 @@ class LearnedPolicy(Policy):
 
         Updates the recurrent `state`, in which the dead forget. A mixture samples by `keys`.
         """
-        actions, remembered = (
-            np.zeros((*alive.shape, self.about.actions.size), np.float32),
-            state[alive],
-        )
-        outputs = self._outputs(observations[alive], remembered, np.nonzero(alive)[1])
-        chosen = self._actions(outputs, None if keys is None else keys[alive])
-        actions[alive] = self.about.actions.numbered[chosen] if self.about.discrete else chosen
-        state[alive], state[~alive] = remembered, 0
-        return actions
+        rows = slice(None) if alive.all() else np.flatnonzero(alive)  # a slice spares copies
+        memory = state.reshape(alive.size, *state.shape[2:])
+        remembered = memory[rows]
+        members = np.nonzero(alive)[1] if self.about.members else None
+        seen = observations.reshape(alive.size, observations.shape[-1])[rows]
+        outputs = self._outputs(seen, remembered, members)
+        chosen = self._actions(outputs, None if keys is None else keys.ravel()[rows])
+        actions = np.zeros((alive.size, self.about.actions.size), np.float32)
+        actions[rows] = self.about.actions.numbered[chosen] if self.about.discrete else chosen
+        if state.size:
+            state[alive] = remembered
+            state[~alive] = 0
+        return actions.reshape(*alive.shape, actions.shape[1])
 
     def predict(
         self,
@@ -188,8 +194,8 @@ class LearnedPolicy(Policy):
         actions = chosen.reshape((*seen.shape[:-1], *chosen.shape[1:]))
         return actions, (hidden, cell) if memory.size else None
 
-    def _outputs(self, observations: Floats, state: Floats, members: Indices) -> Floats:
-        if not self.about.members:
+    def _outputs(self, observations: Floats, state: Floats, members: Indices | None) -> Floats:
+        if members is None or not self.about.members:
             return self.network(observations, state)
         outputs = np.empty((len(observations), self.about.n_outputs), np.float32)
         for member in np.unique(members):
