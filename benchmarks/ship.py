@@ -128,8 +128,11 @@ LATER = {
     "veteran": {
         ("couzin", "prey"): (4e6, 3, 32, "--start none"),
         ("leaders", "particle"): (2e6, 4, 12, "--set max_cycles=1000"),
+        ("survival", "predator"): (1.5e6, 4, 256, "--start tuned"),
+        ("survival", "prey"): (1.5e6, 4, 256, "--start tuned"),
     },
 }
+EFFORT = {("couzin", "prey"): 16}  # of the search for `blind`, where its best moves are close
 BASELINES = "blind", "scripted", "tuned"
 # What each policy of the studies of learning is shipped as.
 STUDIES = {
@@ -205,7 +208,8 @@ def strongest(model, team):
     """
     role, count = model.teams[team], affordable_episodes(model.params(), 8e6, 10, 500)
     episodes = range(VALIDATION_EPISODES + 10_000, VALIDATION_EPISODES + 10_000 + count)
-    shipped = [name for name in specs.shipped_names(model, team) if name != specs.BEST]
+    # `selfish` and `durve` are for other worlds than the default.
+    shipped = [n for n in specs.shipped_names(model, team) if n not in ("selfish", "durve")]
     scores = {
         name: sign(role) * swarm_agents.play(model, {team: name}, episodes)[role.metric]
         for name in dict.fromkeys([*shipped, *BASELINES])
@@ -225,7 +229,7 @@ def main(kind, env=None, only=None):
         for team in [only] if only else model.teams:
             studied = kind == "pretrained" and f"{model.id}/{team}" in STUDIES.values()
             if kind == "blind":
-                move = blind.search(model, team, model.params(), effort=4)
+                move = blind.search(model, team, model.params(), EFFORT.get((model.name, team), 4))
                 note(blind.SHIPPED_MOVES, "moves", model, team, move)
             elif kind == "best":
                 note(specs.BEST_NAMES, "names", model, team, strongest(model, team))

@@ -77,14 +77,14 @@ def best_name(model: Model, team: str) -> str:
 
 
 def shipped_names(model: Model, team: str) -> list[str]:
-    """Of the tuned and trained policies that come with `team` of `model`, and then `best`."""
-    shipped = [name for name in _SHIPPED if _shipped_file(model, team, name).exists()]
-    return [*shipped, BEST] if shipped else []
+    """Of the tuned and trained policies that come with `team` of `model`."""
+    return [name for name in _SHIPPED if _shipped_file(model, team, name).exists()]
 
 
 def names(model: Model, team: str) -> list[str]:
     """Every policy that `team` can be given by a name alone."""
-    return [*rules_for(model, team), *SEARCHED, *shipped_names(model, team)]
+    shipped = shipped_names(model, team)
+    return [*rules_for(model, team), *SEARCHED, *shipped, *([BEST] if shipped else [])]
 
 
 def _shipped_file(model: Model, team: str, name: str) -> Path:
@@ -124,11 +124,7 @@ class _Loader:
         word = spec.strip().lower()
         if word in self.rules:
             return self._from_rule(word, self.rules[word], {})
-        if word == BEST and not is_path(spec):
-            policy = self.load(best_name(self.model, self.team))
-            policy.spec = BEST
-            return policy
-        if word in _FIRST_SHIPPED or (word in _SHIPPED and not is_path(spec)):
+        if word in _FIRST_SHIPPED or (word in (*_SHIPPED, BEST) and not is_path(spec)):
             return self._shipped(word)
         if word in SEARCHED and not is_path(spec):
             return SEARCHED[word](self.model, self.team)
@@ -152,7 +148,8 @@ class _Loader:
         raise unknown(f"{self.model.name} {self.team} policy", spec, names(self.model, self.team))
 
     def _shipped(self, word: str) -> Policy:
-        path, command = _shipped_file(self.model, self.team, word), _SHIPPED[word][1]
+        name = best_name(self.model, self.team) if word == BEST else word
+        path, command = _shipped_file(self.model, self.team, name), _SHIPPED[name][1]
         if not path.exists():
             raise UsageError(
                 f"No {word} policy comes with {self.model.id} {self.team}. Make one with `swarm "
