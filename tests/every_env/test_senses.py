@@ -1,6 +1,7 @@
 """What agents observe and earn, wherever they stand."""
 
 import math
+import re
 from typing import Literal, get_args, get_origin
 
 import numpy as np
@@ -10,9 +11,11 @@ from hypothesis import strategies as st
 
 import swarm_agents
 import swarm_envs
-from support import batch, every_env, every_team, place, random_actions, read, small
+from support import batch, every_env, every_team, observed, place, random_actions, read, small
 from swarm_agents.rules import rules_for
-from swarm_envs.engine.registry import find_model
+from swarm_envs.engine.registry import BUILT_IN, find_model
+
+MANY_SHOWN = 7  # more than any env lists by itself
 
 
 def assert_sound(worlds, spec, ticks):
@@ -36,6 +39,8 @@ def values_for(field):
         return st.sampled_from(get_args(field.annotation))
     if field.annotation is str:
         return st.just(field.default)
+    if "an observation lists" in field.description:  # each value is compiled anew
+        return st.sampled_from([0, MANY_SHOWN])
     if field.annotation is bool:
         return st.booleans()
     limits = {
@@ -111,6 +116,37 @@ def test_observation_size_does_not_depend_on_the_population(env, team):
     few, many = (swarm_envs.make_batch(env, **dict.fromkeys(counts, n)) for n in (4, 30))
     assert few.counts != many.counts
     assert few.observation_space(team) == many.observation_space(team)
+
+
+@pytest.mark.parametrize(
+    ("env", "n_shown"), [*((env, MANY_SHOWN) for env in BUILT_IN), ("tank", 1), ("survival", 1)]
+)
+def test_n_shown_sets_how_many_are_listed_and_nothing_else(env, n_shown):
+    model, slot = find_model(env), re.compile(r"(?!food|straggler|wall)([a-z]+)_(\d+)\.(\w+)")
+    usual = batch(env, **small(env))
+    if "n_shown" not in model.params.model_fields:
+        assert not any(slot.match(f.name) for fields in usual.fields.values() for f in fields)
+        return
+    worlds = batch(env, **small(env), n_shown=n_shown)
+    for team in (team for team, count in usual.counts.items() if count):
+        seen, expected = observed(worlds, team), observed(usual, team)
+        lists = {found.group(1, 3) for found in map(slot.match, expected) if found}
+        listed = {f"{kind}_{n}.{part}" for kind, part in lists for n in range(n_shown)}
+        assert lists and set(seen) == listed | {name for name in expected if not slot.match(name)}
+        for name in seen.keys() & expected.keys():
+            np.testing.assert_allclose(seen[name], expected[name], atol=1e-6, err_msg=name)
+        for kind in (kind for kind, part in lists if part == "distance"):
+            slots = [f"{kind}_{n}" for n in range(n_shown)]
+            distances = [seen[f"{s}.distance"][0] for s in slots if seen[f"{s}.present"]]
+            assert distances == sorted(distances)
+
+
+def test_n_shown_lists_the_very_nearest():
+    worlds = batch("hunt", **small("hunt"), n_shown=MANY_SHOWN, prey_range=1)
+    distances = np.sort(np.linalg.norm(worlds.bodies(0).offsets("prey", "prey")[0], axis=1))
+    seen = observed(worlds, "prey")
+    listed = [seen[f"prey_{n}.distance"][0] for n in range(MANY_SHOWN)]
+    np.testing.assert_allclose(listed, distances[1 : MANY_SHOWN + 1], 1e-5)
 
 
 @every_team
