@@ -164,6 +164,7 @@ def killed(arguments, when):
 
 
 def settled(env, **params):
-    """`small` parameters under which every slot is filled, and nobody is born."""
+    """`small` parameters under which every slot is filled, and nobody is born or starves soon."""
     barren = {"room": 1, "prey_fertility": 0, "predator_fertility": 0}
-    return small(env, **(barren if find_model(env).has_births else {}), **params)
+    fed = {"prey_gain": 1000, "predator_gain": 1000}
+    return small(env, **(barren | fed if find_model(env).has_births else {}), **params)

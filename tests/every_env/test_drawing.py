@@ -7,7 +7,17 @@ import pytest
 from pettingzoo.test.render_test import collect_render_results
 from PIL import Image
 
-from support import every_env, place, read, scripted_actions, sets, small, swarm, swarm_json
+from support import (
+    every_env,
+    place,
+    read,
+    scripted_actions,
+    sets,
+    settled,
+    small,
+    swarm,
+    swarm_json,
+)
 from swarm_agents.recording.recording import load_recording
 from swarm_envs.drawing import overlays
 from swarm_envs.views.pettingzoo_env import parallel_env
@@ -34,7 +44,7 @@ def test_pettingzoo_render(env, monkeypatch):
 def test_a_frame_shows_an_agent_where_it_is(env):
     pictures = []
     for hidden in (False, True):
-        game = parallel_env(env, render_mode="rgb_array", **small(env))
+        game = parallel_env(env, render_mode="rgb_array", **settled(env))
         game.reset(seed=1)
         game.render()  # so that a camera that follows the group has settled on all of it
         camera, position = game._screen.renderer, read(game.worlds, "position")

@@ -12,7 +12,7 @@ from pettingzoo import test as zoo_tests
 from pettingzoo.test.state_test import test_parallel_env as check_state
 
 import swarm_agents
-from support import every_env, every_team, place, read, small
+from support import every_env, every_team, place, read, settled, small
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -32,8 +32,15 @@ def test_pettingzoo_api(env, options):
 
 @every_env
 def test_pettingzoo_seeds(env):
-    zoo_tests.seed_test(lambda: package(env).env(**small(env)), num_cycles=30)
-    zoo_tests.parallel_seed_test(lambda: package(env).parallel_env(**small(env)), num_cycles=5)
+    def seeded(make):
+        """PettingZoo's tests seed no action space of an agent that is born later."""
+        game = make(**small(env))
+        for agent in game.possible_agents:
+            game.action_space(agent).seed(0)
+        return game
+
+    zoo_tests.seed_test(lambda: seeded(package(env).env), num_cycles=30)
+    zoo_tests.parallel_seed_test(lambda: seeded(package(env).parallel_env), num_cycles=5)
 
 
 @every_env
@@ -55,7 +62,7 @@ def test_gymnasium(env, team, continuous):
 
 def with_a_death(env):
     """A parallel env whose last agent dies in every episode's second tick, by the world's own record."""
-    game = package(env).parallel_env(**small(env, max_cycles=4), fixed_roster=True)
+    game = package(env).parallel_env(**settled(env, max_cycles=4), fixed_roster=True)
     step = game.step
 
     def deadly_step(actions):

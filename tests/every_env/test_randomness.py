@@ -54,7 +54,8 @@ def test_an_episode_starts_the_same_whoever_plays_it(env):
         for spec in ("scripted", "random")
     ]
     np.testing.assert_array_equal(starts[0].state(), starts[1].state())
-    assert starts[0].memory["bodies"]["alive"].all() and not starts[0].finished().any()
+    assert starts[0].memory["bodies"]["alive"].all() or find_model(env).has_births
+    assert not starts[0].memory["life_records"]["died"].any() and not starts[0].finished().any()
 
 
 @every_env

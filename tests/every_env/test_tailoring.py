@@ -10,6 +10,7 @@ from swarm_envs.engine.registry import BUILT_IN
 TINY = {
     "chase_v0": {"n_prey": 2, "capture_distance": 40},
     "couzin_v0": {"n_prey": 2},
+    "ecosystem_v0": {"n_predators": 1, "n_prey": 1, "room": 2, "size": 5},
     "escape_pursuit_v0": {"n_particles": 2, "n_focal": 1},
     "forage_v0": {"n_predators": 1, "n_prey": 2},
     "herd_v0": {"n_prey": 2},

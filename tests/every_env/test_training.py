@@ -8,6 +8,7 @@ import torch
 
 import swarm_agents
 import swarm_envs
+from support import settled
 from swarm_agents.playing.evaluation import TRAINING_EPISODES
 from swarm_envs import UsageError
 from swarm_envs.engine.actions import ActionLayout
@@ -51,7 +52,8 @@ def test_the_terminal_observation_is_what_a_twin_without_the_reset_sees(env, tea
 
 
 def test_a_held_action_earns_the_sum_of_its_rewards(env, team):
-    (held, _), (ticking, _) = (started(env, team, interval=n, shaping=1) for n in (4, 1))
+    world = settled(env, max_cycles=6, shaping=1)  # a newborn holds no action
+    (held, _), (ticking, _) = (started(env, team, interval=n, **world) for n in (4, 1))
     actions = actions_for(held)
     observations, rewards, _, _ = held.step(actions)
     steps = [ticking.step(actions) for _ in range(4)]
@@ -93,7 +95,7 @@ def test_a_policy_file_plays_alike_everywhere_and_only_for_its_own_team(env, tea
 
 
 def test_the_recipe_is_valid(env, team):
-    empty = {name: {} for name in ("settings", "opponents", "hyper", "vary", "curriculum")}
+    empty = {name: {} for name in ("params", "opponents", "hyper", "vary", "curriculum")}
     plan = make_plan(
         find_model(env), team, n_agents=None, algorithm=None, start=None, seed=0, **empty
     )
