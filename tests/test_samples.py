@@ -57,7 +57,7 @@ def test_self_play_goes_on_from_its_learners(tmp_path, capsys):
     predator, prey = (team["hyper"] for team in config["training"].values())
     hyper = [f"--hyper={key}={value}" for key, value in prey.items() if value == predator[key]]
     command = "coevolve", "hunt", "--method=selfplay", *WORLD, *hyper, "--steps=1", "--jobs=1"
-    swarm_json(capsys, *command, "--generations=2", "--out", folder, "--resume")
+    swarm_json(capsys, *command, "--hyper=rows=12", "--generations=2", "--out", folder, "--resume")
     first, second = (swarm_agents.load("hunt", "prey", folder / f"prey-{n}") for n in (1, 2))
     assert second.about.training["steps"] == 2 * first.about.training["steps"]
 

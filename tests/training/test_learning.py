@@ -13,6 +13,7 @@ import swarm_train
 from swarm_envs import UsageError
 from swarm_train.training import run_folder
 from swarm_train.training.plan import make_plan
+from swarm_train.training.recipe import Edition
 from swarm_train.training.sb3_learner import open_learner
 from training import tiny
 
@@ -71,9 +72,9 @@ def test_only_mappos_critic_foresees_what_the_agent_cannot_observe():
     )
     explained = {}
     for algorithm in ("ppo", "mappo"):
-        given = {"settings": {}, "opponents": {}, "hyper": {**SB3, "interval": 1}, "start": "none"}
+        given = {"params": {}, "opponents": {}, "hyper": {**SB3, "interval": 1}, "start": "none"}
         plan = make_plan(
-            env, "predator", algorithm=algorithm, seed=0, scratch_recipe=False, **given
+            env, "predator", algorithm=algorithm, seed=0, edition=Edition(scratch=False), **given
         )
         with open_learner(plan, lambda: 0) as learner:
             learner.begin(1, 0, {})

@@ -40,7 +40,7 @@ def edited(content, tensors=None, **changes):
         (lambda c: c[:-1], "truncated"),
         (lambda c: pickle.dumps(list(range(9))), "pickle"),
         (lambda c: safetensors.numpy.save({"w": np.zeros(2)}), "not a swarm policy"),
-        (lambda c: edited(c, format=3), "Upgrade"),
+        (lambda c: edited(c, format=files.FORMAT + 1), "Upgrade"),
         (lambda c: edited(c, interval=0), "interval"),
         (lambda c: edited(c, layers=["linear", "os.system", "linear"]), "unknown kind"),
         (lambda c: edited(c, layers=["linear"]), "do not fit"),

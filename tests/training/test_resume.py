@@ -88,11 +88,11 @@ def test_a_longer_search_keeps_tuned_values_that_it_does_not_beat(tmp_path, monk
         given = {"settings": tiny.DEADLY, "episodes": 2, "out": tmp_path, "resume": True}
         return swarm_train.tune("chase", "predator", generations=generations, **given)
 
-    def scores(_, candidates, *episodes):
-        return [-c["prediction"] if not liked else float(c != liked) for c in candidates]
+    def outcomes(_, candidates, *episodes):
+        return [(-c["prediction"] if not liked else float(c != liked), None) for c in candidates]
 
     liked = {}
-    monkeypatch.setattr(Objective, "scores", scores)
+    monkeypatch.setattr(Objective, "outcomes", outcomes)
     first = tune(1)
     liked = {key: first.params[key] for key in first.tuned.tuning["start"]}
     assert liked != first.tuned.tuning["start"] and tune(4).params == first.params

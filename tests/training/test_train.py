@@ -253,7 +253,7 @@ def test_a_network_for_each_member_is_cloned_resumed_and_copied(tmp_path):
 
 def test_the_recipe_leaves_alone_what_a_variant_sets_and_how_many_members_there_are():
     def counts(env, **hyper):
-        given = {"settings": {}, "opponents": {}, "algorithm": None, "start": None, "seed": 0}
+        given = {"params": {}, "opponents": {}, "algorithm": None, "start": None, "seed": 0}
         plan = make_plan(find_model(env), "predator", hyper=hyper, **given)
         return {(params.n_predators, params.n_prey) for params in plan.kinds}
 
@@ -297,17 +297,23 @@ def test_a_curve_that_cannot_be_written_loses_nothing(tmp_path):
         assert tiny.train(tmp_path, resume=True).steps == 384
 
 
-def test_random_weights_get_their_own_recipe_unless_the_run_began_without_it(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("edition", "shaped"),
+    [(recipe.Edition("0.1.0", False), False), (recipe.Edition("0.1.0"), True)],
+)
+def test_a_run_is_resumed_with_the_recipe_that_it_began_with(
+    edition, shaped, tmp_path, monkeypatch
+):
     options = {"start": "none", "settings": {"max_cycles": 5}, "resume": True}
-    own = tiny.train(tmp_path / "new", steps=0, **options)
-    read = recipe._read
+    new = about(tiny.train(tmp_path / "new", steps=0, **options).policy).training
     with monkeypatch.context() as patch:
-        usual = {"predator": {**read("chase")["predator"], "scratch": {}}}
-        patch.setattr(recipe, "_read", lambda name: usual if name == "chase" else read(name))
+        patch.setattr(recipe.Edition, "of", lambda *_: edition)
+        patch.setattr(folders, "versions", lambda: {"swarm-envs": edition.release})
         tiny.train(tmp_path / "old", steps=0, **options)
-    old = tiny.train(tmp_path / "old", steps=96, **options)
-    assert about(own.policy).training["training_params"]["shaping"] > 0
-    assert about(old.policy).training["training_params"]["shaping"] == 0
+    old = about(tiny.train(tmp_path / "old", steps=96, **options).policy).training
+    assert new["training_params"]["shaping"] > 0
+    assert (old["training_params"]["shaping"] > 0) == shaped
+    assert old["hyper"]["gae_lambda"] == 0.9 != new["hyper"]["gae_lambda"]
 
 
 def test_a_curriculum_leads_to_the_varied_worlds(tmp_path, episodes):

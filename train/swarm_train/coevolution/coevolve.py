@@ -25,6 +25,7 @@ from swarm_train.common.arguments import MAX_SEED, Entry, Reporter, entries, nam
 from swarm_train.common.clock import Budget
 from swarm_train.common.run import Progress, open_run
 from swarm_train.common.scoring import MAX_EPISODES, affordable_episodes
+from swarm_train.training.recipe import Edition
 
 METHODS = "psro", "selfplay"
 DEFAULT_BUDGET = Budget(minutes=10)
@@ -102,7 +103,8 @@ def coevolve(
 
     def prepared(own_seed: int) -> tuple[Trainer, PSRO | SelfPlay, dict[str, Any]]:
         league = League(model, params, guests, solver)
-        trainer = Trainer(league, world_params(params), algorithm, hyper, own_seed, jobs, cluster)
+        how = algorithm, hyper, own_seed, jobs, cluster, Edition.of(out, resume)
+        trainer = Trainer(league, world_params(params), *how)
         breeder = PSRO(trainer, anchor) if method == "psro" else SelfPlay(trainer, anchor, past)
         recipes = {plan.team: plan.config() for plan in breeder.rehearse()}
         config = {

@@ -13,6 +13,7 @@ from swarm_agents.specs import load
 from swarm_train.coevolution.league import League, Mixture
 from swarm_train.common.clock import Budget
 from swarm_train.training.plan import Plan, make_plan
+from swarm_train.training.recipe import TODAY, Edition
 from swarm_train.training.seeds import run_many
 
 
@@ -29,7 +30,8 @@ class Response:
 class Trainer:
     """How a `league`'s policies are trained. `world` holds the parameters that the user set.
 
-    `algorithm`, `hyper`, `seed`, `jobs` and `cluster` are as for `coevolve`.
+    `algorithm`, `hyper`, `seed`, `jobs` and `cluster` are as for `coevolve`, and the recipes are
+    those of an `edition`.
     """
 
     league: League
@@ -39,9 +41,10 @@ class Trainer:
     seed: int
     jobs: int
     cluster: str | None
+    edition: Edition = TODAY
 
-    def plan(self, response: Response) -> Plan:
-        """For `response`, with a seed of its own."""
+    def plan(self, response: Response, selfplay: bool = False) -> Plan:
+        """For `response`, with a seed of its own, and perhaps by the recipe for `selfplay`."""
         rival = response.against[0][0].team
         plan = make_plan(
             self.league.model,
@@ -52,6 +55,8 @@ class Trainer:
             hyper=self.hyper,
             start=response.start,
             seed=self.seed,
+            edition=self.edition,
+            selfplay=selfplay,
         )
         own_seed = np.random.SeedSequence([self.seed, *response.name.encode()]).generate_state(1)
         return dataclasses.replace(plan, seed=int(own_seed[0]))

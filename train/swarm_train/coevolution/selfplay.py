@@ -76,10 +76,8 @@ class SelfPlay:
     def _learners(self) -> Iterator[list[Learner]]:
         """For the next generation. A learner's own env holds its worlds against the pool."""
         league, generation = self._league, self._league.generations + 1
-        plans = [
-            self._trainer.plan(Response(league.name(team, generation), self._opponents(team)))
-            for team in league.teams
-        ]
+        responses = (Response(league.name(t, generation), self._opponents(t)) for t in league.teams)
+        plans = [self._trainer.plan(response, selfplay=True) for response in responses]
         counts, share = league.params.population(), self._anchor + self._past
         # Teams of unlike sizes would like unlike numbers of worlds, and must share some.
         n_worlds = math.sqrt(math.prod(plan.options.rows / counts[plan.team] for plan in plans))

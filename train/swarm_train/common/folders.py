@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import functools
 import io
 import json
 import os
@@ -138,6 +139,7 @@ def _locked(folder: Path) -> Iterator[None]:
             lock.release()
 
 
+@functools.cache
 def versions() -> dict[str, str]:
     """Of Python, and of the installed packages that can change a result."""
     found = {"python": platform.python_version(), "swarm-envs": __version__}
@@ -184,10 +186,14 @@ def _require_same(folder: Path, command: str, config: dict[str, Any], resume: bo
         )
 
 
+def release(of_versions: Any, package: str = "swarm-envs") -> str:
+    """That of `package`, in what a file holds `of_versions`."""
+    return str(of_versions.get(package) if isinstance(of_versions, dict) else None)
+
+
 def _bytecode(of_versions: Any) -> tuple[str, str]:
     """The releases that a digest of code depends on, besides the code itself."""
-    known = of_versions if isinstance(of_versions, dict) else {}
-    return str(known.get("swarm-envs")), str(known.get("python")).rpartition(".")[0]
+    return release(of_versions), release(of_versions, "python").rpartition(".")[0]
 
 
 def _changes(old: Any, new: Any, name: str) -> Iterator[str]:

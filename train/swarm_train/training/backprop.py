@@ -20,10 +20,11 @@ from swarm_train.training.layers import actor, critic
 from swarm_train.training.own_network import OwnModule
 from swarm_train.training.ppo import ActorCritic, Arguments, Decisions
 
+aten = torch.ops.aten
 #: For each activation: apply it in place; multiply a gradient by its slope, given its output.
 ACTIVATIONS: dict[type[nn.Module], Any] = {
-    nn.ReLU: (torch.relu_, lambda d, y: torch.ops.aten.threshold_backward(d, y, 0, grad_input=d)),
-    nn.Tanh: (torch.tanh_, lambda d, y: torch.ops.aten.tanh_backward(d, y, grad_input=d)),
+    nn.ReLU: (torch.relu_, lambda d, y: aten.threshold_backward.grad_input(d, y, 0, grad_input=d)),
+    nn.Tanh: (torch.tanh_, lambda d, y: aten.tanh_backward.grad_input(d, y, grad_input=d)),
 }
 
 
@@ -172,7 +173,7 @@ class MLP:
         """The outputs. Any columns of `inputs` that it has no use for come last."""
         x = self._inputs = torch.from_numpy(inputs[:, : self._layers[0].in_features].T)
         for (weight, bias), (apply, _), out in zip(self._weights, self._activations, self._hidden):
-            x = apply(torch.addmm(bias, weight, x, out=out.resize_(len(bias), len(inputs))))
+            x = apply(torch.addmm(bias, weight, x, out=out.resize_(bias.shape[0], len(inputs))))
         weight, bias = self._weights[-1]
         return torch.addmm(bias, weight, x).numpy()
 

@@ -26,7 +26,7 @@ from swarm_train.common.clock import Budget
 from swarm_train.common.grid import cells, values_of
 from swarm_train.common.worlds import MAX_VARIANTS, require_one_layout, variants
 from swarm_train.training.hyper import Hyper, parse_hyper
-from swarm_train.training.recipe import Options, recipe
+from swarm_train.training.recipe import TODAY, Edition, Options, recipe
 
 Opponents = dict[str, list[tuple[Policy, float]]]
 RETURN = "return"  # an agent's rewards over an episode, undiscounted and without shaping
@@ -168,15 +168,17 @@ def make_plan(
     vary: Mapping[str, Any] = _NONE,
     curriculum: Mapping[str, Any] = _NONE,
     seed: int,
-    scratch_recipe: bool = True,
+    edition: Edition = TODAY,
+    selfplay: bool = False,
 ) -> Plan:
-    """From `train`'s arguments. Without `scratch_recipe`, random weights get the usual recipe."""
-    base, world = recipe(model, team, algorithm), world_params(params)
+    """From `train`'s arguments. The recipe is that of an `edition`, and perhaps for `selfplay`."""
+    base = recipe(model, team, algorithm, edition=edition)
+    world = world_params(params)
     if start is None:
         known = base["start"] != "scripted" or "scripted" in rules_for(model, team)
         start = base["start"] if known and base["algorithm"] != "cma" else "none"
     scratch = isinstance(start, str) and start.strip().lower() == "none"
-    base = recipe(model, team, algorithm, scratch and scratch_recipe)
+    base = recipe(model, team, algorithm, ["scratch"] * scratch + ["selfplay"] * selfplay, edition)
     options, parsed = parse_hyper(base["algorithm"], base["hyper"], hyper)
     base |= _suited(model, team, base, {*world, *vary}, options.shared)
     judged_on = variants(model, team, world, world_params(vary))

@@ -125,8 +125,11 @@ class Learner(abc.ABC):
         plan, options, start = self.plan, self.plan.options, self.plan.start
         actors = self.members
         own = layers.actor_features(self.venv.observation_space)
-        if plan.algorithm != "mappo" and self._copy():  # whose critic needs its own scales
-            return "copied"
+        if plan.algorithm != "mappo":  # whose critic needs its own scales
+            if self._copy():
+                return "copied"
+            if not (start or options.normalise_observations):
+                return None
         now = time.monotonic()
         end, deadline = now + seconds, now + _CLONING_SHARE * seconds
 

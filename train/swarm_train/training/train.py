@@ -20,6 +20,7 @@ from swarm_train.common.parallel import MAX_JOBS
 from swarm_train.common.worlds import team_of
 from swarm_train.training.loop import train_seed
 from swarm_train.training.plan import Plan, make_plan
+from swarm_train.training.recipe import Edition
 from swarm_train.training.seeds import run_seeds
 from swarm_train.training.train_result import Trained
 
@@ -84,7 +85,7 @@ def train(
         vary=named("vary", vary),
         curriculum=named("curriculum", curriculum),
         seed=seed,
-        scratch_recipe=not (resume and folder and _begun_without_scratch_recipe(folder)),
+        edition=Edition.of(folder, resume),
     )
     if jobs is not None:
         whole_number("jobs", jobs, 1, MAX_JOBS)
@@ -98,13 +99,6 @@ def train(
         return train_in(folder)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
         return _in_memory(train_in(Path(temporary)), plan)
-
-
-def _begun_without_scratch_recipe(folder: Path) -> bool:
-    """As the first release began every run."""
-    path = folder / folders.CONFIG
-    config = folders.read_json(path).get("config") if path.is_file() else None
-    return isinstance(config, dict) and "scratch" not in config
 
 
 def _in_memory(result: Trained, plan: Plan) -> Trained:
