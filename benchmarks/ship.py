@@ -128,8 +128,6 @@ LATER = {
     "veteran": {
         ("couzin", "prey"): (4e6, 3, 32, "--start none"),
         ("leaders", "particle"): (2e6, 4, 12, "--set max_cycles=1000"),
-        ("survival", "predator"): (1.5e6, 4, 256, "--start tuned"),
-        ("survival", "prey"): (1.5e6, 4, 256, "--start tuned"),
     },
 }
 EFFORT = {("couzin", "prey"): 16}  # of the search for `blind`, where its best moves are close
