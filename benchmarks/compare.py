@@ -13,6 +13,7 @@ CONTESTS = {
     "pettingzoo": ["ours.chase_env", "peers.mpe2_tag"],
     "ppo": ["ours.chase_ppo", "ours.free_ppo", "peers.supersuit_ppo"],
     "vicsek": ["ours.vicsek", "peers.pyvicsek"],
+    "ecosystem": ["ours.ecosystem", "peers.mesa_wolf_sheep", "peers.mesa_without_statistics"],
 }
 
 

@@ -1,12 +1,14 @@
 """Our side of each comparison."""
 
 import functools
+import os
 
 import numpy as np
 from timing import BOX, PARTICLES, TICKS, WORLDS, parallel_env_rate, ppo_rate, rate, serve
 
 import swarm_agents
 import swarm_envs
+from swarm_agents.playing.game import start_game
 
 
 def random_actions(worlds):
@@ -67,6 +69,19 @@ def vicsek():
     )
 
 
+def ecosystem():
+    """Steps of living animals in one world, on one thread, set-up included."""
+    os.environ["SWARM_ENVS_THREADS"] = "1"
+
+    def play():
+        game = start_game("ecosystem")
+        game.advance(game.worlds.params.max_cycles)
+        return sum(game.worlds.memory[name]["sums"].sum() for name in ("predators", "prey"))
+
+    steps = play()
+    return lambda: rate(play, steps)
+
+
 def scripted(env, episodes):
     ticks = 300
     return lambda: rate(
@@ -79,6 +94,6 @@ if __name__ == "__main__":
     plain = chase_batch, chase_floor, chase_start, chase_env, chase_ppo, free_ppo, vicsek
     sizes = {"couzin": 16, "leaders": 8, "moshpit": 8}
     serve(
-        {f.__name__: f for f in plain}
+        {f.__name__: f for f in (*plain, ecosystem)}
         | {f"scripted_{env}": functools.partial(scripted, env, n) for env, n in sizes.items()}
     )

@@ -1,5 +1,7 @@
 """The peers' workloads. They run in an environment of their own."""
 
+import time
+
 from timing import BOX, PARTICLES, TICKS, WORLDS, parallel_env_rate, ppo_rate, rate, serve
 
 
@@ -64,5 +66,28 @@ def pyvicsek():
     return measure
 
 
+def mesa_wolf_sheep(statistics=True):
+    """Animal-steps, on our grid and from our numbers. Its first 100 ticks keep those alike."""
+    from mesa.examples.advanced.wolf_sheep.model import ABMSimulator, Sheep, Wolf, WolfSheep
+
+    def measure():
+        simulator = ABMSimulator()
+        model = WolfSheep(51, 51, seed=0, simulator=simulator)
+        if not statistics:  # it counts the green patches in every tick
+            model.datacollector.collect = lambda model: None
+        steps, began = 0, time.perf_counter()
+        for _ in range(100):
+            steps += len(model.agents_by_type[Sheep]) + len(model.agents_by_type[Wolf])
+            simulator.run_for(1)
+        return steps / (time.perf_counter() - began)
+
+    return measure
+
+
+def mesa_without_statistics():
+    return mesa_wolf_sheep(statistics=False)
+
+
 if __name__ == "__main__":
-    serve({f.__name__: f for f in (jaxmarl_tag, vmas_tag, mpe2_tag, supersuit_ppo, pyvicsek)})
+    tags = jaxmarl_tag, vmas_tag, mpe2_tag, supersuit_ppo
+    serve({f.__name__: f for f in (*tags, pyvicsek, mesa_wolf_sheep, mesa_without_statistics)})
