@@ -1,6 +1,7 @@
 """Scott (2024), §3.3 and Fig. 6; one claim is second-hand, from Janosov et al. (2017)."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,10 @@ DIRECT = Control("chasers run straight at the escaper", policies={"predator": "d
 ONE_ESCAPER = Control("there is always one escaper", {"n_prey": 1})
 THREE_CHASERS = Control("there are always three chasers", {"n_predators": 3})
 
-WALL_RUN = "It rests on the escaper's run along the wall, and fails with prey.wall=printed."
+WALL_RUN: dict[str, Any] = {
+    "fitted": True,
+    "note": "This rests on the escaper's run along the wall, and fails with prey.wall=printed.",
+}
 
 
 def _time(run: Metrics) -> str:
@@ -60,6 +64,7 @@ def cooperation(conditions: Conditions) -> Findings:
         times[0] > 5 * times[1],
         BUNCHED,
         compared=times,
+        **WALL_RUN,
     )
 
 
@@ -82,6 +87,7 @@ def group_sizes(conditions: Conditions) -> Findings:
         f"{ended[:, 1].mean():.0%}; against one escaper, {ended[0, 1]:.0%}",
         ended[:, 1].mean() < 0.2,
         SLOW,
+        **WALL_RUN,
     )
     yield first_hand(
         "Two chasers catch about one escaper",
@@ -89,6 +95,7 @@ def group_sizes(conditions: Conditions) -> Findings:
         f"{caught[:, 1].mean():.2f}",
         0.5 <= caught[:, 1].mean() <= 1.5,
         SLOW,
+        **WALL_RUN,
     )
     success = ended[:, 2:].min()
     yield first_hand(
@@ -107,6 +114,7 @@ def group_sizes(conditions: Conditions) -> Findings:
         abs(more) < third / 10,
         SLOW,
         compared=time[0, [1, 2, 4]],
+        **WALL_RUN,
     )
     able, finished = time[:, 2:], f"at least {success:.0%} caught before the limit of {SECONDS} s"
     rises = np.diff(able, axis=0) > 0

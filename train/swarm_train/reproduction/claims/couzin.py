@@ -20,6 +20,7 @@ from swarm_train.reproduction.experiment import Conditions, Control, Findings, P
 UNHUNTED = {"n_predators": 0}
 ORDER = "polarisation", "milling"
 LOW, HIGH, FULL = 0.35, 0.65, 0.9  # of an order parameter
+OUR_WIDTHS = "The source's widths were not at hand, so these were chosen from runs of this model."
 
 UNALIGNED = Control("no orientation zone", {"prey.orientation_width": 0})
 NARROW = Control("the orientation zone is always 1 wide", {"prey.orientation_width": 1})
@@ -85,6 +86,8 @@ def four_states(conditions: Conditions) -> Findings:
         measured,
         polarisation < LOW and milling > 0.5,
         UNALIGNED,
+        fitted=True,
+        note=OUR_WIDTHS,
     )
     dynamic, milling, measured = at(5)
     yield second_hand(
@@ -93,6 +96,8 @@ def four_states(conditions: Conditions) -> Findings:
         measured,
         dynamic > HIGH and milling < LOW,
         UNALIGNED,
+        fitted=True,
+        note=OUR_WIDTHS,
     )
     polarisation, milling, measured = at(13)
     yield second_hand(

@@ -14,6 +14,9 @@ RATIOS = [1, 1.025, 1.05, 1.062, 1.075, 1.1, 1.125, 3.5 / 3, 1.25, 4 / 3]
 SIZES = range(1, 6)
 FEWEST = 5  # wins for a mean time
 CALIBRATED = "The prey's range and fear, a_max, dt and the distances were chosen to make this hold."
+HELD_OUT = (
+    "This rests on the calibrated values, but had no part in choosing them, so it tests them."
+)
 
 FEARLESS = Control("prey do not flee", {"prey.fear": 0})
 EVEN = Control("predators are never faster than prey", {"predator_speed": 3})
@@ -66,13 +69,15 @@ def speeds(conditions: Conditions) -> Findings:
         (np.diff(kills) < 0).all(),
         FAST,
         compared=kills,
+        fitted=True,
+        note=HELD_OUT,
     )
     meals = _mean_time(runs, "prey_win")[:5:2]
     yield first_hand(
         "The prey's wins get slower with the predators' speed",
-        "from 1 to 1.05 to 1.075",
+        "from 1 to 1.05 to 1.075, by over 5% in all",
         f"{listed(meals, 0)} s, in the {_won(runs['prey_win'][:5:2])}",
-        (np.diff(meals) > 0).all(),
+        (np.diff(meals) > 0).all() and meals[-1] > 1.05 * meals[0],
         EVEN,
         compared=meals,
         note="Faster predators win the long games, which leaves the prey their quick ones. Of twelve "
@@ -123,6 +128,8 @@ def populations(conditions: Conditions) -> Findings:
             known > 0 and rises / known >= 0.8,
             control,
             compared=steps,
+            fitted=True,
+            note=HELD_OUT,
         )
     figure, (ax,) = panels(size=(5.2, 3.8))
     won = runs["predator_win"].mean(axis=-1)

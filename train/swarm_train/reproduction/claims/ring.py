@@ -107,6 +107,8 @@ def clusters(conditions: Conditions) -> Findings:
         f"{attracted:.1f} times; walkers {walking:.1f}; with the sign as printed {printed:.1f}",
         attracted > 3,
         UNSOCIAL,
+        fitted=True,
+        note="It rests on reversing the lecture's sign, with which particles repel each other.",
     )
     yield Plot("The lecture's attraction model in space and time, between two controls.", figure)
 
