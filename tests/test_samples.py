@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import swarm_agents
+import swarm_train
 from support import swarm, swarm_json
 from swarm_agents.recording.recording import load_recording
 from swarm_train.benchmarking import pairings
@@ -106,6 +107,24 @@ def test_a_coevolution_resumes(tmp_path, capsys):
     assert (folder / "crossplay.csv").read_text() == (
         SAMPLES / folder.name / "crossplay.csv"
     ).read_text()
+
+
+def test_populations_play_as_they_did_and_their_run_resumes(tmp_path):
+    world = {"n_prey": 3, "max_cycles": 5}
+    folder, _ = copied("evolve_run", tmp_path)
+    for policies, wanted in (
+        ({"predator": folder, "prey": folder}, 0.52301),
+        ({"prey": SAMPLES / "tactics.population.safetensors"}, 0.63639),
+    ):
+        played = swarm_agents.play("hunt", policies, [1], 0, world)
+        assert played["polarisation"] == pytest.approx(wanted, abs=1e-4)
+    traits = {"predator.network": None, "prey.flight": (0, 1)}
+    given = {"hidden": 1, "worlds": 2, "seeds": 1, "episodes": 2, "params": world, "resume": True}
+    result = swarm_train.evolve("hunt", "predator,prey", traits, generations=3, out=folder, **given)
+    stored = pd.read_csv(SAMPLES / "evolve_run" / "history.csv")
+    both = stored.merge(result.history, on=["seed", "generation", "arm", "kind", "name"])
+    np.testing.assert_allclose(both["mean_y"], stored["mean"])
+    assert result.as_json()["generations"] == 3
 
 
 @pytest.mark.parametrize("name", ["recording.npz", "recording.csv"])

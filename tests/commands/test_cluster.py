@@ -54,6 +54,14 @@ def test_a_cluster_and_processes_give_what_one_job_does(
     assert found[0] == found[1] == found[2]
 
 
+def test_a_cluster_evolves_what_one_job_does(cluster):
+    given = "hunt", "prey", None, {"prey": ["evade", "boids"]}
+    sizes = {"generations": 2, "seeds": 2, "worlds": 2, "episodes": 3}
+    here, far = (swarm_train.evolve(*given, **sizes, cluster=way) for way in (None, cluster[0]))
+    assert here.as_json() == far.as_json()
+    assert here.history.equals(far.history)
+
+
 def test_a_variant_and_a_rule_that_only_the_caller_has(cluster, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)

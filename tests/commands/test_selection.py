@@ -113,6 +113,15 @@ def test_a_mutant_that_shares_its_reward_or_plays_alone_has_an_advantage_too():
     assert "random is invaded by scripted. scripted is stable against random." in repr(result)
 
 
+def test_a_copy_of_the_resident_does_not_invade_by_missing_a_rare_death():
+    policies = {"prey": {"one": "evade", "other": "evade"}}
+    for seed in range(5):
+        options = TINY | {"episodes": 5, "seed": seed}
+        found = swarm_train.evolve("hunt", "prey", None, policies, **options).invasion
+        low, high = found["one"]["other"]["interval"]
+        assert low < 0 < high
+
+
 def test_both_teams_evolve_at_once():
     traits = {"predator.prediction": (0, 5), "flight": (0, 1)}
     result = swarm_train.evolve("hunt", ["predator", "prey"], traits, params=HUNT, **TINY)

@@ -26,11 +26,11 @@ def interval(samples: ArrayLike, limits: Interval = UNLIMITED) -> Interval:
     if len(values) < 2:
         return math.nan, math.nan
     mean = float(values.mean())
-    margin = _margin(values.var(ddof=1), len(values))
-    return _around(mean, mean - margin, mean + margin, limits)
+    half = margin(values.var(ddof=1), len(values))
+    return _around(mean, mean - half, mean + half, limits)
 
 
-def _margin(variance: float, count: int) -> float:
+def margin(variance: float, count: int) -> float:
     """Half of Student's interval for the mean of `count` samples with this `variance`."""
     from scipy import special  # a quarter of a second, which one episode can do without
 
@@ -105,7 +105,7 @@ def lead_interval(
     sides = [runs.mean(axis=1) for runs in (first, second) if len(runs) > 1]
     for seeds in sides:
         pooled = sum(len(s) * s.var() for s in sides) / sum(len(s) - 1 for s in sides)
-        margins.append(np.full(2, _margin(max(seeds.var(ddof=1), pooled), len(seeds))))
+        margins.append(np.full(2, margin(max(seeds.var(ddof=1), pooled), len(seeds))))
     below, above = np.linalg.norm(margins, axis=0)
     return _around(lead, lead - below, lead + above, difference_limits(limits))
 

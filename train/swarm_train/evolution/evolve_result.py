@@ -125,9 +125,10 @@ class EvolveResult(Result):
     def summary(self) -> list[Part]:
         selection = self.selection
         sizes = (f"{selection.size(team):,} {team} genomes" for team in selection.heredity)
+        seeds = " to ".join(map(str, sorted({min(self.last), max(self.last)})))
         setting = (
             f"{self._model.id}: {self._generations} generations of {descriptions.listed(sizes)} in "
-            f"{selection.n_worlds} worlds, with {len(self.last)} seeds from {min(self.last)}."
+            f"{selection.n_worlds} world{'s' * (selection.n_worlds > 1)}. Seeds: {seeds}."
         )
         metrics = {self._heading(name): found for name, found in self.metrics.items()}
         extinctions = [

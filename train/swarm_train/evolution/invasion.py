@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from swarm_agents.playing.matchup import Matchup
 from swarm_agents.policies.population import POLICY, PopulationPolicy
 from swarm_train.common import parallel
-from swarm_train.common.statistics import interval
+from swarm_train.common.statistics import margin
 from swarm_train.evolution.selection import Selection, lives
 
 #: `{resident: {mutant: {"advantage": ..., "interval": ...}}}`
@@ -50,10 +50,11 @@ def _advantages(
         rewards = _rewards(selection.with_policies({team: mixed}), team, episodes, seed)
         gains = rewards[is_mutant] - np.nanmean(usual, axis=1)
         gains = gains[np.isfinite(gains)]  # an env may leave other slots empty in each episode
-        found[selection.name(team, mutant)] = {
-            "advantage": float(gains.mean()),
-            "interval": interval(gains),
-        }
+        # A mutant can miss a rare death by luck, so it is taken to vary at least as residents do.
+        variance = max(gains.var(ddof=1), np.nanvar(usual, axis=1).mean())
+        advantage, error = float(gains.mean()), margin(variance, len(gains))
+        bounds = advantage - error, advantage + error
+        found[selection.name(team, mutant)] = {"advantage": advantage, "interval": bounds}
     return found
 
 
