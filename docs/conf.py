@@ -7,18 +7,22 @@ from pathlib import Path
 from sphinx.ext.napoleon import GoogleDocstring
 
 import swarm_envs
+from swarm_envs.engine.registry import find_model
 
 ROOT = Path(__file__).parents[1]
 CONTENTS = {
     "Start": "docs/tutorial.md docs/glossary.md",
     "How do I": """
-        docs/watching.md docs/training.md docs/tuning.md docs/evolution.md docs/benchmarking.md
+        docs/exploring.md docs/watching.md docs/training.md docs/tuning.md docs/evolution.md
+        docs/benchmarking.md docs/explaining.md
         docs/own_study.md docs/own_rule.md docs/options.md docs/tracks.md docs/cluster.md
         docs/own_trainer.md docs/own_model.md
     """,
     "Worked studies": "notebooks/*.ipynb",
     "Envs": "docs/envs/*.md",
-    "Results": "docs/results.md docs/chasers.md docs/reproduction.md docs/performance.md",
+    "Results": """
+        docs/results.md docs/formulas.md docs/chasers.md docs/reproduction.md docs/performance.md
+    """,
     "Reference": """
         docs/commands.md docs/api.md docs/reference.rst docs/formats.md docs/architecture.md
         CONTRIBUTING.md
@@ -46,6 +50,7 @@ nb_output_stderr = "remove"  # notes on compiling
 
 html_theme = "furo"
 html_css_files, html_js_files = ["site.css"], ["site.js"]
+html_favicon = "pictures/icon.svg"
 html_static_path = html_css_files + html_js_files
 html_copy_source = html_show_copyright = False
 
@@ -56,6 +61,12 @@ def add_contents(app, page, source):
         paths = (path for pattern in patterns.split() for path in sorted(ROOT.glob(pattern)))
         entries = "\n".join(path.relative_to(ROOT).as_posix() for path in paths)
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}\n```\n"
+
+
+def add_env_id(app, page, source):
+    """Makes an env's page the first result of a search for its full name, such as `chase_v0`."""
+    if page.startswith("docs/envs/"):
+        source[0] = f"```{{index}} ! {find_model(Path(page).name).id}\n```\n\n{source[0]}"
 
 
 def as_rst(app, what, name, thing, options, lines):
@@ -74,5 +85,6 @@ def add_index(app, error):
 
 def setup(app):
     app.connect("source-read", add_contents)
+    app.connect("source-read", add_env_id)
     app.connect("autodoc-process-docstring", as_rst)
     app.connect("build-finished", add_index)

@@ -22,8 +22,9 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 # The first two have tests of their own, and the last needs Ray.
 NOT_RUN_HERE = "own_model", "convert_sheep", "with_rllib"
 # Their commands are long studies, or in own_model's case have a test of their own.
-ONLY_PARSED = "results", "chasers", "reproduction", "performance", "own_model"
-NEEDS_MORE = re.compile(r"--watch|--cluster|^play |^replay (?!.*--video)")  # a screen, or Dask
+ONLY_PARSED = "results", "formulas", "chasers", "reproduction", "performance", "own_model"
+# A screen, or Dask.
+NEEDS_MORE = re.compile(r"--watch|--cluster|^explore|^play |^replay (?!.*--video)")
 BRIEF = {"max_cycles": 20}
 QUICK = {"rows": 12, "validations": 1, "validation_episodes": 1}
 # What a page asks for is replaced by a token budget.
@@ -33,6 +34,8 @@ BUDGETS = {
     "bench": {"episodes": 2},
     "sweep": {"episodes": 2, "settings": BRIEF},
     "fit": {"minutes": 0.01},
+    "distil": {"terms": 2, "generations": 1, "episodes": 2, "params": BRIEF},
+    "explain": {"episodes": 2, "params": BRIEF},
 }
 BUDGETS["coevolve"] = BUDGETS["train"] | {"generations": 1, "steps": 150, "episodes": 2, "jobs": 1}
 
@@ -54,6 +57,8 @@ def has_code(page):
 def on_a_budget(function, budget, *arguments, **given):
     if given.get("algorithm") == "cma":
         budget = budget | {"hyper": QUICK}
+    if "params" in budget and "fish.csv" in (*arguments, given.get("env")):
+        budget = {}  # a film has no episodes
     for key, value in budget.items():
         given[key] = {**(given.get(key) or {}), **value} if isinstance(value, dict) else value
     return function(*arguments, **given)
@@ -94,7 +99,7 @@ def test_a_page_works_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
     for name, budget in BUDGETS.items():
         brief = functools.partial(on_a_budget, getattr(swarm_train, name), budget)
         monkeypatch.setattr(swarm_train, name, brief)
-    films.long_table(films.wandering(120)).to_csv("fish.csv", index=False)
+    films.long_table(films.wandering(300)).to_csv("fish.csv", index=False)
     group, names = typer.main.get_command(app), {}
     for language, block in blocks(page):
         if language == "python":

@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 import swarm_agents
-from support import every_env, refusal, small, swarm_json
+from support import every_env, refusal, small, swarm_json, wait_for
 from swarm_agents.exploring.session import Session
 from swarm_agents.policies import files
 from swarm_envs import UsageError
@@ -218,7 +218,7 @@ def test_the_server_listens_on_loopback_alone(server):
     assert listening == ["127.0.0.1"]
 
 
-def test_on_a_phone_the_users_policies_play_a_variant_and_a_refusal_is_explained(new_tab):
+def test_on_a_phone_the_users_policies_play_a_variant_and_a_refusal_is_explained(new_tab, server):
     tab = new_tab(360)
     expect(tab.locator("figure b")).to_have_text(
         ["A: a&amp;b.json predator v scripted prey", "B: mine predator v scripted prey"]
@@ -240,6 +240,10 @@ def test_on_a_phone_the_users_policies_play_a_variant_and_a_refusal_is_explained
     assert 0 < complaint.bounding_box()["y"] - box.bounding_box()["y"] < 60
     expect(picture(tab)).to_be_in_viewport()
     assert tab.evaluate("document.documentElement.scrollWidth") == 360
+
+    tab.close()
+    process, _ = server
+    wait_for(lambda: process.cpu_percent(0.5) == 0, seconds=60)  # its world has stopped
 
 
 def test_noise_is_dragged_through_the_transition_and_chasers_are_compared(new_tab):

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import functools
 import importlib.util
+import logging
 import socket
 import threading
 import webbrowser
@@ -72,6 +73,13 @@ def _free_port(port: int) -> int:
         ) from None
 
 
+def _report_unless_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    from tornado.websocket import WebSocketClosedError
+
+    if not isinstance(context.get("exception"), WebSocketClosedError):
+        loop.default_exception_handler(context)
+
+
 class Explorer:
     """Gives each browser tab, and each notebook cell that shows it, a world of its own.
 
@@ -95,6 +103,9 @@ class Explorer:
     async def _serve(self, port: int, open_browser: bool) -> None:
         from panel.io.server import get_server
 
+        # A tab that is closed while it plays leaves a frame unsent, which is no fault.
+        logging.getLogger("bokeh.server.views.ws").setLevel(logging.ERROR)
+        asyncio.get_running_loop().set_exception_handler(_report_unless_closed)
         origins = [f"{host}:{port}" for host in ("localhost", _LOOPBACK)]
         options: Any = {"title": "swarm explore", "location": False}
         get_server(self._view, port, _LOOPBACK, origins, **options).start()

@@ -198,7 +198,8 @@ class Recording(Trajectories):
     def _repr_html_(self) -> str:
         first = {self.about.env: self.episode(self.arrays["episode"][0])}
         try:
-            tag = '<video controls autoplay loop muted src="data:video/mp4;base64,{}"></video>'
+            tag = '<video controls autoplay loop muted aria-label="An episode" '
+            tag += 'src="data:video/mp4;base64,{}"></video>'
             content = encode_video(first, "mp4", 480, seconds=12)
         except (UsageError, OSError):  # there is no ffmpeg that works
             tag = '<img alt="An episode" src="data:image/webp;base64,{}">'
