@@ -83,8 +83,10 @@ class Person(Policy):
 
         def choose(which: Indices, starting: Flags) -> Floats:
             me = worlds.memory["bodies"][0, worlds.teams[self.team].start]
-            action = own_axes(me["facing"][None, :dim]) @ self._controls.wish(me["position"][:dim])
-            return np.asarray(action[None], np.float32)
+            wish = self._controls.wish(me["position"][:dim])
+            action = np.zeros((1, 1, worlds.actions[self.team].size), np.float32)  # with no signal
+            action[..., :dim] = own_axes(me["facing"][None, :dim]) @ wish
+            return action
 
         return [held_controller(group, self.key, 1, choose)]
 

@@ -1,10 +1,10 @@
 """What `explain` returns."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from swarm_train.common import descriptions, statistics
 from swarm_train.common.descriptions import listed
 from swarm_train.common.page import Headline, Part, Picture
 from swarm_train.common.result import Result
-from swarm_train.common.statistics import estimate, number
+from swarm_train.common.statistics import estimate
 from swarm_train.common.tables import as_csv, text_table
 from swarm_train.explaining.responses import THIN, Maps, Profile, Sightings, frames_apart, rings
 from swarm_train.explaining.senses import Loss
@@ -78,7 +78,7 @@ class ExplainResult(Result):
         farthest = max(np.quantile(seen.distance, 0.9) for seen in self.sightings[whom].values())
         return float(f"{max(farthest, 1e-9):.2g}")
 
-    @cached_property
+    @functools.cached_property
     def maps(self) -> dict[str, dict[str, Maps]]:
         """`[whom][policy]`, all of one `whom` on the same grid."""
         return {
@@ -86,7 +86,7 @@ class ExplainResult(Result):
             for whom, each in self.sightings.items()
         }
 
-    @cached_property
+    @functools.cached_property
     def profiles(self) -> dict[str, dict[str, Profile]]:
         """`[whom][policy]`: attraction and alignment against distance."""
         found = {}
@@ -162,7 +162,7 @@ class ExplainResult(Result):
                 for name, one in self._measured(label).items()
                 if all(name in r and r[name].interval[1] < one.interval[0] for r in rivals.values())
             }
-            if named := _greatest(own):
+            if named := self._greatest(own):
                 yield f"{label} loses more than {listed(rivals)} without {named}."
         for whom, each in self.profiles.items():
             first, *others = each
@@ -173,7 +173,7 @@ class ExplainResult(Result):
     def _details(self) -> Iterator[str]:
         for label in self.senses:
             fields = {n: one for n, one in self.senses[label].items() if one.scrambled == n}
-            if named := _greatest(fields) or _greatest(self.quantities[label]):
+            if named := self._greatest(fields) or self._greatest(self.quantities[label]):
                 yield f"{label} loses most without {named}."
             elif all(one.interval == (0, 0) for one in self._measured(label).values()):
                 yield f"For {label}, no scrambling changes any episode's score."
@@ -206,6 +206,13 @@ class ExplainResult(Result):
         """The quantities, and the fields that were scrambled one by one."""
         alone = {name: one for name, one in self.senses[label].items() if one.scrambled == name}
         return self.quantities[label] | alone
+
+    def _greatest(self, losses: dict[str, Loss]) -> str:
+        """The few largest `losses` whose intervals lie above zero, or nothing."""
+        shown = [name for name, one in losses.items() if one.interval[0] > 0]
+        shown.sort(key=lambda name: -losses[name].loss)
+        amount = functools.partial(descriptions.quantity, self._first.model, self._metric.name)
+        return listed(f"{n} ({amount(losses[n].loss)})" for n in shown[:_NAMED]) if shown else ""
 
     def _slight(self, label: str) -> float:
         """An answer that is too weak for words, beside its strongest at a usual distance."""
@@ -272,7 +279,7 @@ class ExplainResult(Result):
         yield (
             "What is scrambled takes, at each decision, a value that some animal had at another "
             "time. None means that every episode scored the same. Fields that never varied are left "
-            "out. An animal's own axes are never scrambled, so where they point at another animal, "
+            "out. Scrambling one field leaves an animal's axes alone, so if they point at an opponent, "
             "it keeps that direction. Each interval stands alone, so among many one may miss by chance."
         )
         for label, matchup in self.matchups.items():
@@ -326,13 +333,6 @@ class ExplainResult(Result):
     def files(self) -> dict[str, Callable[[], bytes | str]]:
         """What makes each file of its folder."""
         return {"explained.csv": lambda: as_csv(self.table)}
-
-
-def _greatest(losses: dict[str, Loss]) -> str:
-    """The few largest `losses` whose intervals lie above zero, or nothing."""
-    shown = [name for name, one in losses.items() if one.interval[0] > 0]
-    shown.sort(key=lambda name: -losses[name].loss)
-    return listed(f"{n} ({number(losses[n].loss)})" for n in shown[:_NAMED]) if shown else ""
 
 
 def _stretches(signs: Array, distance: Array, words: Iterable[dict[int, str]]) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from swarm_train.common.plots import band, literal, panels
 from swarm_train.explaining.responses import THIN, Maps, Profile
@@ -17,7 +18,7 @@ _ROWS = (
 
 def maps(each: Mapping[str, Maps], reach: float) -> Figure:
     """A column for each policy: where the neighbour is, the turn, and the change of speed."""
-    figure, axes = panels(len(each), 3, (2.3 + 1 / len(each), 2.3))
+    figure, axes = panels(len(each), 3, (2.3 + 1.5 / len(each), 2.3))
     grid = np.reshape(np.array(axes), (3, len(each)))
     counts = np.array([one.count for one in each.values()])
     shares = 100 * counts / np.maximum(counts.sum(axis=(1, 2), keepdims=True), 1)
@@ -59,5 +60,7 @@ def profiles(each: Mapping[str, Profile]) -> Figure:
         values = np.concatenate([[0], *(getattr(one, measure) for one in each.values())])
         margin = 0.25 * max(np.ptp(values), 1e-3)  # a wide band must not flatten the lines
         ax.set(xscale="log", xlabel="distance", ylabel=measure)
+        ax.xaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
+        ax.xaxis.set_major_formatter("{x:g}")
         ax.set_ylim(values.min() - margin, values.max() + margin)
     return figure

@@ -12,7 +12,7 @@ from swarm_agents.policies.formula import Reader
 from swarm_envs.engine.actions import Floats
 from swarm_envs.engine.bodies import spans
 from swarm_envs.engine.program import Indices, Program, plain
-from swarm_envs.engine.schedule import REFRESH_CELL_LIST
+from swarm_envs.engine.schedule import schedule
 from swarm_envs.engine.worlds import Worlds
 from swarm_train.common import parallel, statistics
 from swarm_train.common.scoring import sign
@@ -140,7 +140,9 @@ class Trial:
         deciders = controllers.pop(self.team)
         choose = Program(worlds.memory, [stage for one in deciders for stage in one.stages])
         game = Game(worlds, [controller for team in controllers.values() for controller in team])
-        refile = Program(worlds.memory, plain(REFRESH_CELL_LIST))
+        filing, *facing = schedule(worlds.model.base).refile
+        refile = Program(worlds.memory, plain(filing))
+        face = Program(worlds.memory, plain(*facing))
         rng = np.random.default_rng(self.seed)
         strangers = self.bodies[quantity.kind]
         span, memory = spans(worlds.params)[quantity.kind], worlds.memory
@@ -166,6 +168,8 @@ class Trial:
             become([strangers[part][drawn] for _, part in arrays], not quantity.own)
             if quantity.kind == self.team and not quantity.own:  # each still knows its own
                 become(truth, to_others=False)
+            elif quantity.kind != self.team:
+                _turn_axes(worlds, self.team, face, running)
             for controller in deciders:
                 controller.decide()
             choose.run(which=running)
@@ -177,6 +181,16 @@ class Trial:
         if loss.interval == (0, 0) and not changed.any():  # perhaps it comes by another way
             loss = _UNMEASURED._replace(scrambled=quantity.name)
         return loss, changed
+
+
+def _turn_axes(worlds: Worlds, team: str, face: Program, running: Indices) -> None:
+    """Axes that point at an opponent would give its true direction away, so those of `team` follow
+    what it now sees."""
+    facing = worlds.memory["bodies"]["facing"]
+    wanted = facing.copy()
+    face.run(which=running)
+    wanted[:, worlds.teams[team]] = facing[:, worlds.teams[team]]
+    facing[:] = wanted
 
 
 class _Scrambled(Worlds):
