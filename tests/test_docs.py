@@ -29,10 +29,10 @@ BRIEF = {"max_cycles": 20}
 QUICK = {"rows": 12, "validations": 1, "validation_episodes": 1}
 # What a page asks for is replaced by a token budget.
 BUDGETS = {
-    "train": {"minutes": None, "steps": 1, "settings": BRIEF, "hyper": tiny.HYPER | {"n_steps": 8}},
+    "train": {"minutes": None, "steps": 1, "params": BRIEF, "hyper": tiny.HYPER | {"n_steps": 8}},
     "tune": {"minutes": None, "generations": 1, "episodes": 1},
     "bench": {"episodes": 2},
-    "sweep": {"episodes": 2, "settings": BRIEF},
+    "sweep": {"episodes": 2, "params": BRIEF},
     "fit": {"minutes": 0.01},
     "distil": {"terms": 2, "generations": 1, "episodes": 2, "params": BRIEF},
     "explain": {"episodes": 2, "params": BRIEF},
