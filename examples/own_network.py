@@ -1,7 +1,7 @@
 """Your own network: attention over however many neighbours there are. From this folder:
 
-swarm coevolve chase --method selfplay --minutes 2 --hyper network=own_network:Attention --out duel
-swarm bench chase --policy predator=scripted,own_network:duel/predator-3 --set n_shown=6
+swarm train chase --team predator --minutes 1 --hyper network=own_network:Attention --out attentive
+swarm bench chase --policy predator=scripted,own_network:attentive --set n_predators=7 --set n_shown=6
 """
 
 import torch

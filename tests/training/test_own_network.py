@@ -17,7 +17,8 @@ from swarm_agents.policies import modules
 from swarm_envs import UsageError
 from training import tiny
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "own_network.py"
+ROOT = Path(__file__).parents[2]
+EXAMPLE = ROOT / "examples" / "own_network.py"
 Attention = runpy.run_path(str(EXAMPLE), run_name="attending")["Attention"]
 
 
@@ -75,7 +76,8 @@ def test_its_weights_learn_are_stored_and_resume(algorithm, tmp_path):
 
 
 def test_the_example_treats_neighbours_as_a_set_and_plays_any_group(tmp_path):
-    assert len(EXAMPLE.read_text("utf-8").rpartition('"""\n\nimport')[2].splitlines()) < 30
+    code = EXAMPLE.read_text("utf-8").partition('"""\n\n')[2]
+    assert code in (ROOT / "docs" / "own_network.md").read_text("utf-8")
     policy = swarm_agents.load(
         "chase", "predator", tiny.train(tmp_path, hyper={"network": Attention})
     )
