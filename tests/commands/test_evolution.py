@@ -1,4 +1,5 @@
 import json
+import math
 
 import numpy as np
 import pytest
@@ -6,9 +7,11 @@ import pytest
 import swarm_agents
 from support import killed, refusal, swarm_json
 from swarm_agents.playing.evaluation import VALIDATION_EPISODES
-from swarm_envs.hunt_v0 import MODEL
+from swarm_agents.specs import shipped_names
+from swarm_envs.engine.registry import find_model
 from swarm_train.coevolution import exploitability, metagame
 from swarm_train.coevolution.league import League
+from swarm_train.coevolution.referee import Referee
 from swarm_train.common import folders
 from swarm_train.common.cma_search import Search
 from training import tiny
@@ -62,25 +65,30 @@ def test_mixtures_of_a_known_game(solver, rows, columns):
     assert metagame.solve(solver, -margin.T) == pytest.approx(columns)
 
 
-def test_exploitability_is_the_loss_to_the_worst_opponent():
-    league = League(MODEL, WORLD, {}, "uniform")
-    hunter, sharp, blunt = (swarm_agents.load(MODEL, "predator", prediction=n) for n in (0, 1, 2))
-    naive, wary = (swarm_agents.load(MODEL, "prey", spec) for spec in ("vicsek", "evade"))
-    league.pools, league.founders = (
-        {"predator": [hunter], "prey": [naive, wary]},
-        {"predator": 1, "prey": 1},
-    )
-    league.mixture = {"predator": [(hunter, 1)], "prey": [(naive, 0.25), (wary, 0.75)]}.get
-    eaten = {(hunter, naive): 8, (hunter, wary): 4, (sharp, naive): 12, (sharp, wary): 4}
-    eaten |= {(blunt, naive): 0, (blunt, wary): 7}
+def test_exploitability_is_at_least_the_loss_to_the_worst_shipped_opponent():
+    """The fresh response is a feeble one, so it must not hide what a shipped opponent does."""
+    league = League(find_model("chase"), {"max_cycles": 1000}, {}, "uniform")
+    chaser, feeble = (swarm_agents.load("chase", "predator", s) for s in ("scripted", "direct"))
+    plain, tuned = (swarm_agents.load("chase", "prey", spec) for spec in ("scripted", "tuned"))
+    league.pools["prey"].append(tuned)
+    league.mixture = {"predator": [(chaser, 1)], "prey": [(plain, 0.25), (tuned, 0.75)]}.get
+    choosing, unseen = (Referee(league, range(n, n + 20), 0, 1, None) for n in (1000, 0))
+    found = exploitability.assess(choosing, unseen, "prey", {"mixture": feeble, "control": feeble})
 
-    def play(matchups):
-        return [{"eaten": np.full(2, eaten[tuple(m.policies.values())])} for m in matchups]
+    def against(predator, metric="time"):
+        played = (
+            swarm_agents.play("chase", {"predator": predator, "prey": prey}, 20, 0, league.params)
+            for prey in (plain, tuned)
+        )
+        return np.dot([0.25, 0.75], [metrics[metric].mean() for metrics in played])
 
-    found = exploitability.assess(league, "prey", {"mixture": sharp, "control": blunt}, play)
-    assert found["value"]["mean"] == 5
-    assert [found[name]["exploitability"]["mean"] for name in ("mixture", "control")] == [1, 2]
-    assert found["mixture_minus_control"]["mean"] == -1
+    own = found["mixture"]
+    worst = own["worst_opponent"]
+    assert worst in shipped_names(league.model, "predator")
+    loss, (least, most) = own["exploitability"].values()
+    assert loss == pytest.approx(against("scripted") - against(worst))
+    assert 0 < least < loss and most == math.inf
+    assert own["against_worst"]["ended"] == pytest.approx(against(worst, "all_caught"))
 
 
 def test_coevolution_reports_what_its_policies_score_and_survives_a_kill(tmp_path, capsys):

@@ -74,7 +74,9 @@ def test_a_stopped_run_ends_as_the_function_does_without_a_folder(tmp_path, monk
     _, printed, told = swarm(capsys, "coevolve", "chase", *flags, "--out=run", "--resume", "--json")
     found = json.loads(printed)
     assert "Working in run" in told and told.count("hand-written pass") == 2
-    assert found["exploitability"] == json.loads(json.dumps(whole.exploitability))
+    assert found["exploitability"] == json.loads(
+        json.dumps(whole.exploitability).replace("Infinity", "null")
+    )
     pd.testing.assert_frame_equal(pd.read_csv("run/crossplay.csv"), whole.table)
     episodes = range(VALIDATION_EPISODES, VALIDATION_EPISODES + 4)
     played = swarm_agents.play("chase", found["favourite"], episodes, 0, tiny.DEADLY)

@@ -17,7 +17,7 @@ from swarm_train.common import descriptions
 from swarm_train.common.page import Part, Picture, Video
 from swarm_train.common.plots import COLOURS, WIDE, heatmap, literal, panels
 from swarm_train.common.result import Result, optional
-from swarm_train.common.statistics import estimate, number, with_unit
+from swarm_train.common.statistics import estimate, metric_of, number, with_unit
 from swarm_train.common.tables import as_csv, text_table
 
 _TARGETS = {"mixture": "final mixture", "control": "generation 1"}
@@ -26,7 +26,8 @@ _EXPLANATION = (
     "against the worst opponent falls short of what the two final mixtures score together. That "
     "opponent is the hardest of the other team's policies, the shipped ones and a fresh response, which "
     "is trained from the hardest of those to beat the team. A search can always miss a harder one, so "
-    "exploitability is at least the figure given, and a small figure does not show that a team is safe."
+    "exploitability is at least the figure given, its interval has no upper end, and a small figure does "
+    "not show that a team is safe."
 )
 _TERMS = (
     "Each generation adds one trained network to each team, named as in {}. A team's mixture says how "
@@ -125,7 +126,9 @@ class CoevolveResult(Result):
             about = f"The conclusions rest on {len(self.seeds)} seeds. The rest is of the first: {about}"
         conclusions = [skill.conclusion(own) for own in self._skills()]
         tables = self._crossplay_text(), self._exploitability_text()
-        return [*conclusions, about, self._favourites(), *tables, _EXPLANATION]
+        weaknesses = " ".join(map(self._weakness, self.exploitability))
+        said = *descriptions.changes(league.model), about, self._favourites(), weaknesses
+        return [*conclusions, *said, *tables, _EXPLANATION]
 
     def plots(self) -> list[Picture]:
         return [*map(skill.curves, self._skills()), self._matrix(), self._arms_race()]
@@ -147,18 +150,39 @@ class CoevolveResult(Result):
         named = (f"{policy.spec} as {team}" for team, policy in self.favourite.items())
         return f"The two teams' favourites are {descriptions.listed(named)}."
 
+    def _weakness(self, team: str) -> str:
+        """What the search for an opponent that exploits the final mixture of `team` has shown."""
+        found = self.exploitability[team]
+        own, model = found["mixture"], self.league.model
+        gap, (least, _) = own["exploitability"].values()
+        if not least > 0:
+            return f"No opponent was shown to exploit the {team} team, though one may exist."
+        loss = descriptions.quantity(model, found["metric"], gap)
+        return (
+            f"The {team} team can be exploited: {own['worst_opponent']} costs it at least {loss} of "
+            f"{descriptions.mean_of(model, found['metric'])}."
+        )
+
     def _background(self) -> list[Part]:
         league = self.league
         founders = [p for team, n in league.founders.items() for p in self.policies[team][:n]]
         players = [(policy.spec, policy) for policy in (*founders, *self.favourite.values())]
         terms = _TERMS.format(league.name(league.teams[0], 1))
         tables = descriptions.policy_table(players), descriptions.metric_table(league.model)
-        return [*descriptions.changes(league.model), terms, *tables]
+        return [terms, *tables]
+
+    def _cells(self, gap: str) -> list[list[str]]:
+        """The cross-play's figures. After a `gap`, a time has the share that ended before the limit."""
+        ended = self.league.ended
+        return [
+            [number(value) + _share(ended.get(f"{r},{c}"), gap) for c, value in enumerate(row)]
+            for r, row in enumerate(self.crossplay.to_numpy())
+        ]
 
     def _crossplay_text(self) -> pd.DataFrame:
-        league, matrix = self.league, self.crossplay.map(number)
+        league, matrix = self.league, self.crossplay
         first, second = ([*map(number, w)] for w in league.mixtures(league.generations).values())
-        rows = [[name, w, *row] for name, w, row in zip(matrix.index, first, matrix.to_numpy())]
+        rows = [[name, w, *row] for name, w, row in zip(matrix.index, first, self._cells(" "))]
         return text_table(
             [["weight", "", *second], *rows],
             [" \\ ".join(league.teams), "weight", *matrix.columns],
@@ -168,7 +192,7 @@ class CoevolveResult(Result):
 
     def _exploitability_text(self) -> pd.DataFrame:
         def shown(found: Mapping[str, Any]) -> str:
-            return estimate(found["mean"], found["interval"])
+            return estimate(found["mean"], found["interval"]) + _share(found["ended"], " ")
 
         rows, findings = [], self.exploitability
         for team, found in findings.items():
@@ -176,14 +200,15 @@ class CoevolveResult(Result):
                 own = found[name]
                 scores = shown(own["against_fresh_response"]), shown(own["against_worst"])
                 gap, (least, _) = own["exploitability"].values()
-                gap = f"at least {number(gap)} (with 97.5% confidence, {number(least)})"
+                gap = f"at least {number(gap)} [{number(least)}, ∞)"
                 rows.append([team, label, *scores, own["worst_opponent"], gap])
         header = ["team", "playing", "against a fresh response", "against the worst", "which is"]
         units = "; ".join(
             f"{team} wants {own['wants']} {self._heading(own['metric'])}"
             for team, own in findings.items()
         )
-        return text_table(rows, [*header, "exploitability"], f"On unseen episodes ({units})")
+        title = f"On unseen episodes, with 95% intervals: {units}"
+        return text_table(rows, [*header, "exploitability"], title)
 
     def _label(self) -> str:
         league = self.league
@@ -191,18 +216,19 @@ class CoevolveResult(Result):
 
     def _heading(self, metric: str) -> str:
         model = self.league.model
-        return with_unit(model, metric) + descriptions.with_limit(
-            model, metric, [self.league.params]
-        )
+        limit = descriptions.with_limit(model, metric, [self.league.params])
+        share = f" (and the share {metric_of(model, metric).cut_off})" if limit else ""
+        return with_unit(model, metric) + limit + share
 
     def _matrix(self) -> Picture:
         league, matrix = self.league, self.crossplay
         rows, columns = ([literal(spec[-20:]) for spec in axis] for axis in matrix.axes)
         figure, (ax,) = panels(size=(WIDE[0], 4.4))
-        heatmap(ax, columns, rows, matrix, self._label())
+        heatmap(ax, columns, rows, matrix, self._label(), self._cells("\n"))
         ax.set(ylabel=league.teams[0], xlabel=league.teams[1])
         ax.tick_params(axis="x", labelrotation=60)
-        return Picture.of(figure, "Cross-play: every pairing, on the same episodes.")
+        caption = f"Cross-play: every pairing's mean {self._heading(league.metric)}."
+        return Picture.of(figure, caption)
 
     def _arms_race(self) -> Picture:
         league, matrix = self.league, self.crossplay.to_numpy()
@@ -221,6 +247,14 @@ class CoevolveResult(Result):
 
     def _videos(self) -> list[Video]:
         rows, columns = ((self.policies[team][0], best) for team, best in self.favourite.items())
-        pairs = {f"{a.spec} v {b.spec}": self.league.matchup(a, b) for a in rows for b in columns}
+        pairs = {
+            f"{a.team}: {a.spec} v {b.team}: {b.spec}": self.league.matchup(a, b)
+            for a in rows
+            for b in columns
+        }
         caption = "The first episode: the scripted rules, and each side's favourite."
         return [Video.of(pairs, caption, self.seed, seconds=6)]
+
+
+def _share(ended: float | None, gap: str) -> str:
+    return "" if ended is None else f"{gap}({ended:.0%})"

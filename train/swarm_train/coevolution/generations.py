@@ -28,11 +28,12 @@ _REPORT_SHARE = 0.05  # of the whole budget
 
 
 class State(Progress):
-    """How many `generations` are whole, the second when each was `born`, and their `scores`."""
+    """How many `generations` are whole, the second when each was `born`, and their cross-play."""
 
     generations: int = 0
     born: dict[int, float] = Field(default_factory=dict)
     scores: Scores = Field(default_factory=dict)
+    ended: dict[str, float | None] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Generations:
         """Grow the league, and give each team's exploitability and skill."""
         league, state, progress = self.trainer.league, self.run.state, self.run.report
         league.scores = state.scores
+        league.ended = state.ended
         # Longer runs get both more generations and longer ones.
         by_time = self.breeder.generations_in_a_minute * math.sqrt(state.budget.minutes or 0)
         goal = state.budget.generations or min(round(by_time), MAX_GENERATIONS)
@@ -106,6 +108,9 @@ class Generations:
         waiting = league.unplayed()
         played = self._choosing.play((*one.policies.values(),) for one in waiting.values())  # type: ignore[misc]
         league.scores.update(zip(waiting, map(means, played)))
+        for key, matchup in waiting.items():
+            first, second = matchup.policies.values()
+            league.ended[key] = self._choosing.ended([(first, 1)], second)
         self.run.state.generations = max(self.run.state.generations, generation)
         self.run.save()
 

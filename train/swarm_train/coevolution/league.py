@@ -50,6 +50,7 @@ class League:
         self.founders = {team: len(pool) for team, pool in self.pools.items()}
         self.metric = model.teams[self.teams[0]].metric
         self.scores: Scores = {}
+        self.ended: dict[str, float | None] = {}  # the share before `metric`'s limit, likewise
         for team in self.teams:
             if not self.params.population()[team]:
                 raise UsageError(f"The team {team} has no agents with these parameters.")

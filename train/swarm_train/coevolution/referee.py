@@ -10,6 +10,7 @@ from swarm_agents.playing.evaluation import Metrics
 from swarm_agents.policies.policy import Policy
 from swarm_train.coevolution.league import League, Mixture
 from swarm_train.common.scoring import play_each
+from swarm_train.common.statistics import metric_of, share_ended
 
 
 @dataclass(frozen=True)
@@ -39,3 +40,14 @@ class Referee:
         played = self.play((member, rival) for rival in rivals for member in members)
         scores = np.reshape([own[metric] for own in played], (len(rivals), len(members), -1))
         return np.asarray(np.average(scores, 1, weights))
+
+    def ended(self, mixture: Mixture, rival: Policy) -> float | None:
+        """The share of those episodes that ended before the limit, if one cuts that metric off."""
+        members, weights = zip(*mixture)
+        model, params = self.league.model, self.league.params
+        metric = metric_of(model, model.teams[members[0].team].metric)
+        if not metric.cut_off:
+            return None
+        played = self.play((member, rival) for member in members)
+        shares = [share_ended(metric, own, params).mean() for own in played]
+        return float(np.average(shares, weights=weights))

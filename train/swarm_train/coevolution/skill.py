@@ -117,10 +117,12 @@ def curves(seeds: Sequence[Skill]) -> Picture:
             interval(s.mean(1), within) if len(s) > 1 else first.interval(s[0]) for s in scores
         ]
         x = minutes if timed else 1 + np.arange(count)
-        band(ax, x, scores.mean((1, 2)), bounds, literal(f"against {opponent}"), color=colour)
+        band(ax, x, scores.mean((1, 2)), bounds, color=colour)
+        ax.lines[-1].set_label(literal(f"against {opponent}"))
         ax.axhline(first.rule[opponent][first.metric.name].mean(), color=colour, linestyle=":")
     label = descriptions.axis_label(league.model, first.metric.name, [league.params])
     ax.set(xlabel="training (minutes)" if timed else "generation", ylabel=literal(label))
+    figure.legend(frameon=False, fontsize="small", loc="outside lower center", ncols=3)
     return Picture.of(
         figure,
         f"Skill of each {first.team} generation against fixed opponents, with 95% intervals across "
