@@ -128,7 +128,7 @@ class Hook:
     ) -> NDArray[Any]:
         """For the bodies in `memory` where it is `needed`, which also says its shape; else zeros."""
 
-        def ask(rows: slice) -> NDArray[Any]:
+        def ask(rows: slice) -> Any:  # NDArray[Any] would be built anew at every call
             values, wanted = self.numbers(Bodies(model, params, memory[rows])), needed[rows]
             if values.shape != wanted.shape:
                 axes = ", ".join(("world", "agent", "size")[: needed.ndim])
