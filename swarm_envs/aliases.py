@@ -5,6 +5,8 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from swarm_envs.errors import UsageError
+
 T = TypeVar("T", bound=Callable[..., Any])
 
 #: Each old name of an argument, an attribute or a class, and its name today.
@@ -31,6 +33,8 @@ def old_spellings(target: T) -> T:
     @functools.wraps(target)
     def renaming(*args: Any, **kwargs: Any) -> Any:
         renamed = {RENAMED[old]: kwargs.pop(old) for old in kwargs.keys() & RENAMED}
+        for name in renamed.keys() & kwargs:
+            raise UsageError(f"{name} is given twice: once under its older name.")
         return target(*args, **kwargs, **renamed)
 
     return renaming  # type: ignore[return-value]

@@ -149,12 +149,18 @@ def test_n_shown_lists_the_very_nearest():
     np.testing.assert_allclose(listed, distances[1 : MANY_SHOWN + 1], 1e-5)
 
 
-@every_team
+SHORT_SIGHTED = [
+    (model.id, team)
+    for model in map(find_model, BUILT_IN)
+    for team in model.teams
+    if math.isfinite(model.params().sight(team))
+]
+
+
+@pytest.mark.parametrize(("env", "team"), SHORT_SIGHTED)
 def test_nobody_out_of_range_changes_an_observation(env, team):
     worlds = batch(env, 8)
     sight, me, tried = worlds.params.sight(team), worlds.teams[team].start, 0
-    if math.isinf(sight):
-        pytest.skip("it senses the whole world")
     before, period = worlds.observe(team), float(worlds.memory["period"][0])
     for world in range(8):
         position, velocity = read(worlds, "position", world), read(worlds, "velocity", world)
@@ -168,15 +174,13 @@ def test_nobody_out_of_range_changes_an_observation(env, team):
             velocity=np.where(far, -velocity, velocity),
         )
         tried += far.sum()
-    if not tried:
-        pytest.skip("its range covers everyone at the start")
+    assert tried
     np.testing.assert_allclose(worlds.observe(team)[:, 0], before[:, 0], atol=1e-5)
 
 
-@every_env
+@pytest.mark.parametrize("env", [env for env in BUILT_IN if not find_model(env).has_births])
 def test_permuting_agents_permutes_rewards(env):
-    if find_model(env).has_births:
-        pytest.skip("its animals take turns by slot")
+    """Where there are births, animals take turns by slot."""
     params, rng = small(env, shaping=1, max_cycles=300), np.random.default_rng(0)
     if "n_informed" in find_model(env).params.model_fields:  # a role that goes by index
         params["n_informed"] = 12

@@ -98,14 +98,13 @@ def test_a_time_limit_truncates(env):
         game.step({})
 
 
-@every_env
+@pytest.mark.parametrize("env", ["chase", "couzin", "forage", "pack", "shepherd", "tank"])
 def test_an_ending_on_the_last_tick_terminates(env):
     from swarm_agents.playing.game import start_game
 
     game = start_game(env, small(env, max_cycles=1500), episodes=range(4))
     game.advance(1500)
-    if not game.worlds.memory["terminated"].any():
-        pytest.skip("its episodes end only at the time limit")
+    assert game.worlds.memory["terminated"].any()
     episode = int(game.worlds.memory["terminated"].argmax())
     twin = started(env, max_cycles=int(game.worlds.memory["tick"][episode]))
     for _ in range(episode):

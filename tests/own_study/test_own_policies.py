@@ -144,6 +144,8 @@ def test_the_names_of_the_first_release_still_work():
     rule = swarm_agents.Rule(name="a", doc="", mind=swarm_agents.Mind, decide=rules.RANDOM.decide)
     assert rule.mind is rule.state is swarm_agents.RuleState
     assert (kit.Pen, kit.Settings) == (kit.Observation, kit.BaseParams)
+    with pytest.raises(UsageError, match="params is given twice"):
+        swarm_agents.record("chase", settings={}, params={})
 
 
 def test_params_are_the_worlds_and_the_rules():
