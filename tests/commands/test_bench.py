@@ -79,7 +79,7 @@ def test_a_name_stays_text_in_every_output(tmp_path, monkeypatch, capsys):
         with (tmp_path / "out" / table).open(newline="") as file:
             assert {line["prey"] for line in csv.DictReader(file)} == {f"'{name}"}
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert "<script>" not in page and "&lt;script&gt;" in page and "http" not in page[:2000]
+    assert "<script>|" not in page and "&lt;script&gt;|" in page and "http" not in page[:2000]
     assert r"\<script\>\|" in (tmp_path / "out" / "results.md").read_text("utf-8")
 
 

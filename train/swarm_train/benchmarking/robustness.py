@@ -42,12 +42,12 @@ def _finer(params: WorldParams) -> dict[str, Any]:
 
 
 def _counter(params: WorldParams, team: str) -> str | None:
-    """The parameter that is the size of `team`, unless that is fixed or 0."""
-    size = params.population()[team]
+    """The parameter that sets the size of `team` alone, unless that is fixed or 0."""
+    sizes = params.population()
     for name, value in params:
-        if size and type(value) is int and value == size:
-            grown = params.model_copy(update={name: size + 1})
-            if grown.population()[team] == size + 1:
+        if sizes[team] and type(value) is int:
+            doubled = params.model_copy(update={name: 2 * value})
+            if doubled.population() == sizes | {team: 2 * sizes[team]}:
                 return name
     return None
 
