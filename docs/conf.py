@@ -14,6 +14,7 @@ CONTENTS = {
     "Start": "docs/tutorial.md docs/glossary.md",
     "How do I": """
         docs/exploring.md docs/watching.md docs/training.md docs/tuning.md docs/evolution.md
+        docs/selection.md
         docs/benchmarking.md docs/explaining.md
         docs/own_study.md docs/individuals.md docs/own_rule.md docs/options.md docs/tracks.md docs/cluster.md
         docs/own_network.md docs/own_trainer.md docs/own_model.md

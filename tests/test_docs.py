@@ -33,6 +33,7 @@ BUDGETS = {
     "tune": {"minutes": None, "generations": 1, "episodes": 1},
     "bench": {"episodes": 2},
     "sweep": {"episodes": 2, "params": BRIEF},
+    "evolve": {"generations": 1, "seeds": 1, "worlds": 1, "episodes": 2, "params": BRIEF},
     "fit": {"minutes": 0.01},
     "distil": {"terms": 2, "generations": 1, "episodes": 2, "params": BRIEF},
     "explain": {"episodes": 2, "params": BRIEF},

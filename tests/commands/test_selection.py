@@ -7,7 +7,7 @@ import pytest
 import swarm_agents
 import swarm_envs
 import swarm_train
-from support import refusal, swarm, swarm_json
+from support import every_team, refusal, small, swarm, swarm_json
 from swarm_agents.playing.matchup import Matchup
 from swarm_agents.policies.population import PopulationPolicy
 from swarm_envs.engine.registry import find_model
@@ -132,6 +132,17 @@ def test_both_teams_evolve_at_once():
         "prey": 40,
     }
     assert "There is no verdict" in repr(result)
+
+
+@every_team
+def test_any_team_can_inherit_a_network_or_a_policy(env, team):
+    params = small(env, max_cycles=3)
+    if not find_model(env).params.parse(params).population()[team]:
+        params[f"n_{team}s"] = 1
+    for traits, policies in (("network", None), (None, {team: ["scripted", "random"]})):
+        result = swarm_train.evolve(env, team, traits, policies, params=params, **TINY)
+        assert np.isfinite(result.table["end"]).all()
+        assert bool(result.invasion) == bool(policies)
 
 
 def test_each_animal_plays_its_own_genome():

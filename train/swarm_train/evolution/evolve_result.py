@@ -151,6 +151,8 @@ class EvolveResult(Result):
 
         pictures = []
         for (kind, name), own in self.history.groupby(["kind", "name"], sort=False):
+            if kind == "metric" and own["mean"].nunique() <= 1:
+                continue
             figure, (ax,) = panels(size=WIDE)
             for arm, colour in zip(ARMS, (COLOURS[0], COLOURS[-1])):
                 means = own[own["arm"] == arm].pivot(index="generation", columns="seed")["mean"]
