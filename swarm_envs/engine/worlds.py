@@ -233,12 +233,12 @@ class Worlds:
         return np.asarray(self.memory["life_records"]["arrived"][:, self.teams[team]])
 
     def warn_of_lost_births(self, memory: Memory) -> None:
-        """Once, if a roster has been full in these worlds."""
+        """Once, if a roster has been full. The text is constant, so that many batches give one line."""
         if self.model.has_births and not self._warned_of_roster and memory["lost_births"].any():
             self._warned_of_roster = True
             warnings.warn(
-                f"In {self.model.name}, {memory['lost_births'].sum():,} births so far found no free "
-                "slot and were lost, so the roster limits the population. Give it more slots.",
+                f"In {self.model.name}, some births found no free slot, so the roster limits the "
+                "population. lost_births counts them. Give it more slots.",
                 stacklevel=1,
             )
 

@@ -75,7 +75,7 @@ MAYFLY = kit.Model(
     summary="Flies breed once and die",
     world=Pond,
     teams={"fly": kit.Role(lambda p: FIELDS, observe, "births", "more")},
-    metrics=[kit.Metric("births", "", lambda memory, p: memory["births"])],
+    metrics=[kit.Metric.counted(name, "", lambda p: 100) for name in ("births", "lost_births")],
     scenery=lambda memory, p: kit.Scenery(None, 0.1),
     start=start,
     move=move,
@@ -235,10 +235,11 @@ def step_vec_env():
 
 
 def play():
-    assert swarm_agents.play(MAYFLY, episodes=1, params=CROWDED)["births"] == 2
+    played = swarm_agents.play(MAYFLY, episodes=1, params=CROWDED)
+    assert (played["births"], played["lost_births"]) == (2, 4)
 
 
 @pytest.mark.parametrize("use", [step_pettingzoo, step_batch, step_vec_env, play])
 def test_a_full_roster_is_counted_and_reported(use):
-    with pytest.warns(UserWarning, match="4 births so far found no free slot"):
+    with pytest.warns(UserWarning, match="some births found no free slot"):
         use()
