@@ -1,6 +1,7 @@
 """`swarm fit` and `swarm quiz`, on made-up films and with little effort."""
 
 import copy
+import dataclasses
 import functools
 import hashlib
 import html
@@ -19,9 +20,10 @@ import swarm_envs
 import swarm_train
 from support import refusal, swarm, swarm_json
 from swarm_envs import UsageError
-from swarm_train.tracks.fitting import classifier, cloning, search
-from swarm_train.tracks.fitting.judge import shifted
+from swarm_train.tracks.fitting import classifier, cloning, rehearsal, search
+from swarm_train.tracks.fitting.judge import Judge, shifted
 from swarm_train.tracks.fitting.moments import Moments
+from swarm_train.tracks.fitting.perceptron import Perceptron
 from swarm_train.tracks.fitting.stretches import TEST, Stretches
 from swarm_train.tracks.fitting.tank import Tank, with_mirror_images
 from swarm_train.tracks.reading import examples
@@ -39,9 +41,9 @@ def little_effort():
         patch.setattr(search, "_GENERATIONS", 8)
         patch.setitem(search._SEARCHES, "couzin", 1)
         patch.setattr(search, "_POSITIONS", 3000)
-        patch.setattr(search, "_TRIALS", 2)
-        patch.setattr(search, "_NETWORK_POSITIONS", 2000)
-        patch.setattr(cloning, "_MOST_UPDATES", 500)
+        patch.setattr(rehearsal, "_ROUNDS", 4)
+        patch.setattr(rehearsal, "_ANIMALS", 40)
+        patch.setattr(cloning, "_MOST_UPDATES", 300)
         patch.setattr(classifier, "_TREES", 20)
         patch.setattr(classifier, "_FEW_TREES", 4)
         yield
@@ -52,6 +54,12 @@ def fitted(little_effort, tmp_path_factory):
     folder = tmp_path_factory.mktemp("fit")
     films.wide(FILM, folder / NAME)
     return swarm_train.fit(folder / NAME, minutes=60, out=folder / "out")
+
+
+@pytest.fixture
+def no_controls(monkeypatch):
+    """They take much of a small fit's time."""
+    monkeypatch.setattr(Judge, "controls", lambda judge: {})
 
 
 def stored(fitted):
@@ -115,7 +123,7 @@ def test_the_classifier_sees_the_order_of_moves_and_who_answers_whom():
         assert judge.scores(Moments.of(control, tank)).short.accuracy >= 0.9
 
 
-def test_a_fit_never_sees_the_test_stretches(fitted, tmp_path):
+def test_a_fit_never_sees_the_test_stretches(fitted, no_controls, tmp_path):
     film = FILM.copy()
     for start, stop in stored(fitted)["test_stretches"]:
         film[start:stop] = FILM[start:stop, ::-1, ::-1] + 100
@@ -126,7 +134,7 @@ def test_a_fit_never_sees_the_test_stretches(fitted, tmp_path):
 
 
 @pytest.mark.parametrize("noise", [0.3, 2])
-def test_vicseks_noise_is_recovered(noise, tmp_path, capsys):
+def test_vicseks_noise_is_recovered(noise, no_controls, tmp_path):
     settings = {"n_particles": 30, "size": 3, "noise": noise, "max_cycles": 300}
     swarm_agents.record("vicsek", settings=settings, out=tmp_path / "a.npz")
     found = swarm_train.fit(tmp_path / "a.npz", "vicsek")
@@ -150,7 +158,10 @@ def test_a_predator_trains_against_fitted_prey(fitted, tmp_path, capsys):
     )
 
 
-def test_resuming_keeps_the_policies_and_a_short_time_is_admitted(fitted, tmp_path, capsys):
+@pytest.mark.filterwarnings("ignore:The search for")
+def test_resuming_keeps_the_policies_and_a_short_time_is_admitted(
+    fitted, no_controls, tmp_path, capsys
+):
     folder, file = shutil.copytree(fitted.out, tmp_path / "out"), fitted.real.source
     (folder / "couzin.json").unlink(), (folder / "vicsek.json").unlink()
     assert "--resume" in refusal(capsys, "fit", file, "--out", folder)
@@ -211,15 +222,42 @@ def test_the_examples_are_what_the_env_showed_a_policy_and_what_it_did(fitted):
 
 def test_the_gradients_are_those_of_the_loss():
     rng = np.random.default_rng(0)
-    weights = [rng.normal(0, 0.3, shape) for shape in [(3, 6), 6, (6, 5), 5, (5, 40), 40]]
-    batch = rng.normal(size=(9, 3)), rng.normal(size=(9, 2))
-    for n, gradient in enumerate(cloning.loss_and_gradients(weights, *batch)[1]):
+    network = Perceptron([3, 6, 5, 40], 0, rng)
+    weights = [rng.normal(0, 0.3, weight.shape) for weight in network.weights]
+    inputs, actions = rng.normal(size=(9, 3)), rng.normal(size=(9, 2))
+
+    def surprise(weights):
+        network.weights = weights
+        return cloning.surprise(network(inputs), actions)
+
+    for n, gradient in enumerate(network.gradients(surprise(weights)[1])):
         nudge = 1e-6 * rng.normal(size=gradient.shape)
         up, down = ([*weights[:n], weights[n] + s * nudge, *weights[n + 1 :]] for s in (1, -1))
-        rise = (
-            cloning.loss_and_gradients(up, *batch)[0] - cloning.loss_and_gradients(down, *batch)[0]
-        )
+        rise = (surprise(up)[0] - surprise(down)[0]).sum()
         assert rise / 2 == pytest.approx((gradient * nudge).sum(), 1e-4)
+
+
+def test_a_rehearsal_corrects_a_clone_that_keeps_too_far_apart(monkeypatch):
+    """It is cloned from strangers, and rehearses with a film in which they swim side by side."""
+    monkeypatch.setattr(rehearsal, "_ROUNDS", 20)
+    monkeypatch.setattr(rehearsal, "_ANIMALS", 120)
+    monkeypatch.setattr(rehearsal, "_LEARNING_RATE", 2e-3)
+    apart = films.wandering(1500).reshape(10, 150, 4, 2)
+    together = 0.85 * apart[:, :, :1] + 0.15 * apart
+    tank = Tank.around(apart, 0, None)
+    examples = tank.demonstrations(apart)
+    clone = cloning.Clone(examples, np.random.default_rng(0))
+    clone.learn(examples, lambda done: done)
+
+    def spacing():
+        content = search.Fitter(tank, apart, apart, 50, 0)._file(clone.network())
+        film = tank.simulate(search.policy_from("network", content), range(40), 20, 0)
+        return Tank.around(film, 0, None).spacing
+
+    before = spacing()
+    close = dataclasses.replace(tank, spacing=Tank.around(together, 0, None).spacing)
+    rehearsal.rehearse(clone, close, together, lambda done: done)
+    assert spacing() < 0.8 * before
 
 
 def pieces():
@@ -250,7 +288,7 @@ def test_what_cannot_be_fitted_is_refused_and_leaves_no_folder(
 
 
 def test_an_example_is_downloaded_once_and_only_if_its_checksum_is_right(
-    tmp_path, monkeypatch, capsys
+    no_controls, tmp_path, monkeypatch, capsys
 ):
     films.idtracker(FILM[:100], served := tmp_path / "fish.txt")
     whole = served.read_bytes()

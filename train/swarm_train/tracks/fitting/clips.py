@@ -1,6 +1,5 @@
 """What real and simulated film are compared by."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -26,7 +25,6 @@ DECIMALS = 3  # finer differences are rounding errors, which a classifier would 
 _STRAIGHT_OVER = 8  # steps
 _QUANTILES = (np.arange(50) + 0.5) / 50
 _WEIGHTS = {"speed": 2, "nearest_neighbour": 2, "polarisation": 2}  # what users compare first
-_CLIP_WEIGHT = 0.3
 _SMALL = 0.05  # added to a measure's mean, where that could be 0
 
 
@@ -79,45 +77,3 @@ def differences(real: Mapping[str, Array], simulated: Mapping[str, Array]) -> Ar
             for name, values in real.items()
         ]
     )
-
-
-def typical_clip(measured: Measured, clip: int) -> dict[str, Array]:
-    """[quartile, feature] for each measure, over its clips of `clip` frames."""
-    found = {name: features(values, clip, clip) for name, values in measured.items()}
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty clips
-        return {
-            name: np.nanquantile(v, [0.25, 0.5, 0.75], axis=(0, 1)) for name, v in found.items()
-        }
-
-
-def clip_differences(real: Mapping[str, Array], simulated: Mapping[str, Array]) -> Array:
-    """Between two of `typical_clip`, each relative to how much the real clips vary.
-
-    Unlike `differences`, these tell a few wild clips from a little wildness in all.
-    """
-    found = [
-        (simulated.get(name, 0) - values)
-        / (values[2] - values[0] + _SMALL * np.abs(values[1]) + 10**-DECIMALS)
-        for name, values in real.items()
-    ]
-    return np.asarray(_CLIP_WEIGHT * np.nan_to_num(np.ravel(found)))
-
-
-def features(values: Array, clip: int, every: int) -> Array:
-    """[stretch, clip, feature] for one measure, in clips of `clip` frames that start `every` so many.
-
-    Its mean, deviation and five quantiles, how much it changes in a frame, and how much the
-    animals' own means differ.
-    """
-    clips = np.lib.stride_tricks.sliding_window_view(values, clip, axis=1)[:, ::every]
-    pooled = np.sort(clips.reshape(*clips.shape[:2], -1))  # NaN comes last
-    last = np.maximum(np.isfinite(pooled).sum(axis=2, keepdims=True) - 1, 0)
-    ranks = np.round(last * np.array([0.05, 0.25, 0.5, 0.75, 0.95])).astype(int)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty clips
-        moments = [
-            np.nanmean(pooled, axis=2),
-            np.nanstd(pooled, axis=2),
-            np.nanmean(np.abs(np.diff(clips)), axis=(2, 3)),
-            np.nanstd(np.nanmean(clips, axis=3), axis=2),
-        ]
-    return np.dstack([*moments, np.take_along_axis(pooled, ranks, axis=2)])

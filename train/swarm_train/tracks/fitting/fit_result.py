@@ -44,7 +44,7 @@ _CAUGHT = 0.9  # a control's
 _MODELS = {
     "vicsek": "The rule of Vicsek et al. (1995): go the way that neighbours go, with noise.",
     "couzin": "The rule of Couzin et al. (2002): avoid, align with or approach others, by distance.",
-    "network": "A neural network that learned to predict these animals' next steps.",
+    "network": "A neural network that learned to predict these animals' steps, then to pass for them.",
 }
 
 

@@ -39,12 +39,12 @@ class Moments:
         """Of film[stretch, frame, animal, xy]."""
         every = min(film[..., 0].size // _POSITIONS + 1, _SPARSEST)
         found = {}
-        if film.shape[2] > 1:
-            company = _Company(film, tank, every)
-            found = {ENCOUNTERS: company.encounters(), GROUP: company.group()}
         for name, values in clips.measure(film, tank).items():
             changes = [values - _later(values, -lag) for lag in _LAGS]
             found[name] = np.stack([values, *changes], axis=-1)[:, ::every]
+        if film.shape[2] > 1:
+            company = _Company(film, tank, every)
+            found |= {ENCOUNTERS: company.encounters(), GROUP: company.group()}
         rounded = {name: v.round(clips.DECIMALS).astype(np.float32) for name, v in found.items()}
         return cls(rounded, every)
 

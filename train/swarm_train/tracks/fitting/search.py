@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
 from swarm_agents.policies import files
 from swarm_agents.policies.learned import LearnedPolicy
@@ -19,6 +18,7 @@ from swarm_envs.tank_v0 import MODEL
 from swarm_train.common.cma_search import Search
 from swarm_train.tracks.fitting import clips, cloning
 from swarm_train.tracks.fitting.cloning import Pace
+from swarm_train.tracks.fitting.rehearsal import rehearse
 from swarm_train.tracks.fitting.tank import TEAM, Tank, rounded, with_mirror_images
 from swarm_train.tracks.measures import Array
 
@@ -27,10 +27,6 @@ RULES = "vicsek", "couzin", NETWORK
 
 _SEARCHES, _GENERATIONS = {"vicsek": 1, "couzin": 3}, 22  # the zones have several local optima
 _POSITIONS = 12_000  # simulated for each candidate of a rule
-_NETWORK_POSITIONS, _TRIALS = 60_000, 24  # in each trial of a round of calibration
-_REACHES = 1.0, 0.5  # of each round's trials
-_PULLS = "velocity", "all_prey.centre", "prey_close", "prey_0.velocity", "wall.direction"
-_PULL, _NOISE = 0.04, (0.07, 0.1)  # a reach of 1: in typical actions; in log spread and sharpness
 _EPISODE_FRAMES = 400
 _FIRST_EPISODE = 1  # episode 0 is the one that is scored
 
@@ -64,13 +60,13 @@ class Fitter:
         """A policy file for one of `RULES`."""
         return self._network(pace) if rule == NETWORK else self._rule(rule, pace)
 
-    @cached_property
-    def _measured(self) -> clips.Measured:
-        return clips.measure(np.concatenate([self.training, self.validation]), self.tank)
+    @property
+    def _film(self) -> Array:
+        return np.concatenate([self.training, self.validation])
 
     @cached_property
     def _real(self) -> dict[str, Array]:
-        return clips.quantiles(self._measured)
+        return clips.quantiles(clips.measure(self._film, self.tank))
 
     def _simulated(self, policy: Policy, positions: int, trial: int) -> clips.Measured:
         """About so many `positions`. Each `trial` has its own luck."""
@@ -130,53 +126,10 @@ class Fitter:
                 "The tracks have too few unbroken runs of frames to clone a network from."
             )
         training = with_mirror_images(*training, self.tank.params)
-        rng = np.random.default_rng(self.seed)
-        network = cloning.clone(training, validation, rng, lambda done: 2 * pace(done / 2))
-        return self._calibrated(network, training, rng, lambda done: 2 * pace((1 + done) / 2) - 1)
-
-    def _calibrated(
-        self, network: Network, examples: cloning.Examples, rng: np.random.Generator, pace: Pace
-    ) -> bytes:
-        """A clone's small errors add up over many steps, until the group is too loose or too fast.
-
-        So it gets weak pulls along `_PULLS`, and a little more or less noise. Their effects are
-        regressed from trials, and the amounts that bring it closest are solved for (Gauss-Newton).
-        """
-        pulls, typical = self._pulls(*examples), clips.typical_clip(self._measured, self.clip)
-
-        def content(amounts: Array) -> bytes:
-            pull, noise = np.tensordot(amounts[2:], pulls, 1), np.exp(amounts[:2] * _NOISE)
-            return self._file(cloning.nudged(network, pull, *noise))
-
-        def differences(amounts: Array, trial: int) -> Array:
-            found = self._simulated(
-                policy_from(NETWORK, content(amounts)), _NETWORK_POSITIONS, trial
-            )
-            pooled = clips.differences(self._real, clips.quantiles(found))
-            return np.append(
-                pooled, clips.clip_differences(typical, clips.typical_clip(found, self.clip))
-            )
-
-        best, trial = np.zeros(2 + len(pulls)), 0
-        for reach in _REACHES:
-            offsets, errors = reach * rng.choice([-1, 1], (_TRIALS, len(best))), []
-            offsets[1::2] = -offsets[::2]
-            for offset in offsets:
-                if pace(trial / (_TRIALS * len(_REACHES))) >= 1:
-                    return content(best)
-                errors.append(differences(best + offset, trial := trial + 1))
-            design = np.c_[np.ones(_TRIALS), offsets]
-            error, *slopes = np.linalg.lstsq(design, np.array(errors))[0]
-            best += optimize.lsq_linear(np.transpose(slopes), -error, (-reach, reach)).x
-        return content(best)
-
-    def _pulls(self, observations: Array, actions: Array) -> Array:
-        """[pull, feature, xy]: each of `_PULLS` that these animals sense, at a reach of 1."""
-        names = [f.name for f in MODEL.fields(TEAM, self.tank.params) for _ in range(f.size)]
-        pulls = [np.eye(len(names))[:, np.array(names) == name] for name in _PULLS]
-        sizes = [np.linalg.norm(observations @ pull, axis=1).mean() for pull in pulls]
-        scaled = np.array([pull / size for pull, size in zip(pulls, sizes) if size])
-        return np.asarray(_PULL * np.abs(actions).mean() * scaled)
+        clone = cloning.Clone(training, np.random.default_rng(self.seed))
+        clone.learn(validation, lambda done: 3 * pace(done / 3))
+        rehearse(clone, self.tank, self._film, lambda done: (3 * pace((1 + 2 * done) / 3) - 1) / 2)
+        return self._file(clone.network())
 
     def _file(self, network: Network) -> bytes:
         about = files.About.of(

@@ -21,7 +21,6 @@ from swarm_train.tracks.measures import Array
 TEAM = "prey"
 MAX_ANIMALS = 2000
 SETTLING = 300  # ticks that are played before any are kept
-_STEPS_BEFORE = 3  # must be known, for a step to be learned from
 _MOST_OUTLINE_POINTS = 20_000
 
 
@@ -93,34 +92,52 @@ class Tank:
         film += self.origin
         return film
 
-    def demonstrations(self, film: Array) -> tuple[Array, Array]:
+    def demonstrations(self, film: Array, steps_before: int = 3) -> tuple[Array, Array]:
         """What each animal of film[stretch, frame, animal, xy] observes, and the action it takes.
 
-        The env is led through the film, so that the animals' memories are its own. The first
-        steps after a gap only fill that memory.
+        The env is led through the film, so that the animals' memories are its own. After a gap,
+        `steps_before` steps only fill that memory.
         """
-        params = self.params.model_copy(update={"max_cycles": film.shape[1]})
-        worlds = Worlds(MODEL, params, len(film), seed=0, rewarded=False)
-        worlds.start(np.arange(len(film)))
-        look = Program(worlds.memory, plain(REFRESH_CELL_LIST))
-        tick = Program(worlds.memory, worlds.tick_stages())
-        bodies, known_steps = worlds.memory["bodies"], np.zeros(film.shape[::2], int)
+        players = Players(self, len(film), seed=0)
+        bodies, known_steps = players.bodies, np.zeros(film.shape[::2], int)
         observations, actions = [], []
         for now, step in zip(film.swapaxes(0, 1), measures.steps(film, self.period).swapaxes(0, 1)):
             bodies["position"][..., :2] = np.nan_to_num(now - self.origin)
-            bodies["alive"] = np.isfinite(now[..., 0])
-            worlds.memory["stale"], worlds.memory["intact"] = True, False
-            look.run()
-            change = (step - bodies["velocity"][..., :2]) / (PREY_AGILITY * params.prey_speed)
+            seen = players.observe(np.isfinite(now[..., 0]))
+            change = (step - bodies["velocity"][..., :2]) / (PREY_AGILITY * self.params.prey_speed)
             forward = bodies["facing"][..., :2]
             axes = np.stack([forward, forward[..., ::-1] * [-1, 1]], axis=-2)
             action = (axes @ change[..., None])[..., 0]
             known_steps = (known_steps + 1) * np.isfinite(step[..., 0])
-            observations.append(worlds.observe(TEAM)[known_steps > _STEPS_BEFORE])
-            actions.append(action[known_steps > _STEPS_BEFORE])
-            bodies["action"][..., :2] = np.nan_to_num(action)
-            tick.run()
+            observations.append(seen[known_steps.ravel() > steps_before])
+            actions.append(action[known_steps > steps_before])
+            players.step(np.nan_to_num(action))
         return np.concatenate(observations), np.concatenate(actions).astype(np.float32)
+
+
+class Players:
+    """The `bodies`[world, animal] of `count` worlds of a `tank`, which never end."""
+
+    def __init__(self, tank: Tank, count: int, seed: int) -> None:
+        params = tank.params.model_copy(update={"max_cycles": 10**9})
+        self._worlds = worlds = Worlds(MODEL, params, count, seed=seed, rewarded=False)
+        worlds.start(np.arange(count))
+        self._look = Program(worlds.memory, plain(REFRESH_CELL_LIST))
+        self._tick = Program(worlds.memory, worlds.tick_stages())
+        self.bodies = worlds.memory["bodies"]
+
+    def observe(self, visible: Array | bool = True) -> Array:
+        """A row for each body. Until the next call, only the `visible` ones are seen or move."""
+        self.bodies["alive"] = visible
+        self._worlds.memory["stale"] = True
+        self._worlds.memory["intact"] = False
+        self._look.run()
+        return self._worlds.observe(TEAM).reshape(self.bodies.size, -1)
+
+    def step(self, actions: Array) -> None:
+        """One tick, with an action for each body."""
+        self.bodies["action"][..., :2] = actions.reshape(*self.bodies.shape, 2).clip(-1, 1)
+        self._tick.run()
 
 
 def with_mirror_images(observations: Array, actions: Array, params: Params) -> tuple[Array, Array]:
