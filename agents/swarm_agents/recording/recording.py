@@ -35,7 +35,6 @@ class Recording(Trajectories):
 
     Attributes:
         table: A row for each body at each tick, with the columns of the CSV format.
-        events: A row for each capture, death and birth.
         metrics: `{metric: float64[episode]}`, as `play` gives them. A CSV file holds none.
         arrays: The same numbers as `table`, as the arrays of the .npz format.
         about: The run's `env`, `params`, `policies`, `seed`, `teams`, `dt` and so on.
