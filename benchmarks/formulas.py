@@ -1,7 +1,7 @@
 """Distils and explains every team's `best` policy, and writes the result into docs/formulas.md.
 
 Usage: formulas.py [ENV[:TEAM]...]. Each team's figures stay in runs/formulas, where a second call
-goes on. The budgets are far below the commands' defaults, so that all teams take about 20 minutes.
+goes on. The budgets are far below the commands' defaults, so that all teams take about 12 minutes.
 """
 
 import json
@@ -21,6 +21,7 @@ from swarm_train.explaining.players import episode_ticks, players
 PAGE = Path(__file__).parents[1] / "docs" / "formulas.md"
 KEPT = Path("runs/formulas")
 TERMS, GENERATIONS = 4, 4
+SHORTER = {"moshpit": {"max_cycles": 1000}}  # its thousand bodies would take as long as ten teams
 RIVALS = "teacher", "tuned", "scripted", "blind"
 WORDS = {"better": "better", "worse": "**worse**", "not told apart": "not told apart"}
 
@@ -31,14 +32,21 @@ def kept(model, team):
 
 def measure(model, team):
     policies = {team: best_name(model, team)}
-    (matchup,) = players(model, team, policies, None, [])[1].values()
+    params = SHORTER.get(model.name)
+    (matchup,) = players(model, team, policies, params, [])[1].values()
     body_ticks = sum(matchup.params.population().values()) * episode_ticks(matchup, 0).mean()
     episodes = int(np.clip(1e6 / body_ticks, 10, 200))
     formula = swarm_train.distil(
-        model, team, policies, terms=TERMS, generations=GENERATIONS, episodes=episodes
+        model,
+        team,
+        policies,
+        terms=TERMS,
+        generations=GENERATIONS,
+        episodes=episodes,
+        params=params,
     )
     episodes = int(np.clip(1e5 / body_ticks, 3, 50))
-    explained = swarm_train.explain(model, team, policies, episodes=episodes)
+    explained = swarm_train.explain(model, team, policies, episodes=episodes, params=params)
     found = {"distil": formula.as_json(), "explain": explained.as_json()}
     KEPT.mkdir(parents=True, exist_ok=True)
     kept(model, team).write_text(json.dumps(found))

@@ -68,6 +68,7 @@ def test_axes_that_point_at_the_prey_do_not_give_it_away():
     policies, world = {"predator": ["direct", ahead]}, SMALL_CHASE | EASY
     found = swarm_train.explain("chase", "predator", policies, episodes=6, params=world)
     assert all(one.interval == (0, 0) for one in found.senses["ahead"].values())
+    assert found.senses["direct"]["centre"].scrambled is None  # although it turned with the axes
     for losses in found.quantities.values():
         assert losses["prey positions"].loss > 5
 

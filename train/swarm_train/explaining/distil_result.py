@@ -117,9 +117,8 @@ class DistilResult(Result):
     def lead(self, rival: Player) -> Interval:
         """The 95% interval of what the formula gains over `rival`, in the same episodes."""
         role = self.matchup.model.teams[self.policy.team]
-        ours, theirs = (self.played[player][role.metric] for player in (self._size, rival))
-        pair = (ours, theirs)[:: sign(role)]
-        return statistics.paired_interval(*pair, self._metric.limits(self.matchup.params))
+        more, less = [self.played[one][role.metric] for one in (self._size, rival)][:: sign(role)]
+        return statistics.paired_interval(more, less, self._metric.limits(self.matchup.params))
 
     def verdict(self, rival: Player) -> str:
         """How the formula does beside `rival`: `better`, `worse` or `not told apart`."""

@@ -86,14 +86,14 @@ class Vocabulary:
             if name.endswith("distance") and size == 1 and np.ptp(values) > 1e-4:
                 median = float(np.median(np.abs(values[values != 0])))
                 factors += [{"factor": name, "decay": max(1e-6, median * n)} for n in _DECAYS]
-        self._terms = list(itertools.product(factors, vectors))
+        self._terms: list[tuple[dict[str, Any], Term]] = list(itertools.product(factors, vectors))
         self._factors = np.array(
             [reader.factor(vectors[0].model_copy(update=one), seen) for one in factors], float
         )
         self._vectors = np.zeros((len(vectors), len(seen), len(reader.axes)))
-        for values, term in zip(self._vectors, vectors):
+        for row, term in enumerate(vectors):
             for axis, component in reader.components(term, seen).items():
-                values[:, axis] = component
+                self._vectors[row, :, axis] = component
         self.squares = (self._factors**2 @ (self._vectors**2).sum(axis=2).T).ravel()
         self.handicaps = np.array([_handicap(*term) for term in self._terms])
         self.reader = reader

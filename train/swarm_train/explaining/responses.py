@@ -60,7 +60,9 @@ def played_moments(matchup: Matchup, episodes: range, seed: int, gap: float) -> 
         clips.append(np.stack(clip, axis=1)[running][..., : space.dim])
         blocks.append(np.flatnonzero(running))
         fastest = max(fastest, float(lengths(bodies["velocity"]).max()))
-        game.advance(int(rng.integers(2 * gap + 1)))  # unevenly, to see every tick of a decision
+        game.advance(
+            int(rng.integers(int(2 * gap) + 1))
+        )  # unevenly, to see every tick of a decision
     positions, period = np.concatenate(clips).astype(float), space.size * space.periodic
     step = float(getattr(matchup.params, "dt", 1))
     reborn = lengths(_wrapped(np.diff(positions, axis=1), period)).max(axis=1) > 3 * fastest * step
@@ -91,7 +93,7 @@ def filmed_moments(tracks: Tracks) -> Moments:
         positions[..., 1] *= -1
     span = frames_apart(tracks)
     clips = np.stack([positions[: -2 * span], positions[span:-span], positions[2 * span :]], axis=1)
-    whole = np.isfinite(clips).all(axis=(1, 3))
+    whole = np.asarray(np.isfinite(clips).all(axis=(1, 3)))
     if (rows := int(whole[whole.sum(axis=1) > 1].sum())) < _FEWEST_ROWS:
         each = rows / len(clips) if rows else tracks.animals
         raise UsageError(
@@ -186,7 +188,7 @@ def _habit(seen: Sightings, place: Array) -> Array:
 
 def _products(first: Array, second: Array) -> Array:
     """[row, pair]: each column of `first` times each of `second`."""
-    return np.repeat(first, second.shape[1], axis=1) * np.tile(second, first.shape[1])
+    return np.asarray(np.repeat(first, second.shape[1], axis=1) * np.tile(second, first.shape[1]))
 
 
 def _monomials(vectors: Array, degree: int) -> Array:

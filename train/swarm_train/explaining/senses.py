@@ -150,7 +150,7 @@ class Trial:
         if worlds.params.space().delay and not quantity.own:  # others are seen as they were
             history = memory["history"].reshape(len(memory), -1, memory["bodies"].shape[1])
             places += [(history[..., span], part) for part in quantity.parts]
-        arrays = [(held[part], part) for held, part in places if part in held.dtype.names]
+        arrays = [(held[part], part) for held, part in places if part in (held.dtype.names or ())]
 
         def become(values: Sequence[Array], to_others: bool) -> None:
             for (array, _), value in zip(arrays, values):
@@ -168,13 +168,13 @@ class Trial:
             become([strangers[part][drawn] for _, part in arrays], not quantity.own)
             if quantity.kind == self.team and not quantity.own:  # each still knows its own
                 become(truth, to_others=False)
-            elif quantity.kind != self.team:
+            if watched:
+                changed |= (worlds.observe(self.team, running) != seen).any(axis=(0, 1))
+            if quantity.kind != self.team:
                 _turn_axes(worlds, self.team, face, running)
             for controller in deciders:
                 controller.decide()
             choose.run(which=running)
-            if watched:
-                changed |= (worlds.observe(self.team, running) != seen).any(axis=(0, 1))
             become(truth, not quantity.own)
             game.advance(1)
         loss = self._loss(worlds, quantity.name)

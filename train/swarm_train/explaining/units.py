@@ -45,7 +45,7 @@ def measure_units(matchup: Matchup, team: str) -> Units:
     reader = Reader.of(matchup.model, team, params)
     seen, facing = known.pop("seen").astype(np.float32), known.pop("facing")
 
-    scales = {}
+    scales: dict[str, float] = {}
     for name, size in reader.sizes.items():
         kind = "length" if name.endswith(_LENGTHS) else "speed" if name.endswith(_SPEEDS) else None
         nearest = _FARTHER.sub("_0.", name)
@@ -55,7 +55,7 @@ def measure_units(matchup: Matchup, team: str) -> Units:
             vectors = [values for key, values in known.items() if key.startswith(kind)]
             truths = [(vector * facing).sum(axis=1) for vector in vectors] * (size == reader.dim)
             truths += [np.linalg.norm(vector, axis=1) for vector in vectors] * (size == 1)
-            observed = reader.field(name, seen)[:, 0]
+            observed = reader.field(name, seen)[:, 0].astype(float)
             share, scale = max(_ratio(truth, observed) for truth in truths)
             if share > 0.5:
                 scales[name] = float(f"{scale:.4g}")
