@@ -103,7 +103,8 @@ def _advantages(
     targets = ((advantages + values[:-1]) * (1 - _DISCOUNT)).reshape(-1, 1)
     for rows in rng.integers(len(inputs), size=(_UPDATES, 2 * BATCH)):
         value.descend((value(inputs[rows]) - targets[rows]) / len(rows), _VALUE_RATE)
-    return np.clip((advantages - advantages.mean()).ravel(), -_MOST_ADVANTAGE, _MOST_ADVANTAGE)
+    advantages -= advantages.mean()
+    return np.asarray(advantages.ravel().clip(-_MOST_ADVANTAGE, _MOST_ADVANTAGE))
 
 
 def _improve(clone: Clone, played: _Round, advantages: Array, rate: float) -> None:

@@ -35,7 +35,7 @@ def in_frames(seen: Sightings, hints: Hints) -> Tracks:
         if seen.animals is None:
             return Tracks(seen.points, tuple(seen.names), hints.source)
     owners = np.zeros(rows, int) if seen.animals is None else seen.animals
-    located = np.isfinite(seen.points).all(axis=2).any(axis=1)
+    located = np.asarray(np.any(np.isfinite(seen.points).all(axis=2), axis=1))
     by_time = seen.times is not None and (
         seen.frames is None or hints.given["interval"] or _restart(seen, owners, hints)
     )
@@ -122,8 +122,8 @@ def _by_frame(frames: Array, hints: Hints) -> _Schedule:
     else:
         hints.note("Its frames are unevenly spaced. Only those in a row give a step.")
         return _Schedule((frames - numbers[0]).astype(np.int64), np.zeros(len(frames)), 1)
-    if (stride := schedule.interval) > 1:
-        hints.note(f"It has one frame in {stride}, so a speed is a step's length over {stride}.")
+    if (every := schedule.interval) > 1:
+        hints.note(f"It has one frame in {every}, so a speed is a step's length over {every}.")
     return schedule
 
 
@@ -227,7 +227,7 @@ def _one_each(
             f"{extra:,} rows are left out, since another of the same animal is nearer in time to "
             "their frame. --interval sets the time between frames."
         )
-    return kept[np.append(True, ~again)]
+    return np.asarray(kept[np.append(True, ~again)])
 
 
 def _span(duration: float, seconds: float | None) -> str:

@@ -75,14 +75,14 @@ def identities(
     columns = list(fitting.values())
     if any(titles[column].lower().startswith("individual") for column in columns):
         columns = [c for c in columns if "tag" not in titles[c].lower()]  # one may wear several
-    found = [titles[column] or str(column + 1) for column in columns]
-    if len(found) != 1:
+    choices = [titles[column] or str(column + 1) for column in columns]
+    if len(choices) != 1:
         raise UsageError(
             f"{hints.source} has rows of several animals, and "
-            + (f"any of {listed(found)} could" if found else "no column seems to")
+            + (f"any of {listed(choices)} could" if choices else "no column seems to")
             + " name them. Give --columns id=COLUMN, by name or by number from 1."
         )
-    hints.note(f"Animals are named by column {found[0]}; --columns id=COLUMN picks another.")
+    hints.note(f"Animals are named by column {choices[0]}; --columns id=COLUMN picks another.")
     return _counted(options[columns[0]], points, hints)
 
 

@@ -44,12 +44,14 @@ def read_frame(group: Any) -> Columns:
 
 def _appendable(group: Any) -> tuple[dict[str, Array], Columns, list[str]]:
     """One array of records, whose fields are blocks of columns."""
-    table, columns = group["table"], {}
-    records, about = table[:], _plain(group.attrs["info"])
+    table = group["table"]
+    records = table[:]
+    about = _plain(group.attrs["info"])
+    columns: Columns = {}
     for field in records.dtype.names[1:]:
         values = _typed(records[field], table.attrs.get(f"{field}_dtype"))
         if (categories := group.get(f"meta/{field}/meta/table")) is not None:
-            values = np.append(categories["values"].astype(object), None)[values]
+            values = np.array([*categories["values"], None], object)[values]
         labels = map(_label, _plain(table.attrs[f"{field}_kind"]))
         columns.update(zip(labels, values.reshape(len(records), -1).T))
     index = _typed(records["index"], table.attrs.get("index_kind"))
