@@ -125,7 +125,7 @@ class Bodies:
     @property
     def time(self) -> NDArray[np.float64]:
         """[world]: `tick` times the parameter `dt`, or times 1 in a model without one."""
-        return self.tick * float(getattr(self.params, "dt", 1))
+        return self.tick.astype(np.float64) * float(getattr(self.params, "dt", 1))
 
     def _traits_of(self, team: str) -> Mapping[str, NDArray[Any]]:
         added = self._model.trait_names(team)

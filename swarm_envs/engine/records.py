@@ -21,4 +21,5 @@ def extended(block: np.dtype[Any], name: str, added: np.dtype[Any]) -> np.dtype[
     formats, offsets = zip(*fields.values(), (added, block.itemsize))
     size = block.itemsize + -(-added.itemsize // 64) * 64
     layout: Any = {"names": [*fields, name], "formats": formats, "offsets": offsets}
-    return np.dtype(layout | {"itemsize": size})
+    wider: np.dtype[Any] = np.dtype(layout | {"itemsize": size})
+    return wider

@@ -110,7 +110,7 @@ def _uninterrupted() -> Iterator[None]:
     """Hold back Ctrl-C and the like: LLVM calls back into Python, where an exception is lost."""
     held: list[int] = []
     with contextlib.ExitStack() as afterwards:
-        afterwards.callback(lambda: held and signal.raise_signal(held[0]))
+        afterwards.callback(lambda: signal.raise_signal(held[0]) if held else None)
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 if callable(handler := signal.getsignal(number)):

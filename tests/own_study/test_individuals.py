@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -341,6 +342,19 @@ def test_each_agent_acts_on_its_own_value(env, spec, name, values):
     assert not np.array_equal(alike[0], alike[1])
     for agent, expected in enumerate(alike):
         np.testing.assert_array_equal(actions[:, agent], expected[:, agent])
+
+
+@swarm_agents.numpy_rule
+def bend(seen, share=0.0):
+    return share * seen["prey.heading"] + (1 - share) * seen["prey.centre"]
+
+
+def test_many_values_at_once_round_as_they_do_one_by_one(monkeypatch):
+    """Which way a rule is called depends on how many values are alive in the batch."""
+    policy = swarm_agents.load("hunt", "prey", bend, share=np.linspace(0, 1, 50))
+    at_once = policy.act(batch("hunt"))
+    monkeypatch.setattr(sys.modules[type(bend).__module__], "_MOST_CALLS", 50)
+    np.testing.assert_array_equal(policy.act(batch("hunt")), at_once)
 
 
 def test_a_list_is_checked_and_may_be_text():

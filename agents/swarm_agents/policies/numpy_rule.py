@@ -159,7 +159,7 @@ class NumpyRule(BaseRule):
                         found[at] = call(seen[at], kept[at], keys[at], dict(each[0]) | values)
             except UsageError:
                 return False
-            return bool(np.allclose(*answers, atol=1e-5))
+            return bool(np.allclose(answers[0], answers[1], atol=1e-5))
 
         def choose(which: Indices, starting: Flags) -> Floats:
             alive = worlds.living(team)[which, members]
@@ -195,10 +195,11 @@ def _kinds(rows: Flags, own: Values) -> set[tuple[Any, ...]]:
 
 
 def _alike(rows: Flags, own: Values) -> Iterator[tuple[Flags, dict[str, Any]]]:
-    """Each of the `_kinds`: its rows, and its values as plain numbers."""
+    """Each of the `_kinds`: its rows, and its values as NumPy scalars, which round as columns do."""
     for kind in sorted(_kinds(rows, own)) if rows.any() else ():
         same = [values == value for values, value in zip(own.values(), kind)]
-        yield np.all([rows, *same], axis=0), dict(zip(own, kind))
+        scalars = {name: own[name].dtype.type(value) for name, value in zip(own, kind)}
+        yield np.all([rows, *same], axis=0), scalars
 
 
 def _columns(rows: Flags, own: Values) -> Iterator[tuple[Flags, dict[str, Any]]]:

@@ -122,7 +122,7 @@ class Rule(BaseRule):
 
     @property
     def remembers(self) -> bool:
-        return fields(_stored(self.state))["memory"] != fields(RuleState)["memory"]
+        return bool(fields(_stored(self.state))["memory"] != fields(RuleState)["memory"])
 
     def controller(self, policy: "RulePolicy", group: Group) -> Controller:
         kind = _stored(self.state)
@@ -253,7 +253,7 @@ def _assign(
     """Give the agents in the worlds `which` these `values`[world, agent] of their parameters."""
     stored = state[ADDED]["params"] if len(each) > 1 else state["params"][:, None]
     values = {name: as_declared(each[0], name, own) for name, own in values.items()}
-    if set(stored.dtype.names) <= set(type(each[0]).model_fields):
+    if set(stored.dtype.names or ()) <= set(type(each[0]).model_fields):
         for name, own in values.items():
             stored[name][which] = own
         return
