@@ -18,8 +18,8 @@ from playwright.sync_api import sync_playwright
 
 from swarm_envs.engine.registry import BUILT_IN
 
-SECONDS = 4
-CHANGES = 6
+SECONDS = 3
+CHANGES = 4
 COUNT_FRAMES = """async (image, seconds) => {
     let frames = 0;
     image.addEventListener("load", () => frames++);
