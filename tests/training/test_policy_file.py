@@ -10,7 +10,7 @@ import pytest
 import safetensors.numpy
 
 import swarm_agents
-from support import batch
+from support import batch, python
 from swarm_agents.policies import files
 from swarm_envs import UsageError
 from training import tiny
@@ -137,3 +137,14 @@ def test_a_tuned_file_names_a_rule_and_never_code(tmp_path):
     (tmp_path / files.TUNED).write_text(tuned.text())
     with pytest.raises(UsageError, match="Unknown rule"):
         load(tmp_path)
+
+
+def test_the_same_seed_gives_the_same_file_in_any_process(tmp_path):
+    program = """
+        import hashlib, swarm_train
+
+        hyper = {"validation_episodes": 1, "popsize": 4, "sigma": 1}
+        given = {"algorithm": "cma", "steps": 0, "hyper": hyper, "params": {"max_cycles": 2}}
+        print(hashlib.sha256(swarm_train.train("chase", "predator", **given).policy.content()).digest())
+    """
+    assert python(program, PYTHONHASHSEED="1") == python(program, PYTHONHASHSEED="2")

@@ -84,7 +84,7 @@ def parse_hyper(
             raise unknown(f"{name} hyperparameter", key, [*known, "network"])
     for group, kinds in ((hyper.policy, inner), (hyper.algorithm, outer)):
         group |= {
-            key: _checked(name, key, values[key], kinds[key]) for key in kinds & values.keys()
+            key: _checked(name, key, values[key], kinds[key]) for key in kinds if key in values
         }
     if name in ("sac", "td3", "dqn") and options.discrete != (name == "dqn"):
         raise UsageError(f"{name} needs discrete={str(name == 'dqn').lower()}.")
