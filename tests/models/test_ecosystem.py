@@ -119,6 +119,28 @@ def test_extinction_is_a_result_with_its_tick():
     assert not np.any([played[name] for name in ("coexistence", "predators", "prey")])
 
 
+def test_the_study_accepts_its_sources_directions_and_refuses_their_opposite():
+    def judged(**arms):
+        class Given(Conditions):
+            def trained(self, run, *params):
+                return [{name: np.outer([0.98, 1, 1.02], own) for name, own in arms.items()}]
+
+        return set(verdicts(ecosystem.learning, Given(find_model("ecosystem"))).values())
+
+    fewer, more = [70, 70, 70, 50], [70, 70, 70, 90]
+    steadier = {"swing": [0.3, 0.1, 0.3, 0.3], "extinct": [0.1, 0.1, 0.5, 0.1]}
+    wilder = {"swing": [0.3, 0.6, 0.3, 0.3], "extinct": [0.1, 0.1, 0, 0.1]}
+    assert judged(wolves=fewer, sheep=fewer, **steadier) == {"reproduced"}
+    assert judged(wolves=fewer, sheep=more, **wilder) == {"not reproduced"}
+
+
+def test_the_study_measures_each_kind_of_learner(monkeypatch):
+    monkeypatch.setattr(ecosystem, "STEPS", 1)
+    monkeypatch.setattr(ecosystem, "EPISODES", 2)
+    found = ecosystem._learners({"max_cycles": 10}, 0)
+    assert [len(set(found[name])) for name in ("wolves", "sheep", "swing")] == [4, 4, 4]
+
+
 def test_the_wolves_cycle_behind_the_sheep_unless_they_never_starve():
     class Few(Conditions):
         def size(self, quick, full):

@@ -157,7 +157,7 @@ class EvolveResult(Result):
             for arm, colour in zip(ARMS, (COLOURS[0], COLOURS[-1])):
                 means = own[own["arm"] == arm].pivot(index="generation", columns="seed")["mean"]
                 line(ax, means.index, list(means.to_numpy()), arm, color=colour, marker="")
-            label = self._heading(name) if kind == "metric" else self._trait_label(name)
+            label = (self._heading if kind == "metric" else self._trait_label)(str(name))
             ax.set(xlabel="generation", ylabel=literal(textwrap.fill(label, 36)))
             caption = f"The {label}, by generation: the mean of seeds, with its 95% interval."
             pictures.append(Picture.of(figure, caption))

@@ -29,10 +29,14 @@ from swarm_train.reproduction.experiment import (
 )
 
 STEPS = 1_500_000  # for each species that learns
-EPISODES = 10  # that measure each seed's learners
+EPISODES = 20  # that measure each seed's learners
 TEAMS = "predator", "prey"
 LEARNERS = "nobody", "wolves", "sheep", "both"
 _TRANSIENT, _LONGEST_LAG = 200, 200  # ticks
+_OTHER_WORLD = (
+    "Only the source's abstract was read, and its world is not this one. Each species that learns "
+    f"has {STEPS:,} decisions of PPO here."
+)
 
 NO_GRASS = Control("grass does not limit the sheep", {"grass": False})
 GRASS = Control("grass limits the sheep", {"grass": True})
@@ -96,8 +100,9 @@ def cycles(conditions: Conditions) -> Findings:
         min(memory) < -0.3,
         SATED,
     )
-    lags = np.arange(-np.argmin(memory), np.argmin(memory))  # one cycle
-    likeness = np.array([_correlation(sheep, wolves, lag) for lag in lags])
+    half_cycle = max(1, int(np.argmin(memory)))
+    lags = np.arange(-half_cycle, half_cycle)
+    likeness = np.array([_correlation(sheep, wolves, lag) for lag in lags.tolist()])
     delays = lags[likeness.argmax(axis=0)]
     behind = (delays > 0) & (likeness.max(axis=0) > 0)
     yield first_hand(
@@ -156,9 +161,9 @@ def _learners(params: Mapping[str, Any], seed: int) -> Arrays:
     alone = [{t: trained("ecosystem", t, params, steps=STEPS, seed=seed)} for t in TEAMS]
     both = self_played("ecosystem", params, seed, 2 * STEPS)
     rows = []
-    for contents in ({}, *alone, both):
+    for number, contents in enumerate([{}, *alone, both]):
         matchup = Matchup.of(find_model("ecosystem"), params, policies("ecosystem", contents))
-        census = _census(matchup, EPISODES, seed)
+        census = _census(matchup, EPISODES, len(LEARNERS) * seed + number)
         wolves, sheep = census["wolves"], census["sheep"]
         late = slice(wolves.shape[1] // 2, None)
         swing = (_swing(wolves) + _swing(sheep)) / 2
@@ -179,6 +184,7 @@ def learning(conditions: Conditions) -> Findings:
         f"{seeds(swing['wolves'])} against {seeds(swing['nobody'])}",
         is_above(swing["nobody"], swing["wolves"]),
         UNSTEERED,
+        note=_OTHER_WORLD,
     )
     yield second_hand(
         "Prey that learn make predators likelier to die out",
@@ -186,6 +192,7 @@ def learning(conditions: Conditions) -> Findings:
         f"{seeds(extinct['sheep'])} against {seeds(extinct['nobody'])}",
         is_above(extinct["sheep"], extinct["nobody"]),
         UNSTEERED,
+        note=_OTHER_WORLD,
     )
     yield second_hand(
         "When both learn, both populations are smaller",
@@ -194,6 +201,7 @@ def learning(conditions: Conditions) -> Findings:
         f"sheep {seeds(sheep['both'], 0)} against {seeds(sheep['nobody'], 0)}",
         all(is_above(own["nobody"], own["both"]) for own in (wolves, sheep)),
         UNSTEERED,
+        note=_OTHER_WORLD,
     )
     figure, axes = panels(2, 2, size=(3.2, 2.4))
     labels = "wolves", "sheep", "deviation over mean", "share in which\nwolves die out"
