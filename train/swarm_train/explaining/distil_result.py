@@ -262,13 +262,14 @@ class DistilResult(Result):
 
     def report(self) -> list[Part]:
         """The formula and its scores each come straight after their picture."""
+        names = self.matchup.specs | {self.policy.team: self.teacher}
         return [
             self.headline(),
             *optional(lambda: [self._formula_picture()], "The formula"),
             *self._formula_parts(),
             *optional(lambda: [self._skill_picture()], "The plot"),
             *self._score_parts(),
-            descriptions.policy_table((p.spec, p) for p in self.matchup.policies.values()),
+            descriptions.policy_table((names[t], p) for t, p in self.matchup.policies.items()),
         ]
 
     def plots(self) -> list[Picture]:
