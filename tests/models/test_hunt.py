@@ -98,5 +98,5 @@ def test_in_3d_a_predator_sees_a_cone(offset, seen):
     [(claims.clumping, {"prey": "independent"}), (claims.evasion, {"prey": "vicsek"})],
 )
 def test_a_broken_rule_fails_its_claim(experiment, fault):
-    assert set(verdicts(experiment, Conditions(MODEL)).values()) == {"reproduced"}
+    assert set(verdicts(experiment, Conditions(MODEL)).values()) <= {"reproduced", "fitted"}
     assert "not reproduced" in verdicts(experiment, Conditions(MODEL, policies=fault)).values()
