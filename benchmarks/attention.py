@@ -37,11 +37,12 @@ def cell(policies, chasers, escapers, **more):
     params = {"n_predators": chasers, "n_prey": escapers, **more}
     played = [swarm_agents.play("chase", {"predator": p}, EPISODES, 0, params) for p in policies]
     means = [own["time"].mean() for own in played]
-    figure = estimate(np.mean(means), interval(means if len(means) > 1 else played[0]["time"]))
-    return f"{figure}, {np.mean([own['all_caught'] for own in played]):.0%}"
+    samples = means if len(means) > 1 else played[0]["time"]
+    caught = np.mean([own["all_caught"] for own in played])
+    return f"{estimate(np.mean(means), interval(samples, (0, 300)))} ({caught:.0%})"
 
 
-def main(seconds="40"):
+def main(seconds="30"):
     for hyper in NETWORKS.values():  # imports and compiling are not counted
         swarm_train.train("chase", "predator", steps=1, hyper={**hyper, "validation_episodes": 1})
     time.monotonic = time.process_time
