@@ -134,7 +134,8 @@ def _by_body(
         if all(len(size) == more_axes for size in sizes.values()):
             found[name] = np.full((*shape, *max(sizes.values())), np.nan)
             for team, part in parts.items():
-                found[name][..., groups[team], *map(slice, sizes[team])] = part
+                slots: Any = ..., groups[team], *map(slice, sizes[team])
+                found[name][slots] = part
     return found
 
 

@@ -54,8 +54,8 @@ class Marks:
         shown = frame.alive & np.isfinite(values)
         self.low = float(values.min(initial=self.low, where=shown))
         self.high = float(values.max(initial=self.high, where=shown))
-        limits = (self.low, self.high) if self.low <= self.high else (0, 0)
-        tint = Tint(values, self.colour_by, *limits, "violet")
+        low, high = (self.low, self.high) if self.low <= self.high else (0, 0)
+        tint = Tint(values, self.colour_by, low, high, "violet")
         return dataclasses.replace(frame, scenery=dataclasses.replace(frame.scenery, tint=tint))
 
     def draw_signal(self, canvas: Canvas, camera: Camera, frame: Frame) -> None:

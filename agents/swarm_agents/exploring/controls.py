@@ -1,6 +1,8 @@
 """The page's widgets: each shows one value, asks for a change, and says why one was refused."""
 
-import functools
+# Panel's constructors have no types.
+# mypy: allow-untyped-calls
+
 import html
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -75,10 +77,10 @@ class Control:
         self.refresh()
 
     @classmethod
-    def of(cls, knob: Knob, mark: str, *callbacks: Any) -> "Control":
-        """For a parameter, with a `mark` after its name. `callbacks` are `read`, `write` and `done`."""
-        make = functools.partial(cls, f"{knob.name} {mark}".strip(), *callbacks)
-        return make(about=knob.about, choices=knob.choices, stops=knob.stops)
+    def of(cls, knob: Knob, mark: str, read: Any, write: Any, done: Any) -> "Control":
+        """For a parameter, with a `mark` after its name."""
+        label = f"{knob.name} {mark}".strip()
+        return cls(label, read, write, done, knob.about, knob.choices, knob.stops)
 
     def refresh(self) -> None:
         """Show the value in force, if something else has changed it."""

@@ -127,4 +127,4 @@ class Explorer:
         import swarm_agents.exploring.page  # noqa: F401  (so that its component is loaded too)
 
         pn.extension(inline=True)  # from the package, not from the network
-        display(self._view())
+        display(self._view())  # type: ignore[no-untyped-call]

@@ -1,5 +1,8 @@
 """The page of one browser tab or one notebook cell, built with Panel."""
 
+# Panel's constructors have no types.
+# mypy: allow-untyped-calls
+
 import base64
 import functools
 import io
@@ -38,7 +41,7 @@ _WORLD_NOTE = (
 class Screen(pn.custom.JSComponent):
     _esm = Path(__file__).with_name("screen.js").read_text("utf-8")
 
-    def show(self, shown: list[dict[str, Any]], playing: bool) -> None:
+    def draw(self, shown: list[dict[str, Any]], playing: bool) -> None:
         self._send_msg({"shown": shown, "playing": playing})
 
 
@@ -283,7 +286,7 @@ class Page:
             }
             for side, world in enumerate(worlds)
         ]
-        self._screen.show(shown, self._playing)
+        self._screen.draw(shown, self._playing)
         if not self._playing or time.perf_counter() > self._read_at + _BETWEEN_READINGS:
             self._read_at = time.perf_counter()
             self._plots.add(self._played, [world.sample() for world in worlds])

@@ -43,6 +43,8 @@ class Session:
     If a team lists several, its first two play side by side.
     """
 
+    setup: Setup
+
     def __init__(
         self,
         model: Model,

@@ -200,7 +200,7 @@ class CoevolveResult(Result):
                 own = found[name]
                 scores = shown(own["against_fresh_response"]), shown(own["against_worst"])
                 gap, (least, _) = own["exploitability"].values()
-                gap = f"at least {number(gap)} [{number(least)}, ∞)"
+                gap = f"at least {number(max(gap, 0))} [{number(least)}, ∞)"
                 rows.append([team, label, *scores, own["worst_opponent"], gap])
         header = ["team", "playing", "against a fresh response", "against the worst", "which is"]
         units = "; ".join(

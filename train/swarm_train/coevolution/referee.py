@@ -30,7 +30,7 @@ class Referee:
         new = {key: self.league.matchup(*pair) for key, pair in keyed if key not in self._played}
         if new:
             played = play_each([*new.values()], self.episodes, self.seed, self.jobs, self.cluster)
-            self._played.update(zip(new, played))  # type: ignore[arg-type]
+            self._played.update(zip(new, played))
         return [self._played[key] for key, _ in keyed]
 
     def scores(self, mixture: Mixture, rivals: Sequence[Policy]) -> NDArray[np.float64]:

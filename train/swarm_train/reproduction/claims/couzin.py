@@ -23,7 +23,9 @@ LOW, HIGH, FULL = 0.35, 0.65, 0.9  # of an order parameter
 OUR_WIDTHS = "The source's widths were not at hand, so these were chosen from runs of this model."
 
 UNALIGNED = Control("no orientation zone", {"prey.orientation_width": 0})
-NARROW = Control("the orientation zone is always 1 wide", {"prey.orientation_width": 1})
+SUMMED = Control(
+    "attraction outweighs alignment, so it never turns parallel", {"prey.weighting": "summed"}
+)
 ALIGNED = Control("the orientation zone is always 5 wide", {"prey.orientation_width": 5})
 ATTRACTED = Control("the attraction zone is always 14 wide", {"prey.attraction_width": 14})
 ALIKE = Control("speeds differ by a millionth: enough to rank them", {"speed_spread": 1e-6})
@@ -215,7 +217,9 @@ def hysteresis(conditions: Conditions) -> Findings:
         fitted=True,
         note="With prey.weighting=normalised, chosen from four readings of the rule: each zone's "
         "sum normalised or not, and own heading counted or not. None is fully parallel from 3.25. "
-        "With own heading too (equal), a torus forms at 1.25 on the way down.",
+        "With own heading too (equal), a torus forms at 1.25 on the way down. In the few groups that "
+        "stayed whole with the radius held at 1.5 or 2, the torus turned parallel in time as well, "
+        "so under this reading it may be only a passing state.",
     )
     band = (radii >= 1.5) & (radii <= 2.5)
     torus = (up[:, 1] > 0.5) & (up[:, 0] < LOW)
@@ -231,14 +235,14 @@ def hysteresis(conditions: Conditions) -> Findings:
         f"polarisation over {FULL} from 3.5, one step later",
         f"{listed(up[radii >= 3.25, 0])} at 3.25 to 4",
         (up[radii >= 3.5, 0] > FULL).all(),
-        NARROW,
+        SUMMED,
     )
     yield claim(
         "As it shrinks, the group stays parallel until 1.5",
         f"polarisation over {HIGH} down to 1.75, and under {LOW} at 1",
         f"{listed(down[radii <= 2.5, 0])} at 1 to 2.5",
         (down[radii >= 1.75, 0] > HIGH).all() and down[0, 0] < LOW,
-        NARROW,
+        SUMMED,
     )
     yield claim(
         "As it shrinks, no torus forms where one did on the way up",
@@ -246,7 +250,7 @@ def hysteresis(conditions: Conditions) -> Findings:
         f"{down[:, 1].max():.2f} at {radii[down[:, 1].argmax()]}; "
         f"at most {down[band, 1].max():.2f} from 1.5 to 2.5",
         torus[band].any() and (down[:, 1] < 0.5).all(),
-        NARROW,
+        SUMMED,
     )
     yield plot
 
