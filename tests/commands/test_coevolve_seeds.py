@@ -36,7 +36,7 @@ def test_each_seed_is_a_run_of_its_own_that_is_judged_on_the_same_episodes(resul
     learned = [run.policies["predator"][-1] for run in result.seeds]
     assert len({policy.digest for policy in learned}) == 3
     for run, policy in zip(runs, learned):
-        assert {"scripted", "tuned"} <= run["skill"]["predator"].keys()
+        assert list(run["skill"]["predator"]) == ["scripted", "tuned", "best"]
         for opponent, curve in run["skill"]["predator"].items():
             policies = {"predator": policy, "prey": opponent}
             played = swarm_agents.play("cramped_chase", policies, EPISODES, 0)

@@ -112,12 +112,11 @@ class League:
     def shipped(self, team: str, names: Sequence[str] | None = None) -> list[Policy]:
         """The policies that come with `team` and can play these worlds: all, or those with `names`."""
         found = []
-        for name in shipped_names(self.model, team):
-            if names is None or name in names:
-                with contextlib.suppress(UsageError):  # it was made for another observation
-                    policy = load(self.model, team, name)
-                    policy.control_team(Worlds(self.model, self.params, 1, 0))
-                    found.append(policy)
+        for name in names or shipped_names(self.model, team):
+            with contextlib.suppress(UsageError):  # there is none, or it needs another observation
+                policy = load(self.model, team, name)
+                policy.control_team(Worlds(self.model, self.params, 1, 0))
+                found.append(policy)
         return _distinct(found)
 
     def known(self, team: str) -> list[Policy]:
