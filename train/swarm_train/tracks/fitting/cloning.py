@@ -16,12 +16,12 @@ Pace = Callable[[float], float]
 
 GAUSSIANS = 8
 BATCH = 512  # examples in an update
-LIMIT = 8.0  # deviations, at which an input is clipped
 _HIDDEN = 64, 64, 64  # a wider one learns the training stretches by heart
 _EPOCHS, _FEWEST_UPDATES, _MOST_UPDATES = 60, 1000, 10_000
 _LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.2
 _CHECK_EVERY, _MOST_CHECKED = 250, 8000  # updates, and rows of the validation examples
 _JITTER = 0.01  # of a typical action, lest a Gaussian shrink onto one repeated value
+_LIMIT = 8.0  # deviations, at which an input is clipped
 _LOG_STDS = -12, 6  # beyond these, an idle Gaussian would overflow
 
 
@@ -44,7 +44,7 @@ class Clone:
 
     def inputs(self, observations: Array) -> Array:
         standard = ((observations - self.mean) / self.scale).compress(self.varying, axis=-1)
-        return np.asarray(standard.clip(-LIMIT, LIMIT))
+        return np.asarray(standard.clip(-_LIMIT, _LIMIT))
 
     def batch(self) -> Examples:
         """Some of its examples, drawn at random."""
@@ -97,7 +97,7 @@ class Clone:
         tensors = {
             "0.mean": self.mean,
             "0.scale": self.scale,
-            "0.limit": np.full(1, LIMIT, np.float32),
+            "0.limit": np.full(1, _LIMIT, np.float32),
         }
         for n, tensor in enumerate([whole, *hidden, matrix * factors, bias]):
             tensors[f"{n | 1}.{'bias' if n % 2 else 'weight'}"] = tensor

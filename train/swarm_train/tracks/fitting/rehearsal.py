@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_train.tracks.fitting.cloning import BATCH, LIMIT, Clone, Pace, surprise
+from swarm_train.tracks.fitting.cloning import BATCH, Clone, Pace, surprise
 from swarm_train.tracks.fitting.critic import STEPS, Critic
 from swarm_train.tracks.fitting.perceptron import Perceptron
 from swarm_train.tracks.fitting.tank import SETTLING, Players, Tank
@@ -19,6 +19,7 @@ from swarm_train.tracks.measures import Array
 
 _ROUNDS = 110
 _ANIMALS, _TICKS = 500, 64  # that play in each round
+_SHAKEN, _SHAKEN_TICKS = 8, 24  # of those, moved at random so that the clone learns to recover
 _UPDATES = 16  # of each network in a round
 _WARM_UP = 8  # rounds, in which the critic gets ahead
 _LEARNING_RATE, _VALUE_RATE = 8e-4, 2e-3
@@ -32,8 +33,9 @@ _CLIP = 0.3  # of PPO's ratio
 class _Round(NamedTuple):
     """What was played, as [tick, animal, ...]. The `inputs` have one more tick, for the end.
 
-    A `wild` animal was far from anything in the film, and was made to brake. `filmed` is what the
-    critic sees after each tick, which counts where the animal is `visible`.
+    No example guides a `wild` animal, which could race about for ever. So its action here is not
+    the one it took, but braking. `filmed` is what the critic sees after each tick, which counts
+    where the animal is `visible`.
     """
 
     inputs: Array
@@ -76,11 +78,13 @@ def _play(clone: Clone, players: Players, critic: Critic, seen: Array) -> _Round
     inputs, ticks = [clone.inputs(observations)], []
     for tick in range(_TICKS):
         actions, surprises = clone.act(inputs[-1])
-        # There no example guides it, and it may race about for ever.
-        wild = (abs(inputs[-1]) >= LIMIT).sum(axis=1) > 2
+        taken = clone.unit * actions
+        if tick < _SHAKEN_TICKS:
+            taken[:_SHAKEN] = clone.rng.uniform(-1, 1, (_SHAKEN, 2)) * clone.rng.random()
+        players.step(taken)
+        wild = critic.finds_wild(observations)
         halving = -observations[wild, :2] / 4 / clone.unit  # of its step
         actions[wild] = clone.rng.normal(halving)
-        players.step(clone.unit * actions)
         visible = seen[(starts + tick) % len(seen)]
         filmed = critic.features(players.observe(visible))
         ticks.append((actions, surprises, wild, filmed, visible.ravel()))
