@@ -55,6 +55,8 @@ site: setup
 benchmark: setup .venv-peers/.installed
 	$(BIN)/python benchmarks/compare.py .venv-peers/bin/python
 	$(BIN)/python benchmarks/against_release.py $(RELEASE)
+	$(BIN)/python benchmarks/learner.py $(RELEASE)
+	$(BIN)/python benchmarks/waiting.py $(RELEASE)
 	$(BIN)/python benchmarks/scaling.py
 
 .venv-peers/.installed: benchmarks/peers.txt constraints.txt

@@ -39,7 +39,7 @@ def beside(revision):
         archive = Path(folder, "revision.zip")
         subprocess.run(["git", "archive", "--output", archive, revision], cwd=ROOT, check=True)
         shutil.unpack_archive(archive, folder)
-        own_cache = {"SWARM_ENVS_CACHE": str(Path(folder, "cache"))}
+        own_cache = {"SWARM_ENVS_CACHE": str(ROOT / "build" / f"kernels-{revision}")}
         yield importing_from(Path(folder)) | own_cache, importing_from(ROOT)
 
 

@@ -49,7 +49,7 @@ class _Layer(Struct):
 def _scale(x: int, means: int, size: int, limit: Any) -> None:
     """Scale and clip `size` bytes at `x` in place."""
     for place in range(0, size, _LANES):
-        scaled = (load(x + place) - load(means + place)) / load(means + size + place)
+        scaled: Any = (load(x + place) - load(means + place)) / load(means + size + place)
         store(x + place, min(limit, max(-limit, scaled)))
 
 
@@ -61,7 +61,7 @@ def _plus(sums: tuple[Lanes, Lanes], x: int, weights: int) -> tuple[Lanes, Lanes
 
 
 @inlined
-def _store(y: int, sums: tuple[Lanes, Lanes], bias: int, floor: Any) -> None:
+def _store(y: int, sums: tuple[Any, Any], bias: int, floor: Any) -> None:
     store(y, max(floor, sums[0] + load(bias)))
     store(y + _LANES, max(floor, sums[1] + load(bias + _LANES)))
 

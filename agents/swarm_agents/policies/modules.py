@@ -34,7 +34,7 @@ def find_class(name: str, spec: str) -> type:
     places = spec.partition(":")[0], home, "__main__"  # a script is __main__ only while it runs
     found = (getattr(sys.modules.get(place), own, None) for place in places)
     if kind := next(filter(is_module, [*found, TRAINED.get(name)]), None):
-        return kind  # type: ignore[no-any-return]
+        return kind
     module = "MODULE" if home == "__main__" else home
     raise UsageError(
         f"{spec} holds weights for your network {own}, which is not defined here. Import the "
@@ -96,7 +96,9 @@ class ModuleLayer:
         torch.set_num_threads(1)
         try:
             with torch.no_grad():
-                parts = [features(self._module, x) for x in torch.from_numpy(padded).split(_ROWS)]
+                parts = [
+                    features(self._module, x) for x in torch.split(torch.from_numpy(padded), _ROWS)
+                ]
         finally:
             torch.set_num_threads(threads)
         return torch.cat(parts).numpy()[:count]

@@ -33,7 +33,7 @@ def actor(policy: Any) -> list[nn.Module]:
         memory = [policy.lstm_actor] if isinstance(policy, RecurrentActorCriticPolicy) else []
         squash = [nn.Tanh()] if policy.squash_output else []
         own = getattr(policy.pi_features_extractor, "own", None)
-        parts = [
+        parts: list[Any] = [
             *[own] * bool(own),
             *memory,
             policy.mlp_extractor.policy_net,

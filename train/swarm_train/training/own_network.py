@@ -28,7 +28,7 @@ class OwnExtractor(BaseFeaturesExtractor):
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         seen, rest = observations[:, : self._size], observations[:, self._size :]
-        return torch.cat([self.own(seen), rest], 1) if rest.shape[1] else self.own(seen)  # type: ignore[no-any-return]
+        return torch.cat([self.own(seen), rest], 1) if rest.shape[1] else self.own(seen)
 
 
 class OwnModule(torch.nn.Module):

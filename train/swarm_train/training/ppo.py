@@ -135,7 +135,7 @@ class PPO:
         arguments = self.arguments.at(1 - self._spent())
         logs = []
         for network, rows in self._rows.items():
-            steps = [Transition(*(array[rows] for array in step)) for step in self.steps]
+            steps = [Transition._make(array[rows] for array in step) for step in self.steps]
             if sum(step.acted.sum() for step in steps) > 1:
                 with network.learning(arguments.learning_rate):
                     decisions, advantages = self._advantages(network, steps)

@@ -395,10 +395,10 @@ def _require_room(
 ) -> None:
     """Refuse networks, buffers and batches that would be too large, before they are made."""
     (features,) = venv.observation_space.shape or ()
-    arch, hidden = policy["net_arch"], policy.get("lstm_hidden_size", 0)
-    actor, critic = (
-        (arch["pi"], arch.get("vf", arch.get("qf"))) if isinstance(arch, dict) else (arch, arch)
-    )
+    hidden = policy.get("lstm_hidden_size", 0)
+    actor = critic = policy["net_arch"]
+    if isinstance(parts := actor, dict):
+        actor, critic = parts["pi"], parts["vf" if "vf" in parts else "qf"]
     memory = [hidden] * policy.get("n_lstm_layers", 1) if hidden else []
 
     def weights(inputs: int, widths: list[int]) -> int:
