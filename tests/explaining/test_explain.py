@@ -36,6 +36,7 @@ def test_couzins_three_zones_are_found_in_their_places():
     zones = {"prey.repulsion_radius": 3, "prey.orientation_width": 3}
     found = swarm_train.explain("couzin", "prey", {"prey": "scripted"}, params=pair | zones)
     profile = found.profiles["team-mate"]["scripted"]
+    assert np.nanmax(np.abs(found.maps["team-mate"]["scripted"].speeding)) < 1e-3  # it cannot
     assert (between(profile, 1, 2.7)[0] < 0).all()
     attraction, alignment = between(profile, 3.5, 5.5)
     assert np.abs(attraction).max() < 0.3 < alignment.min()

@@ -12,7 +12,7 @@ from swarm_train.explaining.responses import THIN, Maps, Profile
 _ROWS = (
     "share of sightings (%)",
     "turn: acceleration\nto its left",
-    "change of speed:\nacceleration ahead",
+    "change of speed\nper unit of time",
 )
 
 

@@ -118,12 +118,13 @@ class Sightings:
     """For each row, an animal's `velocity` and `acceleration`, and its nearest neighbour's `offset`
     and `heading`, as [row, axis]. Rows of one `block` are not independent.
 
-    The part of the acceleration that is due to the animal's own place and velocity, such as a turn
+    The part of each change that is due to the animal's own place and velocity, such as a turn
     at a wall, is taken out.
     """
 
     velocity: Array
     acceleration: Array
+    speeding: Array  # [row]: the rate at which its speed changes
     offset: Array
     heading: Array
     block: NDArray[np.int64]
@@ -145,17 +146,18 @@ class Sightings:
         before, after = _wrapped(np.diff(track, axis=1), own.period).swapaxes(0, 1) / own.step
         offset = _wrapped(other[:, 1] - track[:, 1], own.period)
         heading = _unit(_wrapped(other[:, 1] - other[:, 0], own.period))
-        raw = cls(before, (after - before) / own.step, offset, heading, own.block[moment[kept]])
-        place = track[:, 1] if own.walled else track[:, 1, :0]
-        return dataclasses.replace(raw, acceleration=raw.acceleration - _habit(raw, place))
+        changes = np.column_stack([after - before, lengths(after) - lengths(before)]) / own.step
+        raw = cls(before, changes[:, :-1], changes[:, -1], offset, heading, own.block[moment[kept]])
+        changes = changes - _habit(raw, track[:, 1] if own.walled else track[:, 1, :0], changes)
+        return dataclasses.replace(raw, acceleration=changes[:, :-1], speeding=changes[:, -1])
 
     @property
     def distance(self) -> Array:
         return lengths(self.offset)
 
 
-def _habit(seen: Sightings, place: Array) -> Array:
-    """The part of the acceleration that is a polynomial in an animal's own `place` and velocity.
+def _habit(seen: Sightings, place: Array, changes: Array) -> Array:
+    """The part of `changes`[row, quantity] that is a polynomial in an animal's own `place` and velocity.
 
     The neighbour's pull is fitted along with it, or the habit would take a share of that. Each half
     of the blocks is predicted from the other, so that chance is not taken for a habit.
@@ -173,12 +175,12 @@ def _habit(seen: Sightings, place: Array) -> Array:
     fits = []
     for degree in _DEGREES[: 2 if place.shape[1] == 3 else None]:
         placed = _monomials(place, degree)
-        data = [(design(placed, rows), seen.acceleration[rows]) for rows in halves]
+        data = [(design(placed, rows), changes[rows]) for rows in halves]
         weights = [np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ y) for x, y in data][::-1]
         error = sum(((y - x @ w) ** 2).sum() for (x, y), w in zip(data, weights))
         fits.append((error, placed, weights))
     _, placed, weights = min(fits, key=lambda fit: fit[0])
-    habit = np.empty_like(seen.acceleration)
+    habit = np.empty_like(changes)
     for half, own in zip((odd, ~odd), weights):
         shape = placed.shape[1], moving.shape[1], habit.shape[1]
         by_place = np.tensordot(placed[half], own[: shape[0] * shape[1]].reshape(shape), 1)
@@ -226,7 +228,7 @@ def _ahead_and_left(vectors: Array, velocity: Array) -> tuple[Array, Array]:
 
 class Maps(NamedTuple):
     """Over a neighbour's place, as [ahead, right]: the sightings' `count`, and the animal's mean
-    acceleration to its left (`turn`) and ahead (`speeding`), which are NaN in a thin cell.
+    acceleration to its left (`turn`) and rate of `speeding`, which are NaN in a thin cell.
     """
 
     count: Array  # type: ignore[assignment]
@@ -239,10 +241,10 @@ class Maps(NamedTuple):
         moving = lengths(seen.velocity) > 0
         ahead, left = (part[moving] for part in _ahead_and_left(seen.offset, seen.velocity))
         edges = np.linspace(-reach, reach, _CELLS + 1)
-        answers = _ahead_and_left(seen.acceleration[moving], seen.velocity[moving])
-        count, speeding, turn = (
+        _, turning = _ahead_and_left(seen.acceleration[moving], seen.velocity[moving])
+        count, turn, speeding = (
             np.histogram2d(ahead, -left, [edges, edges], weights=values)[0]
-            for values in (None, *answers)
+            for values in (None, turning, seen.speeding[moving])
         )
         enough = np.where(count >= THIN, count, np.nan)
         return cls(count, turn / enough, speeding / enough)
