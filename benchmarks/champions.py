@@ -8,7 +8,7 @@ from teams import markdown
 import swarm_train
 from swarm_train.common.statistics import estimate
 
-SPECS = ["scripted", "tuned", "pretrained", "champion"]
+SPECS = ["blind", "scripted", "tuned", "pretrained", "champion"]
 
 
 def row(env, team):

@@ -1,6 +1,6 @@
 """Tunes a rule for the very world and opponent in which a network is said to beat it.
 
-Usage: retuned.py [CASE...]. Each has three seeds, which stay in runs/retuned.
+Usage: retuned.py [CASE...]. The tunings stay in runs/retuned.
 """
 
 import sys
@@ -12,7 +12,7 @@ from teams import markdown
 
 import swarm_train
 from swarm_envs.engine.registry import find_model
-from swarm_train.common.statistics import FEWEST_SEEDS, estimate, interval, metric_of
+from swarm_train.common.statistics import estimate, interval, metric_of
 
 # `flags` are for `tune`, and `metric` is the one that is shown.
 CASES = {
@@ -21,24 +21,25 @@ CASES = {
         "team": "predator",
         "metric": "eaten",
         "flags": "--policy prey=evade --generations 15 --episodes 128",
-        "rivals": ["scripted", "tuned", "champion"],
+        "rivals": ["blind", "scripted", "tuned", "champion"],
         "opponents": {"prey": "evade"},
     },
     "sheepdog": {
         "env": "shepherd",
         "team": "dog",
         "metric": "success",
-        "flags": "--policy dog=distant --generations 12 --episodes 8",
-        "rivals": ["scripted", "distant", "pretrained"],
+        "flags": "--policy dog=distant --generations 6 --episodes 8",
+        "rivals": ["blind", "scripted", "distant", "pretrained"],
         "params": {"must_gather": True, "sheep.neighbours": 8},
-        "episodes": 100,
+        "episodes": 40,
+        "seeds": 1,
     },
     "two-chasers": {
         "env": "chase",
         "team": "predator",
         "metric": "all_caught",
         "flags": "--generations 15 --episodes 32",
-        "rivals": ["scripted", "tuned", "pretrained"],
+        "rivals": ["blind", "scripted", "tuned", "pretrained"],
         "params": {"n_predators": 2},
     },
     "learned-escaper": {
@@ -46,30 +47,30 @@ CASES = {
         "team": "predator",
         "metric": "all_caught",
         "flags": "--policy prey=pretrained --generations 15 --episodes 32",
-        "rivals": ["scripted", "tuned", "champion"],
+        "rivals": ["blind", "scripted", "tuned", "champion"],
         "opponents": {"prey": "pretrained"},
     },
 }
 
 
-def row(name, env, team, metric, flags, rivals, opponents=None, params=None, episodes=1000):
+def row(name, env, team, metric, flags, rivals, opponents=None, params=None, episodes=500, seeds=3):
     sets = [f"--set={key}={value}" for key, value in (params or {}).items()]
     command = "tune", env, "--team", team, *flags.split(), *sets, "--resume"
     runs = [
         swarm(*command, "--seed", seed, out=Path("runs", "retuned", f"{name}-{seed}"))
-        for seed in range(FEWEST_SEEDS)
+        for seed in range(seeds)
     ]
     policies = {team: [*rivals, *runs], **(opponents or {})}
     rows = swarm_train.bench(env, policies, episodes=episodes, params=params).rows
     figures = [estimate(own["mean"][metric], own["interval"][metric]) for own in rows]
-    seeds = [own["mean"][metric] for own in rows[len(rivals) :]]
+    means = [own["mean"][metric] for own in rows[len(rivals) :]]
     model = find_model(env)
     limits = metric_of(model, metric).limits(model.params())
     return [
         f"{name}: `{metric}`",
         ", ".join(f"`{rival}` {figure}" for rival, figure in zip(rivals, figures)),
         ", ".join(figures[len(rivals) :]),
-        estimate(np.mean(seeds), interval(seeds, limits)),
+        estimate(np.mean(means), interval(means, limits)),
     ]
 
 

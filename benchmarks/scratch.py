@@ -6,11 +6,12 @@ Each has its recipe's minutes, and is scored on unseen episodes against `scripte
 import sys
 
 from ship import CHAMPIONS
-from teams import EPISODES, OTHERWISE, figure, gap, goal, markdown
+from teams import figure, gap, goal, markdown
 
 import swarm_agents
 import swarm_train
 from swarm_envs.engine.registry import find_model
+from swarm_train.common.statistics import estimate
 
 SEEDS = {("chase", "predator"): 3}
 
@@ -20,7 +21,7 @@ def row(env, team, seed):
     metric = model.teams[team].metric
     learned = swarm_train.train(env, team, start="none", seed=seed)
     rule, score = (
-        swarm_agents.play(env, {team: policy}, EPISODES.get(env, OTHERWISE))
+        swarm_agents.play(env, {team: policy}, 100 if env == "couzin" else 1000)
         for policy in ("scripted", learned)
     )
     return [
@@ -29,7 +30,7 @@ def row(env, team, seed):
         f"{learned.seconds / 60:.1f}",
         figure(model, metric, rule),
         figure(model, metric, score),
-        gap(model, metric, score, rule),
+        estimate(*gap(model, metric, score, rule), "+"),
     ]
 
 
