@@ -85,4 +85,4 @@ class Critic:
 def _agitation(observations: Array) -> Array:
     """[row, 2]: the length of its last steps, and its `unrest`, which follows them."""
     steps = observations[:, : 2 * STEPS].reshape(-1, STEPS, 2)
-    return np.c_[measures.lengths(steps).sum(axis=1), observations[:, 2 * STEPS]]
+    return np.column_stack([measures.lengths(steps).sum(axis=1), observations[:, 2 * STEPS]])
