@@ -16,11 +16,13 @@ from swarm_train.reproduction.claims import _learning, herd, pack, survival, vic
 
 FILES = dict.fromkeys(("predator", "prey", "particle"), np.zeros(1, np.uint8))
 VICSEKS_TURN = vicsek.ANGLES.clip(-3 * np.pi / 16, 3 * np.pi / 16)
+UNHERDED = {"crowd": 1, "drift": 1, "early": 1}
 
 # What the source found in each arm of a study.
 PUBLISHED = {
     herd.confusion: [{"crowd": 12.5, "survivors": 34.6}, {"crowd": 0.69, "survivors": 25.6}],
     herd.selfish_herd: [{"crowd": 26.1}, {"crowd": 5.2}],
+    herd.selfish_genomes: [UNHERDED | {"crowd": 26.1, "early": 5}, UNHERDED],
     pack.collaboration: [{"success": 0.15}, {"success": 0.27}, {"success": 0.64}],
     survival.survival_pressure: [{"alignment": 0.82}, {"alignment": 0.65}],
     vicsek.learning_to_flock: [{"turn": VICSEKS_TURN, "polarisation": 0.95, "neighbour_loss": 0.1}],
@@ -45,7 +47,7 @@ def judged(study, arms):
 @pytest.mark.parametrize("study", PUBLISHED)
 def test_a_study_accepts_its_sources_figures_and_refuses_their_opposite(study):
     arms = PUBLISHED[study]
-    assert judged(study, arms) == {"reproduced"}
+    assert judged(study, arms) - {"fitted"} == {"reproduced"}
     assert judged(study, arms[::-1] if len(arms) > 1 else UNFLOCKED) == {"not reproduced"}
 
 
@@ -60,7 +62,7 @@ def test_a_studys_controls_fail_on_trainings_of_their_own(study):
 
         def outcome(self, world, seed):
             if world not in by_world:
-                by_world[world] = arms.pop(0) if arms else UNFLOCKED[0]
+                by_world[world] = arms.pop(0) if arms else UNFLOCKED[0] | UNHERDED
             luck = 1 + 0.02 * np.sin(seed)
             return FILES | {name: luck * np.asarray(v) for name, v in by_world[world].items()}
 
@@ -77,6 +79,7 @@ def barely_trained(monkeypatch):
     monkeypatch.setattr(herd, "ROUNDS", 1)
     monkeypatch.setattr(herd, "STEPS", {"predator": 1, "prey": 1})
     monkeypatch.setattr(herd, "SELFISH_STEPS", 1)
+    monkeypatch.setattr(herd, "GENERATIONS", 1)
     monkeypatch.setattr(herd, "SELFISH", herd.SELFISH | {"rows": 100})
     for module in (pack, survival, vicsek):
         monkeypatch.setattr(module, "STEPS", 2)
