@@ -19,8 +19,8 @@ from training import tiny
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-# The first two have tests of their own, and the last needs Ray.
-NOT_RUN_HERE = "own_model", "convert_sheep", "with_rllib"
+# The first three have tests of their own, and the last needs Ray.
+NOT_RUN_HERE = "own_model", "own_network", "convert_sheep", "with_rllib"
 # Their commands are long studies, or in own_model's case have a test of their own.
 ONLY_PARSED = "results", "formulas", "chasers", "reproduction", "performance", "own_model"
 # A screen, or Dask.

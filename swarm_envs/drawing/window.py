@@ -18,11 +18,15 @@ os.environ.setdefault("SDL_NO_SIGNAL_HANDLERS", "1")
 _windows: weakref.WeakSet["Window"] = weakref.WeakSet()
 
 
+def _close_all() -> None:
+    """Shutting pygame down frees every window, and a new one may then take an old one's place."""
+    for window in _windows:
+        window.close()
+
+
 def _start_display() -> None:
-    """Anyone's `pygame.quit()` frees every window, and a new one may then take an old one's place."""
     if not pygame.display.get_init():
-        for window in _windows:
-            window.close()
+        _close_all()
         pygame.display.init()
 
 
@@ -61,7 +65,9 @@ class Window:
 
     def _flip(self, image: pygame.Surface) -> None:
         _start_display()
-        self._window = self._window or pygame.Window(self._title, image.size)
+        if not self._window:
+            self._window = pygame.Window(self._title, image.size)
+            pygame.register_quit(_close_all)  # which pygame forgets at each quit
         self._window.get_surface().blit(image)
         self._window.flip()
 

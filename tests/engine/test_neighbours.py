@@ -13,10 +13,11 @@ from swarm_envs.engine.program import WORTH_SHARING
 from swarm_envs.engine.worlds import Worlds
 from swarm_envs.jit import Span, Vec, inlined
 from swarm_envs.parts.cell_list import COLUMNS, INDEX
+from swarm_envs.parts.lives import kill
 from swarm_envs.parts.neighbour_sums import summed_velocity
 from swarm_envs.parts.neighbours import Neighbours, nearest, ranked, within
 from swarm_envs.parts.noise import in_box
-from swarm_envs.parts.world import Body, World, kill
+from swarm_envs.parts.world import Body, World
 
 K, SIZE = 5, 10.0
 

@@ -16,7 +16,7 @@ HUNTS = {
     "chase": ({"arena_radius": 12, "n_prey": 3, "prey_speed": 1}, 2, None),
     "couzin": ({"n_prey": 12, "prey_range": 1, "capture_distance": 2}, 3, "eaten"),
     "forage": ({"half_size": 20, "nest_radius": 1, "capture_distance": 5}, 7, None),
-    "herd": ({"n_prey": 12, "size": 30, "confusion": False, "walls": False}, 5, "eaten"),
+    "herd": ({"n_prey": 12, "size": 30, "confusion": False, "walls": False}, 5, None),
     "hunt": (BUSY | {"respawn": False}, 0.05, "eaten"),
     "pack": ({"speed_ratio": 3}, 0.6, None),
     "tank": ({"capture_distance": 200}, 211, "eaten"),

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from swarm_agents.policies import files
 from swarm_agents.policies.policy import Policy
@@ -79,7 +80,10 @@ def fit(
     digest = hashlib.sha256(np.ascontiguousarray(film).data).hexdigest()
     config = {"tracks": digest, "rules": chosen, "arena": tank.params.arena, "seed": seed}
     fresh = Progress(budget=Budget(minutes=minutes))
-    with open_run(folder, "fit", config, resume, fresh, fresh.budget, report, began) as run:
+    with (
+        open_run(folder, "fit", config, resume, fresh, fresh.budget, report, began) as run,
+        threadpool_limits(1, "blas"),  # how BLAS rounds depends on its number of threads
+    ):
         fitter = Fitter(tank, training, validation, stretches.clip, seed)
         judge = Judge(real, film, stretches, tank, seed)
         notes = _notes(real, stretches)
