@@ -105,7 +105,7 @@ def _strike(world: Couzin, predator: Animal, scratch: Neighbours) -> None:
     predator.partner, least = NOBODY, p.capture_distance**2
     if world.tick <= predator.busy_until or not predator.alive:
         return
-    reach = math.inf if len(world.paces) else p.strike_range  # a variant may lengthen steps
+    reach = math.inf if len(world.pace_records) else p.strike_range  # a variant may lengthen steps
     for other in within(world, predator, PREY, reach, scratch):
         before = other.offset - (other.velocity - predator.velocity) * p.dt
         miss = closest_approach(before, other.offset)

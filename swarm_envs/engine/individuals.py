@@ -151,7 +151,7 @@ class Individuals:
             for team, hook in self._speeds:
                 members = self._teams[team]
                 factors[:, members] *= self._values(hook, rows, alive[:, members])
-            self._memory["paces"]["factor"][rows] = factors
+            self._memory["pace_records"]["factor"][rows] = factors
 
     def _remove(self, rows: Rows, alive: Flags) -> Flags:
         """Who dies now."""
@@ -186,8 +186,10 @@ def _amend(world: World, data: int, scratch: Neighbours, part: int, parts: int) 
     for me in world.bodies:
         if doomed[me.index].value:
             kill(world, me)
-        elif me.alive and len(world.paces) and world.life_records[me.index].born == world.tick:
-            stretch_velocity(world, me, world.paces[me.index].factor)
+        elif (
+            me.alive and len(world.pace_records) and world.life_records[me.index].born == world.tick
+        ):
+            stretch_velocity(world, me, world.pace_records[me.index].factor)
     world.stale = True
 
 
@@ -195,7 +197,7 @@ def _amend(world: World, data: int, scratch: Neighbours, part: int, parts: int) 
 def _before_move(world: World, scratch: Neighbours) -> None:
     for me in world.bodies:
         if me.alive:
-            world.paces[me.index].origin = me.position
+            world.pace_records[me.index].origin = me.position
             me.velocity = own_velocity(world, me)
 
 
@@ -219,7 +221,7 @@ def round_move(kind: type[World], walls: Any) -> tuple[Phase, Phase]:
     @inlined
     def after_move(world: Any, scratch: Neighbours) -> None:
         for me in world.bodies:
-            pace = world.paces[me.index]
+            pace = world.pace_records[me.index]
             if me.alive:
                 factor = pace.factor
                 step = factor * offset_to(world, pace.origin, me.position)

@@ -37,7 +37,7 @@ def blank_world(model: Model, params: WorldParams, n_worlds: int, paced: bool) -
         "cells": int(tables.sum()),
         "history": (space.delay + 1) * n_bodies if space.delay else 0,
         "life_records": n_bodies,
-        "paces": n_bodies * paced,
+        "pace_records": n_bodies * paced,
         **obstacles,
         **params.lengths(),
     }

@@ -99,7 +99,7 @@ def _seed(world: World, scratch: Neighbours) -> None:
 @inlined
 def _tick(world: World, scratch: Neighbours) -> None:
     world.tick += 1
-    world.moving = False
+    world.mid_move = False
     world.stale = True
 
 
@@ -233,7 +233,7 @@ def schedule(model: Model, large: bool = False) -> Schedule:
         # Saying that a flat world is flat spares its kernels the frame in three dimensions.
         facing = me.facing if world.dim == 3 else Vec(me.facing.x, me.facing.y, 0)
         if eventful:
-            world.moving = True
+            world.mid_move = True
         move(world, me, to_world(frame_of(facing), me.action), scratch)
 
     @inlined

@@ -214,7 +214,7 @@ def _offer(world: Forage, number: int) -> None:
     p, item = world.params, world.items[number]
     taker, least = NOTHING, float(p.pickup_distance * p.pickup_distance)
     reach = p.pickup_distance + p.prey_speed * p.dt
-    if len(world.paces):  # a variant may lengthen steps
+    if len(world.pace_records):  # a variant may lengthen steps
         reach = math.inf
     for prey in _prey(world):
         offset = item.position - prey.position

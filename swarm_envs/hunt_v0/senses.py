@@ -28,7 +28,9 @@ def flock_heading(world: Hunt, me: Body, mates: Neighbours) -> Vec:
     for mate in mates:
         # A variant's slow animals count as much as its fast ones.
         total += (
-            own_velocity(world, world.bodies[mate.index]) if len(world.paces) else mate.velocity
+            own_velocity(world, world.bodies[mate.index])
+            if len(world.pace_records)
+            else mate.velocity
         )
     return unit(me.facing + total / world.params.prey_speed)
 

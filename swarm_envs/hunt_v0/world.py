@@ -131,8 +131,8 @@ def blocked(world: Hunt, origin: Vec, step: Vec, team: int) -> bool:
 
 @inlined
 def _step(world: Hunt, me: Animal) -> Vec:
-    if len(world.paces):
-        return offset_to(world, world.paces[me.index].origin, me.position)
+    if len(world.pace_records):
+        return offset_to(world, world.pace_records[me.index].origin, me.position)
     return me.step
 
 
@@ -142,7 +142,7 @@ def _target(world: Hunt, me: Animal, scratch: Neighbours) -> int:
     p = world.params
     swept = p.contact == "path"
     target, least = NOBODY, math.inf
-    closing = math.inf if len(world.paces) else p.closing  # a variant may lengthen steps
+    closing = math.inf if len(world.pace_records) else p.closing  # a variant may lengthen steps
     for prey in within(world, me, PREY, p.bite + closing if swept else p.bite, scratch):
         gap = prey.distance_squared
         if swept:

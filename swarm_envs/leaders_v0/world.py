@@ -170,7 +170,7 @@ def face(world: Leaders, me: Particle, scratch: Neighbours) -> Vec:
         discs, along = discs_holding(p, others), dot(heading, others.velocity)
         behind = logistics(-p.rear_slope * bearing(heading, others) - p.rear_bias)
         counts += discs
-        if len(world.paces):  # a variant's speeds change no cosine
+        if len(world.pace_records):  # a variant's speeds change no cosine
             along = along * p.speed / sqrt(dot(others.velocity, others.velocity) + 1e-20)
         following += discs * (behind * along)  # Eq. 5
         alignment += along

@@ -21,7 +21,7 @@ _INDEX_AT, _CELL_AT = _PLACES["index"][1], _PLACES["cell"][1]  # what lies betwe
 
 @inlined
 def _now(world: World) -> int:
-    return world.tick + world.moving
+    return world.tick + world.mid_move
 
 
 @inlined
@@ -61,7 +61,7 @@ def _occupy(world: World, body: Body, parent: int) -> None:
     body.reward = 0
     _note_birth(world, body, parent)
     rewrite_history(world, body)
-    world.births += 1
+    world.births_so_far += 1
 
 
 @inlined

@@ -11,8 +11,8 @@ from swarm_envs.parts.world import Body, World
 @inlined
 def own_velocity(world: World, me: Body) -> Vec:
     """The velocity that the model gave `me`, before any factor."""
-    if len(world.paces):
-        pace = world.paces[me.index]
+    if len(world.pace_records):
+        pace = world.pace_records[me.index]
         if norm(me.velocity - pace.stretched) == 0:  # else the model has changed it since
             return pace.own
     return me.velocity
@@ -20,7 +20,7 @@ def own_velocity(world: World, me: Body) -> Vec:
 
 @inlined
 def stretch_velocity(world: World, me: Body, factor: float) -> None:
-    pace = world.paces[me.index]
+    pace = world.pace_records[me.index]
     pace.own = me.velocity
     me.velocity = factor * me.velocity
     pace.stretched = me.velocity

@@ -106,10 +106,11 @@ class World(Struct):
     columns: Span[Entry]  # the same as a table, if the model asks for one
     cells: Span[int]  # for each team, where its cells start in its sightings, and who is in which
     history: Span[Sighting]  # the last `delay + 1` ticks
+    # A user's subclass shares these names, so a new one must be unlike any that it might have.
     life_records: Span[LifeRecord]  # one for each body
-    paces: Span[Pace]  # likewise, if a variant changes speeds
-    moving: Kept[bool]  # in `move`, which comes before its tick is counted
-    births: Kept[int]
+    pace_records: Span[Pace]  # likewise, if a variant changes speeds
+    mid_move: Kept[bool]  # in `move`, which comes before its tick is counted
+    births_so_far: Kept[int]
     lost_births: Kept[int]  # for want of a free slot
     serial: Kept[Int64]  # how many episodes this world has started
     seed: Kept[UInt64]

@@ -61,7 +61,9 @@ def summed_headings(found: Neighbours) -> tuple[Vec, int]:
 @inlined
 def perceived_headings(world: Vicsek, me: Body, scratch: Neighbours) -> tuple[Vec, int]:
     """The sum of my neighbours' headings, and how many they are."""
-    if not world.params.classic or len(world.paces):  # the quick sum takes all speeds as equal
+    if not world.params.classic or len(
+        world.pace_records
+    ):  # the quick sum takes all speeds as equal
         return summed_headings(neighbours(world, me, scratch))
     if world.dim == 2:
         total, n = summed_velocity(world, me, PARTICLE, world.params.radius, 2, scratch)

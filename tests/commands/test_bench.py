@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import swarm_agents
+import swarm_train
 from support import batch, place, refusal, swarm_json
 from swarm_agents.playing.game import Game
 from swarm_agents.policies import files
@@ -105,3 +106,15 @@ def test_an_interrupted_sweep_resumes_and_no_other_overwrites_it(tmp_path, monke
     assert "seed was 0" in refusal(capsys, *sweep, *out, "--resume", "--seed=1")
     assert swarm_json(capsys, *sweep, *out, "--resume")["rows"] == expected["rows"]
     assert len(played) == 10 + 1
+
+
+def test_a_limit_and_its_share_do_not_pass_for_the_metric():
+    table = swarm_train.sweep(
+        "chase", {"n_predators": [2, 3]}, episodes=2, params={"max_cycles": 5}
+    )
+    means = table.quantities.groupby("metric")["mean"].agg(list)
+    assert means[["time", "time_share_ended", "time_limit"]].tolist() == [
+        [0.5] * 2,
+        [0] * 2,
+        [0.5] * 2,
+    ]

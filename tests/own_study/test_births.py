@@ -74,8 +74,10 @@ MAYFLY = kit.Model(
     name="mayfly",
     summary="Flies breed once and die",
     world=Pond,
-    teams={"fly": kit.Role(lambda p: FIELDS, observe, "births", "more")},
-    metrics=[kit.Metric.counted(name, "", lambda p: 100) for name in ("births", "lost_births")],
+    teams={"fly": kit.Role(lambda p: FIELDS, observe, "births_so_far", "more")},
+    metrics=[
+        kit.Metric.counted(name, "", lambda p: 100) for name in ("births_so_far", "lost_births")
+    ],
     scenery=lambda memory, p: kit.Scenery(None, 0.1),
     start=start,
     move=move,
@@ -236,7 +238,7 @@ def step_vec_env():
 
 def play():
     played = swarm_agents.play(MAYFLY, episodes=1, params=CROWDED)
-    assert (played["births"], played["lost_births"]) == (2, 4)
+    assert (played["births_so_far"], played["lost_births"]) == (2, 4)
 
 
 @pytest.mark.parametrize("use", [step_pettingzoo, step_batch, step_vec_env, play])

@@ -313,7 +313,7 @@ def test_a_run_is_resumed_with_the_recipe_that_it_began_with(
     old = about(tiny.train(tmp_path / "old", steps=96, **options).policy).training
     assert new["training_params"]["shaping"] > 0
     assert (old["training_params"]["shaping"] > 0) == shaped
-    assert old["hyper"]["gae_lambda"] == 0.9 != new["hyper"]["gae_lambda"]
+    assert old["hyper"]["log_std_init"] == -1 != new["hyper"]["log_std_init"]
 
 
 def test_a_curriculum_leads_to_the_varied_worlds(tmp_path, episodes):

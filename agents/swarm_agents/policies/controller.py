@@ -111,7 +111,7 @@ def _hold(world: World, data: int, scratch: Neighbours, part: int, parts: int) -
     if not state.resting:
         for index in range(state.first, state.last):
             world.bodies[index].action = state.memory[index - state.first].action
-        if world.births:
+        if world.births_so_far:
             for index in range(state.first, state.last):
                 if world.life_records[index].arrived > state.tick:  # chosen by its predecessor
                     world.bodies[index].action = ZERO
@@ -131,7 +131,7 @@ def _send(world: World, data: int, scratch: Neighbours, part: int, parts: int) -
         sent = address_of(world) + state.signals_to
         copy(sent, data + state.added_at, state.signal_bytes)
         each = state.signal_bytes // (state.last - state.first)
-        for index in range(state.first, state.last if world.births else 0):
+        for index in range(state.first, state.last if world.births_so_far else 0):
             if world.life_records[index].arrived > state.tick:
                 clear(sent + (index - state.first) * each, each)
 

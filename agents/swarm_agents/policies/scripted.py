@@ -347,7 +347,7 @@ def _phases(
         state = at(kind, data)
         if state.serial != world.serial:
             state.serial, state.tick = world.serial, -1
-        for index in range(state.first, state.last if state.tick < 0 or world.births else 0):
+        for index in range(state.first, state.last if state.tick < 0 or world.births_so_far else 0):
             arrived = world.life_records[index].arrived
             if arrived > state.tick:
                 own = state.memory[index - state.first]

@@ -76,8 +76,8 @@ class BenchResult(Result):
                     yield [*_labels(row).values(), kind, name, *figures]
             for name, found in row.get("cut_off", {}).items():
                 share = found["share_ended"], *found["interval"]
-                yield [*_labels(row).values(), "share ended before the limit", name, *share]
-                yield [*_labels(row).values(), "limit", name, found["limit"]]
+                yield [*_labels(row).values(), "cut off", f"{name}_share_ended", *share]
+                yield [*_labels(row).values(), "cut off", f"{name}_limit", found["limit"]]
 
         columns = ["kind", "metric", "mean", "low", "high", "seed_low", "seed_high"]
         every = [line for row in self.rows for line in lines(row)]

@@ -1,13 +1,17 @@
 """The loop of generations, which both methods share: breed, cross-play, and at last assess."""
 
 import functools
+import json
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 
 from swarm_agents.playing.evaluation import VALIDATION_EPISODES
+from swarm_agents.playing.matchup import described
+from swarm_agents.policies.policy import Policy
 from swarm_train.coevolution import exploitability
 from swarm_train.coevolution.exploitability import Finding
 from swarm_train.coevolution.league import Mixture, Scores
@@ -141,7 +145,11 @@ class Generations:
         start = exploitability.hardest(self._choosing, mixture, known)
         if (begun := self.folder / name / folders.CONFIG).is_file():
             first = folders.read_json(begun).get("config", {}).get("start") or {}
-            return Response(
-                name, mixture, next((p for p in known if p.spec == first.get("spec")), None)
-            )
+            start = next((p for p in known if _is_described_by(p, first)), None)
         return Response(name, mixture, start)
+
+
+def _is_described_by(policy: Policy, stored: dict[str, Any]) -> bool:
+    """Whether `policy` has the name, and any rule's parameters, that a config has `stored`."""
+    own = json.loads(json.dumps(described(policy)))
+    return all(own.get(key) == stored.get(key) for key in ("spec", "params"))

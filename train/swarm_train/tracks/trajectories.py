@@ -136,11 +136,15 @@ class Tracks(Result):
             }
         )
 
-    def without_jumps(self) -> Array:
-        """`positions`, less each one that a jump arrives at, and brief ones far outside the arena."""
+    def without_jumps(self, keep_strays: bool = False) -> Array:
+        """`positions`, less each one that a jump arrives at.
+
+        Brief ones far outside the arena go too, unless you `keep_strays`.
+        """
         positions = self.positions.copy()
         positions[1:][self.step_lengths > self.jump_threshold] = np.nan
-        positions[self._strays] = np.nan
+        if not keep_strays:
+            positions[self._strays] = np.nan
         return positions
 
     @cached_property

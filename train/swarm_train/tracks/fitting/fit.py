@@ -77,7 +77,8 @@ def fit(
     film = stretches.cut(cleaned.positions)
     training, validation = (film[stretches.of_role(role)] for role in (TRAINING, VALIDATION))
     tank = Tank.around(np.concatenate([training, validation]), real.period, arena)
-    digest = hashlib.sha256(np.ascontiguousarray(film).data).hexdigest()
+    identity = stretches.cut(real.without_jumps(keep_strays=True))  # as every release has taken it
+    digest = hashlib.sha256(np.ascontiguousarray(identity).data).hexdigest()
     config = {"tracks": digest, "rules": chosen, "arena": tank.params.arena, "seed": seed}
     fresh = Progress(budget=Budget(minutes=minutes))
     with (
