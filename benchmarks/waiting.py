@@ -24,7 +24,7 @@ EPISODES = 300
 RACES = {
     "selfplay": (
         "coevolve chase --method selfplay",
-        range(2),
+        range(1),
         "predator-*/best.safetensors",
         {"scripted": 50, "tuned": 60},
     ),

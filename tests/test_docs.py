@@ -14,6 +14,7 @@ import swarm_train
 from support import every_env, python, swarm
 from swarm_train.cli import app
 from tracks import films
+from tracks.effort import spare_effort
 from training import tiny
 
 ROOT = Path(__file__).parents[1]
@@ -34,6 +35,7 @@ BUDGETS = {
     "bench": {"episodes": 2},
     "sweep": {"episodes": 2, "params": BRIEF},
     "evolve": {"generations": 1, "seeds": 1, "worlds": 1, "episodes": 2, "params": BRIEF},
+    "reproduce": {"controls": False},
     "fit": {"minutes": 0.01},
     "distil": {"terms": 2, "generations": 1, "episodes": 2, "params": BRIEF},
     "explain": {"episodes": 2, "params": BRIEF},
@@ -100,6 +102,7 @@ def test_a_page_works_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
     for name, budget in BUDGETS.items():
         brief = functools.partial(on_a_budget, getattr(swarm_train, name), budget)
         monkeypatch.setattr(swarm_train, name, brief)
+    spare_effort(monkeypatch)
     films.long_table(films.wandering(300)).to_csv("fish.csv", index=False)
     group, names = typer.main.get_command(app), {}
     for language, block in blocks(page):

@@ -41,6 +41,8 @@ def values_for(field):
         return st.just(field.default)
     if "an observation lists" in field.description:  # each value is compiled anew
         return st.sampled_from([0, MANY_SHOWN])
+    if "sectors in the field of view" in field.description:  # so is each of these
+        return st.sampled_from([0, 7])
     if field.annotation is bool:
         return st.booleans()
     limits = {

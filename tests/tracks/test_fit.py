@@ -29,6 +29,7 @@ from swarm_train.tracks.fitting.tank import Tank, with_mirror_images
 from swarm_train.tracks.reading import examples
 from swarm_train.tracks.trajectories import Tracks
 from tracks import films
+from tracks.effort import spare_effort
 
 pytestmark = pytest.mark.xdist_group("fit")  # they share one fit
 FILM = films.with_gaps(films.wandering(1500))
@@ -38,14 +39,7 @@ NAME = "a&amp;.csv" if os.name == "nt" else "<img src=x onerror=alert(1)>.csv"
 @pytest.fixture(scope="module", autouse=True)
 def little_effort():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "_GENERATIONS", 8)
-        patch.setitem(search._SEARCHES, "couzin", 1)
-        patch.setattr(search, "_POSITIONS", 3000)
-        patch.setattr(rehearsal, "_ROUNDS", 4)
-        patch.setattr(rehearsal, "_ANIMALS", 40)
-        patch.setattr(cloning, "_MOST_UPDATES", 300)
-        patch.setattr(classifier, "_TREES", 20)
-        patch.setattr(classifier, "_FEW_TREES", 4)
+        spare_effort(patch)
         yield
 
 
