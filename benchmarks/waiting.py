@@ -23,7 +23,7 @@ EPISODES = 300
 # The command, its seeds, its policies' files, and the most seconds that each escaper may last.
 RACES = {
     "selfplay": (
-        "coevolve chase --method selfplay",
+        "coevolve chase --method selfplay --minutes 2",
         range(1),
         "predator-*/best.safetensors",
         {"scripted": 50, "tuned": 60},

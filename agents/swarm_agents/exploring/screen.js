@@ -1,6 +1,7 @@
-// The worlds' pictures. It asks for each frame once it has shown the last, so a slow browser
-// never falls behind, and the world of a tab that is hidden or closed stands still.
+// The worlds' pictures. It asks for each frame, so a slow browser never falls behind, and the world
+// of a tab that is hidden or closed stands still.
 const FRAME_MS = 1000 / 30;
+const AHEAD = 2; // unanswered requests: TCP can hold a small answer back until the next request
 const PATIENCE_MS = 800;
 
 export function render({ model }) {
@@ -12,6 +13,7 @@ export function render({ model }) {
   waiting.className = "waiting";
   waiting.textContent = "Waiting: what is new is compiled once. If this lasts, the program has ended.";
   let askedAt = 0;
+  let unanswered = 0;
   let next, overdue;
   let removed = false;
 
@@ -22,8 +24,10 @@ export function render({ model }) {
       return;
     }
     askedAt = performance.now();
+    clearTimeout(overdue);
     overdue = setTimeout(() => { waiting.hidden = false; }, PATIENCE_MS);
     model.send_msg({});
+    if (++unanswered < AHEAD) next = requestAnimationFrame(ask);
   }
 
   function addFigure(side) {
@@ -40,6 +44,7 @@ export function render({ model }) {
   model.on("msg:custom", ({ shown, playing }) => {
     clearTimeout(overdue);
     cancelAnimationFrame(next);
+    unanswered = Math.max(0, unanswered - 1);
     waiting.hidden = true;
     while (worlds.children.length > shown.length) worlds.lastChild.remove();
     shown.forEach((world, side) => {
@@ -49,7 +54,7 @@ export function render({ model }) {
       image.dataset.tick = world.tick;
       caption.textContent = world.caption;
     });
-    if (playing) ask();
+    if (playing && unanswered < AHEAD) ask();
   });
   model.on("remove", () => { removed = true; });
   waiting.hidden = true;
