@@ -142,7 +142,7 @@ class Generations:
         """It starts from the hardest known opponent, unless an earlier release began it otherwise."""
         league = self.trainer.league
         known = league.known(league.rival(mixture[0][0].team))
-        start = exploitability.hardest(self._choosing, mixture, known)
+        start: Policy | None = exploitability.hardest(self._choosing, mixture, known)
         if (begun := self.folder / name / folders.CONFIG).is_file():
             first = folders.read_json(begun).get("config", {}).get("start") or {}
             start = next((p for p in known if _is_described_by(p, first)), None)
